@@ -1,0 +1,1 @@
+"""Experiments: evaluation, statistics, figures, reports and the command line."""

@@ -1,0 +1,1 @@
+"""A module for each command. Each has a function `command`, and imports what is slow inside it."""

@@ -1,0 +1,49 @@
+"""Cellular UAV sense-and-send networks. Importing this package registers `UAVSenseSend-v0`."""
+
+import gymnasium
+
+from uavsense_env.env import UavSenseSendEnv
+from uavsense_env.errors import InputError
+from uavsense_env.flight import Flight
+from uavsense_env.mission import Mission, Task, Uav
+from uavsense_env.network import Network
+from uavsense_env.observation import rows
+from uavsense_env.policy import Episode, Policy, fly
+from uavsense_env.scenario import SCENARIOS, Scenario, load_scenario
+from uavsense_env.seeds import evaluation_seeds, training_seed, validation_seeds
+from uavsense_env.verifier import Violation, verify
+from uavsense_env.version import __version__
+from uavsense_env.waypoints import steer
+
+ENV_ID = "UAVSenseSend-v0"
+
+gymnasium.register(
+    ENV_ID,
+    entry_point="uavsense_env.env:UavSenseSendEnv",
+    vector_entry_point="uavsense_env.vector_env:UavSenseSendVectorEnv",
+)
+
+__all__ = [
+    "ENV_ID",
+    "SCENARIOS",
+    "Episode",
+    "Flight",
+    "InputError",
+    "Mission",
+    "Network",
+    "Policy",
+    "Scenario",
+    "Task",
+    "Uav",
+    "UavSenseSendEnv",
+    "Violation",
+    "__version__",
+    "evaluation_seeds",
+    "fly",
+    "load_scenario",
+    "rows",
+    "steer",
+    "training_seed",
+    "validation_seeds",
+    "verify",
+]

@@ -1,0 +1,32 @@
+"""The error that all bad input raises, and helpers for its messages."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the field and the cause, and is fit to show to a user."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed. The message gives the install command."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
+    """A message that suggests the nearest known name, or lists them all."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(name)[:80].lower(), names, n=1, cutoff=0.5)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
+    return f"unknown {kind} {name!r:.80}; {hint}"
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, which the package's extra `extra` installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{module} is not installed; in the uavsense checkout, run: pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,71 @@
+"""The start of an episode."""
+
+import math
+
+from uavsense_env.kernel.channel import rate_mbit
+from uavsense_env.kernel.generate import draw_mission
+from uavsense_env.kernel.jit import internal, kernel
+from uavsense_env.kernel.rng import derived_seed
+from uavsense_env.kernel.slot import look_ahead, update_rates, update_reach
+from uavsense_env.kernel.state import NONE, Batch, World, world_at
+from uavsense_env.limits import MAX_SLOTS
+
+_SLOT_LIMIT_MARGIN = 2.0
+
+
+@kernel
+def begin_episode(batch: Batch, b: int) -> None:
+    """Start world b's next episode: on a new random mission, or on its fixed one again."""
+    world = world_at(batch, b)
+    net, episode, mission = world.net, world.episode, world.mission
+    later = episode.episodes > 0
+    episode.seed = derived_seed(episode.first_seed, episode.episodes) if later else episode.first_seed
+    episode.episodes += 1
+    episode.slot = 0
+    episode.terminated = episode.truncated = False
+    if episode.uavs_per_task:
+        draw_mission(net, episode.seed, episode.data_mbit, mission, world.scratch)
+    for task in world.tasks:
+        task.evidence, task.waiting = 0.0, 0
+    for j in mission.visit_task:
+        world.tasks[j].waiting += 1
+    for task in world.tasks:
+        update_reach(net, task)
+    for i in range(len(world.uavs)):
+        _place(world, i)
+    update_rates(world)
+    typical_mbit = rate_mbit(net, net.half_area_m / 2, net.half_area_m / 2, net.max_altitude_m)
+    episode.typical_mbit = max(typical_mbit, net.peak_mbit / 100)
+    episode.max_slots = episode.slot_limit or _default_max_slots(world)
+
+
+@internal
+def _place(world: World, i: int) -> None:
+    uav, mission = world.uavs[i], world.mission
+    world.x[i], world.y[i], world.z[i] = mission.start[i, 0], mission.start[i, 1], mission.start[i, 2]
+    uav.next_visit = mission.first_visit[i]
+    uav.tasks_left = mission.first_visit[i + 1] - mission.first_visit[i]
+    uav.backlog_mbit, uav.unsensed_mbit, uav.sensed, uav.subcarrier = 0.0, 0.0, False, NONE
+    for visit in range(mission.first_visit[i], mission.first_visit[i + 1]):
+        uav.unsensed_mbit += mission.data_mbit[mission.visit_task[visit]]
+    look_ahead(world, i)
+
+
+@internal
+def _default_max_slots(world: World) -> int:
+    """Twice what the mission would take if every leg crossed the airspace and every upload had its worst rate.
+
+    A UAV waits only while all K subcarriers are busy, so it waits at most the fleet's sending time over K.
+    """
+    net, corner_m = world.net, world.net.half_area_m
+    worst_mbit = min(
+        rate_mbit(net, corner_m, corner_m, net.min_altitude_m),
+        rate_mbit(net, corner_m, corner_m, net.max_altitude_m),
+    )
+    leg_slots = net.diagonal_m / net.step_m + 2
+    fleet_slots, longest_slots = 0.0, 0.0
+    for uav in world.uavs:
+        sending_slots = uav.unsensed_mbit / worst_mbit + uav.tasks_left
+        fleet_slots += sending_slots
+        longest_slots = max(longest_slots, sending_slots + uav.tasks_left * leg_slots)
+    return math.ceil(min(_SLOT_LIMIT_MARGIN * (fleet_slots / net.subcarriers + longest_slots), MAX_SLOTS))

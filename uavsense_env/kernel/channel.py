@@ -1,0 +1,106 @@
+"""The air-to-ground channel: the paper's equations (5) to (9), and 3GPP's formulas for other altitudes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from uavsense_env.kernel.constants import Record
+from uavsense_env.kernel.fastmath import LN10, exp, log, log1p
+from uavsense_env.kernel.jit import inline, kernel
+
+MIN_DISTANCE_M = 10.0
+AERIAL_ABOVE_M = 22.5  # under "3gpp", the terrestrial formulas hold up to here
+ALWAYS_LOS_ABOVE_M = 100.0
+_LIGHT_MPS = 299_792_458.0
+_NLOS_OFFSET_DB = -17.5 + 20 * math.log10(40 * math.pi / 3)
+
+
+class Link(NamedTuple):
+    los_probability: float
+    los_loss_db: float
+    nlos_loss_db: float
+
+
+@inline
+def _log10(x: float) -> float:
+    return log(x) * (1 / LN10)
+
+
+@inline
+def _ground_and_log_distance(net: Record, x: float, y: float, z: float) -> tuple[float, float]:
+    ground_m2 = x * x + y * y
+    height_m = z - net.bs_height_m
+    return math.sqrt(ground_m2), 0.5 * _log10(max(ground_m2 + height_m * height_m, MIN_DISTANCE_M**2))
+
+
+@inline
+def aerial_link(net: Record, x: float, y: float, z: float) -> Link:
+    """The paper's channel (TR 36.777, urban macro)."""
+    ground_m, log_d = _ground_and_log_distance(net, x, y, z)
+    log_z = _log10(z)
+    clear_m = max(460 * log_z - 700, 18.0)  # d1
+    clear_share = clear_m / max(ground_m, clear_m)
+    return Link(
+        clear_share + exp(ground_m / (3800 - 4300 * log_z)) * (1 - clear_share),
+        28 + 22 * log_d + net.carrier_db,
+        _NLOS_OFFSET_DB + (46 - 7 * log_z) * log_d + net.carrier_db,
+    )
+
+
+@kernel
+def terrestrial_link(net: Record, x: float, y: float, z: float) -> Link:
+    """The channel up to 22.5 m (TR 38.901, urban macro)."""
+    ground_m, log_d = _ground_and_log_distance(net, x, y, z)
+    probability = 1.0
+    if ground_m > 18:
+        height = max(z - 13, 0.0) / 10
+        gain = 1 + 1.25 * height * math.sqrt(height) * (ground_m / 100) ** 3 * exp(-ground_m / 150)
+        probability = min((18 / ground_m + exp(-ground_m / 63) * (1 - 18 / ground_m)) * gain, 1.0)
+    los_db = 28 + 22 * log_d + net.carrier_db
+    break_m = 4 * (net.bs_height_m - 1) * (z - 1) * net.carrier_hz / _LIGHT_MPS
+    if ground_m > break_m:
+        los_db = 28 + 40 * log_d + net.carrier_db - 9 * _log10(break_m**2 + (net.bs_height_m - z) ** 2)
+    return Link(probability, los_db, max(los_db, 13.54 + 39.08 * log_d + net.carrier_db - 0.6 * (z - 1.5)))
+
+
+@inline
+def link(net: Record, x: float, y: float, z: float) -> Link:
+    """The link from a position, under the network's own channel."""
+    if net.full_3gpp and z <= AERIAL_ABOVE_M:
+        return terrestrial_link(net, x, y, z)
+    aerial = aerial_link(net, x, y, z)
+    if net.full_3gpp and z > ALWAYS_LOS_ABOVE_M:
+        return Link(1.0, aerial.los_loss_db, aerial.nlos_loss_db)
+    return aerial
+
+
+@inline
+def mean_loss_db(path: Link) -> float:
+    return path.los_probability * path.los_loss_db + (1 - path.los_probability) * path.nlos_loss_db
+
+
+@inline
+def capacity_mbit(net: Record, loss_db: float, power_gain: float) -> float:
+    """What one subcarrier carries in one slot (Shannon)."""
+    return net.mbit_per_nat * log1p(power_gain * exp((net.budget_db - loss_db) * (LN10 / 10)))
+
+
+@kernel
+def rate_mbit(net: Record, x: float, y: float, z: float) -> float:
+    """What one subcarrier carries in one slot from a position, without fading."""
+    return capacity_mbit(net, mean_loss_db(link(net, x, y, z)), 1.0)
+
+
+@kernel
+def rates_mbit(net: Record, x: np.ndarray, y: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
+    """`rate_mbit` at many positions: several times faster each, as the loop is vectorised."""
+    if net.full_3gpp:
+        for i in range(len(out)):
+            out[i] = rate_mbit(net, x[i], y[i], z[i])
+        return
+    # Two loops keep each chain of dependent operations short enough for the processor to overlap them.
+    for i in range(len(out)):
+        out[i] = mean_loss_db(aerial_link(net, x[i], y[i], z[i]))
+    for i in range(len(out)):
+        out[i] = capacity_mbit(net, out[i], 1.0)

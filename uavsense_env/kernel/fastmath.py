@@ -1,0 +1,65 @@
+"""`log` and `exp` with no calls or branches, so that loops over UAVs vectorise. Good to about 1e-14."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from uavsense_env.kernel.jit import inline
+
+LN2 = math.log(2)
+LN10 = math.log(10)
+
+_MANTISSA_BITS = 52
+_EXPONENT_BIAS = 1023
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_ATANH_SERIES = tuple(2 / (2 * k + 1) for k in reversed(range(8)))
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in reversed(range(12)))
+
+
+@intrinsic
+def _multiply_add(_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, as one instruction where the processor has one."""
+
+    def emit(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.fadd(
+            builder.fmul(*arguments[:2], flags=["contract"]), arguments[2], flags=["contract"]
+        )
+
+    return types.float64(types.float64, types.float64, types.float64), emit
+
+
+@inline
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    total = coefficients[0]
+    for k in range(1, len(coefficients)):
+        total = _multiply_add(total, x, coefficients[k])
+    return total
+
+
+@inline
+def log(x: float) -> float:
+    """ln x for a positive, normal x: with x = 2^k·m and m near 1, ln m = 2 atanh((m - 1)/(m + 1))."""
+    bits = np.float64(x).view(np.int64)
+    k = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
+    m = np.int64(bits - (k << _MANTISSA_BITS)).view(np.float64)
+    s = (m - 1) / (m + 1)
+    return _multiply_add(float(np.int32(k)), LN2, s * _polynomial(_ATANH_SERIES, s * s))
+
+
+@inline
+def exp(x: float) -> float:
+    """e^x, with x held to ±700: e^x = 2^k·e^r, where r is small."""
+    x = min(max(x, -700.0), 700.0)
+    k = np.rint(x * (1 / LN2))
+    power = np.int64((np.int32(k) + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float64)
+    return _polynomial(_EXP_SERIES, _multiply_add(k, -LN2, x)) * float(power)
+
+
+@inline
+def log1p(x: float) -> float:
+    """ln(1 + x) for x ≥ 0, to 1e-10 relative however small x is."""
+    large = log(1 + x)
+    return large if x > 1e-5 else x * (1 - x / 2)

@@ -1,0 +1,105 @@
+"""Random missions. A seed's mission must never change: results are published against it."""
+
+import numpy as np
+
+from uavsense_env.kernel.constants import Record, constants
+from uavsense_env.kernel.jit import inline, kernel
+from uavsense_env.kernel.rng import GROUPS, ORDER, STARTS, TASKS, below, draw, uniform
+from uavsense_env.mission import MissionArrays
+from uavsense_env.network import Network
+
+_MIXING_ROUNDS = 3
+
+
+def empty_mission(n_uavs: int, n_tasks: int, n_visits: int) -> MissionArrays:
+    return MissionArrays(
+        task_xy=np.zeros((n_tasks, 2)),
+        data_mbit=np.zeros(n_tasks),
+        start=np.zeros((n_uavs, 3)),
+        first_visit=np.zeros(n_uavs + 1, np.int64),
+        visit_task=np.zeros(n_visits, np.int64),
+    )
+
+
+def random_mission(
+    network: Network, seed: int, shape: tuple[int, int, int], data_mbit: float
+) -> MissionArrays:
+    """`shape` is the number of UAVs, of tasks, and of UAVs a task."""
+    n_uavs, n_tasks, group = shape
+    mission = empty_mission(n_uavs, n_tasks, n_tasks * group)
+    draw_mission(constants(network), seed, data_mbit, mission, np.empty(n_uavs + n_tasks * group, np.int64))
+    return mission
+
+
+@kernel
+def draw_mission(net: Record, seed: int, data_mbit: float, out: MissionArrays, scratch: np.ndarray) -> None:
+    """Fill `out`, whose shapes give the mission's size. `scratch` has room for its UAVs and its visits."""
+    key = draw(seed, TASKS)
+    for j in range(len(out.task_xy)):
+        out.task_xy[j, 0] = _across(net, uniform(key, 2 * j))
+        out.task_xy[j, 1] = _across(net, uniform(key, 2 * j + 1))
+        out.data_mbit[j] = data_mbit
+    key = draw(seed, STARTS)
+    for i in range(len(out.start)):
+        out.start[i, 0] = _across(net, uniform(key, 3 * i))
+        out.start[i, 1] = _across(net, uniform(key, 3 * i + 1))
+        out.start[i, 2] = max(uniform(key, 3 * i + 2) * net.max_altitude_m, net.min_altitude_m)
+    n_uavs, n_visits = len(out.start), len(out.visit_task)
+    per_uav, seats = scratch[:n_uavs], scratch[n_uavs : n_uavs + n_visits]
+    _draw_groups(draw(seed, GROUPS), len(out.task_xy), seats, per_uav)
+    _draw_lists(draw(seed, ORDER), seats, per_uav, out)
+
+
+@inline
+def _across(net: Record, fraction: float) -> float:
+    return (2 * fraction - 1) * net.half_area_m
+
+
+@inline
+def _shuffle(key: np.uint64, values: np.ndarray, start: int, stop: int) -> None:
+    for a in range(start + 1, stop):
+        b = start + below(key, a, a - start + 1)
+        values[a], values[b] = values[b], values[a]
+
+
+@kernel
+def _draw_groups(key: np.uint64, n_tasks: int, seats: np.ndarray, order: np.ndarray) -> None:
+    """Seat q distinct UAVs at each task: deal them round evenly, then swap at random to lose the pattern."""
+    group = len(seats) // n_tasks
+    for i in range(len(order)):
+        order[i] = i
+    _shuffle(draw(key, 0), order, 0, len(order))
+    dealt = 0
+    for seat in range(len(seats)):
+        seats[seat] = order[dealt]
+        dealt = dealt + 1 if dealt + 1 < len(order) else 0
+    for mixing_round in range(_MIXING_ROUNDS):
+        round_key = draw(key, 1 + mixing_round)
+        for here in range(0, len(seats), group):
+            for a in range(here, here + group):
+                there = below(round_key, 2 * a, n_tasks) * group
+                b = there + below(round_key, 2 * a + 1, group)
+                first, second = seats[a], seats[b]
+                clash = False
+                for k in range(group):
+                    clash |= (seats[here + k] == second) | (seats[there + k] == first)
+                seats[a] = first if clash else second
+                seats[b] = second if clash else first
+
+
+@kernel
+def _draw_lists(key: np.uint64, seats: np.ndarray, filled: np.ndarray, out: MissionArrays) -> None:
+    """Turn the groups into each UAV's list, in random order."""
+    first_visit, group = out.first_visit, len(seats) // len(out.task_xy)
+    first_visit[:] = 0
+    for uav in seats:
+        first_visit[uav + 1] += 1
+    for i in range(len(filled)):
+        filled[i] = first_visit[i]
+        first_visit[i + 1] += first_visit[i]
+    for j in range(len(out.task_xy)):
+        for uav in seats[j * group : (j + 1) * group]:
+            out.visit_task[filled[uav]] = j
+            filled[uav] += 1
+    for i in range(len(filled)):
+        _shuffle(key, out.visit_task, first_visit[i], first_visit[i + 1])

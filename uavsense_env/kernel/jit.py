@@ -1,0 +1,78 @@
+"""How this project calls numba: its decorators, and a disk cache that notices every relevant edit."""
+
+import hashlib
+import re
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OWN_IMPORT = re.compile(rb"^from (uavsense_\w+)\.([\w.]+) import ", re.MULTILINE)
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that may allocate or return arrays."""
+    return _jit(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that neither allocates nor returns arrays.
+
+    It counts no references, which otherwise costs more than the arithmetic of a small function.
+    """
+    return _jit(function, _nrt=False)
+
+
+def inline(function: Function) -> Function:
+    """A `kernel` that is always merged into its caller, so that the caller's loop can be vectorised."""
+    return _jit(function, _nrt=False, forceinline=True)
+
+
+def internal(function: Function) -> Function:
+    """An `inline` function that Python must never call: it has no entry point, which saves compiling one."""
+    return _jit(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def expanded(function: Function) -> Function:
+    """Pasted into its caller's source, so that it may return what numba cannot, such as a tuple of records."""
+    return _jit(function, inline="always")
+
+
+def _jit(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if not numba.config.DISABLE_JIT:
+        try:
+            dispatcher.enable_caching()
+        except RuntimeError:
+            pass  # No folder is writable, so each process compiles for itself.
+        else:
+            # numba watches only the function's own file, though its code includes all that it calls.
+            dispatcher._cache._cache_file._source_stamp = _fingerprint(Path(function.__code__.co_filename))
+    return cast(Function, dispatcher)
+
+
+@cache
+def _fingerprint(path: Path) -> str:
+    """A hash of a source file and of all that it reaches by `from uavsense_x.y import ...`."""
+    sources, pending = {}, [path]
+    while pending:
+        file = pending.pop()
+        if file not in sources:
+            sources[file], imported = _read_source(file)
+            pending += imported
+    return hashlib.sha256(b"".join(sorted(sources.values()))).hexdigest()
+
+
+@cache
+def _read_source(path: Path) -> tuple[bytes, list[Path]]:
+    source = path.read_bytes()
+    imported = []
+    for package, module in _OWN_IMPORT.findall(source):
+        stem = Path(sys.modules[package.decode()].__path__[0], *module.decode().split("."))
+        imported.append(stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py"))
+    return source, imported

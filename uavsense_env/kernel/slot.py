@@ -1,0 +1,162 @@
+"""The rules of one slot: sense, fly, send."""
+
+import math
+
+import numpy as np
+
+from uavsense_env.kernel.channel import rates_mbit
+from uavsense_env.kernel.constants import Record
+from uavsense_env.kernel.fading import faded_rate_mbit, fading_key
+from uavsense_env.kernel.jit import inline, internal
+from uavsense_env.kernel.sensing import evidence, least_evidence, reach_m
+from uavsense_env.kernel.state import NONE, World
+from uavsense_env.observation import LENGTH_STEPS, LOOKAHEAD
+
+# One UAV's action.
+VX, VY, VZ, BID, SENSE = range(5)
+ACTION_WIDTH = 5
+
+ONE_BIT_MBIT = 1e-6
+_REACH_MARGIN = 1.000001  # a request from further than this times the reach needs no exact test
+
+
+@inline
+def moved(net: Record, x: float, y: float, z: float, vx: float, vy: float, vz: float) -> tuple[float, ...]:
+    """Where a slot of flight ends. The velocity is in units of v_max, and is cut to length 1."""
+    scale = net.step_m / math.sqrt(max(vx * vx + vy * vy + vz * vz, 1.0))
+    return (
+        min(max(x + vx * scale, -net.half_area_m), net.half_area_m),
+        min(max(y + vy * scale, -net.half_area_m), net.half_area_m),
+        min(max(z + vz * scale, net.min_altitude_m), net.max_altitude_m),
+    )
+
+
+@inline
+def backlog_after(backlog_mbit: float, rate_mbit: float) -> float:
+    """What is left after a slot on a subcarrier. Less than one bit counts as delivered."""
+    left = backlog_mbit - rate_mbit
+    return left if left >= ONE_BIT_MBIT else 0.0
+
+
+@inline
+def is_active(uav: Record) -> bool:
+    return (uav.tasks_left > 0) | (uav.backlog_mbit > 0)
+
+
+@internal
+def squared_distance_to_task(world: World, i: int, j: int) -> float:
+    dx, dy = world.mission.task_xy[j, 0] - world.x[i], world.mission.task_xy[j, 1] - world.y[i]
+    return dx * dx + dy * dy + world.z[i] * world.z[i]
+
+
+@inline
+def update_reach(net: Record, task: Record) -> None:
+    wanted = least_evidence(net, task.evidence, task.waiting)
+    task.reach_m = min(max(reach_m(net, wanted), net.min_altitude_m), net.diagonal_m)
+
+
+@internal
+def look_ahead(world: World, i: int) -> None:
+    """Note UAV i's next tasks."""
+    uav, mission = world.uavs[i], world.mission
+    per_m = 1 / (LENGTH_STEPS * world.net.step_m)
+    for k in range(LOOKAHEAD):
+        if k < uav.tasks_left:
+            j = mission.visit_task[uav.next_visit + k]
+            uav.task[k] = j
+            uav.task_x[k] = mission.task_xy[j, 0] * per_m
+            uav.task_y[k] = mission.task_xy[j, 1] * per_m
+        else:
+            uav.task[k] = NONE
+
+
+@inline
+def _clipped(value: np.float32) -> float:
+    return np.float64(min(max(value, np.float32(-1)), np.float32(1)))
+
+
+@internal
+def _sense(world: World, action: np.ndarray) -> None:
+    """Grant, in UAV order, each request after which the task can still succeed."""
+    for i in range(len(world.uavs)):
+        uav = world.uavs[i]
+        uav.sensed = False
+        if (action[i, SENSE] > 0) & (uav.backlog_mbit == 0) & (uav.tasks_left > 0):
+            j = uav.task[0]
+            task, distance_m2 = world.tasks[j], squared_distance_to_task(world, i, j)
+            if distance_m2 > (task.reach_m * _REACH_MARGIN) ** 2:
+                continue
+            gained = evidence(world.net, math.sqrt(distance_m2))
+            if gained < least_evidence(world.net, task.evidence, task.waiting):
+                continue
+            task.evidence += gained
+            task.waiting -= 1
+            update_reach(world.net, task)
+            uav.sensed = True
+            uav.backlog_mbit = world.mission.data_mbit[j]
+            uav.next_visit += 1
+            uav.tasks_left -= 1
+            uav.unsensed_mbit = max(uav.unsensed_mbit - uav.backlog_mbit, 0.0) if uav.tasks_left else 0.0
+            look_ahead(world, i)
+
+
+@internal
+def _fly(world: World, action: np.ndarray) -> None:
+    x, y, z = world.x, world.y, world.z
+    for i in range(len(x)):
+        uav = world.uavs[i]
+        free = 1.0 if is_active(uav) & (not uav.sensed) else 0.0
+        vx, vy, vz = _clipped(action[i, VX]), _clipped(action[i, VY]), _clipped(action[i, VZ])
+        x[i], y[i], z[i] = moved(world.net, x[i], y[i], z[i], vx * free, vy * free, vz * free)
+
+
+@internal
+def update_rates(world: World) -> None:
+    if world.net.fading:
+        for i in range(len(world.x)):
+            key = fading_key(world.episode.seed, world.episode.slot, i)
+            world.rate_mbit[i] = faded_rate_mbit(world.net, world.x[i], world.y[i], world.z[i], key)
+    else:
+        rates_mbit(world.net, world.x, world.y, world.z, world.rate_mbit)
+
+
+@inline
+def _priority(bid: float, i: int) -> int:
+    """An integer that orders UAVs by bid, and then by lower index."""
+    bits = np.int64(np.float32(bid + 0.0).view(np.int32))  # adding 0 turns -0 into 0
+    return ((bits ^ ((bits >> 63) & 0x7FFFFFFF)) << 32) - i
+
+
+@internal
+def _send(world: World, action: np.ndarray) -> None:
+    """Give subcarriers 0, 1, ... to the highest bidders that have a backlog."""
+    m = len(world.uavs)
+    bidders, priorities, count = world.scratch[:m], world.scratch[m : 2 * m], 0
+    for i in range(m):
+        world.uavs[i].subcarrier = NONE
+        bid = _clipped(action[i, BID])
+        bidders[count], priorities[count] = i, _priority(bid, i)
+        count += (world.uavs[i].backlog_mbit > 0) & (bid > -1)
+    for c in range(count):
+        rank = 0
+        for other in range(count):
+            rank += priorities[other] > priorities[c]
+        uav, served = world.uavs[bidders[c]], rank < world.net.subcarriers
+        uav.subcarrier = rank if served else NONE
+        uav.backlog_mbit = backlog_after(uav.backlog_mbit, world.rate_mbit[bidders[c]] if served else 0.0)
+
+
+@internal
+def play_slot(world: World, action: np.ndarray) -> None:
+    """Advance one world by one slot. `action` is (M, ACTION_WIDTH) float32, and finite."""
+    episode = world.episode
+    episode.slot += 1
+    _sense(world, action)
+    _fly(world, action)
+    update_rates(world)
+    _send(world, action)
+    active = False
+    for i in range(len(world.uavs)):
+        active |= is_active(world.uavs[i])
+    episode.terminated = not active
+    episode.truncated = active and episode.slot >= episode.max_slots

@@ -1,0 +1,142 @@
+"""The constraints of the paper's problem (12), checked slot by slot."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from uavsense_env.verifier.radio import carried_mbit
+
+if TYPE_CHECKING:
+    from uavsense_env.flight import Flight, Slot
+    from uavsense_env.mission import Mission
+
+TOLERANCE = 1e-6  # in metres and in evidence
+ONE_BIT_MBIT = 1e-6
+
+
+class Violation(NamedTuple):
+    rule: str
+    slot: int  # counted from 1
+    uav: int | None  # counted from 0; None if no single UAV is at fault
+    detail: str
+
+    def __str__(self) -> str:
+        who = "" if self.uav is None else f", UAV {self.uav}"
+        return f"slot {self.slot}{who}: {self.rule}: {self.detail}"
+
+
+def verify(mission: Mission, flight: Flight) -> Violation | None:
+    """The first rule that the flight breaks, or None if it validly completes the mission."""
+    replay = _Replay(mission, flight.fading_seed)
+    for slot in flight.slots:
+        replay.slot += 1
+        for check in (replay.check_names, replay.sense, replay.fly, replay.send):
+            if violation := check(slot):
+                return violation
+    return replay.finish(flight.completion_time)
+
+
+class _Replay:
+    def __init__(self, mission: Mission, fading_seed: int | None) -> None:
+        self.mission, self.net, self.fading_seed = mission, mission.network, fading_seed
+        self.slot = self.last_upload = 0
+        self.positions = [uav.start for uav in mission.uavs]
+        self.to_sense = [list(reversed(uav.tasks)) for uav in mission.uavs]
+        self.backlog_mbit = [0.0] * len(mission.uavs)
+        self.waiting = [len(group) for group in mission.groups()]
+        self.evidence = [0.0] * len(mission.tasks)
+
+    def broken(self, rule: str, uav: int | None, detail: str) -> Violation:
+        return Violation(rule, self.slot, uav, detail)
+
+    def check_names(self, slot: Slot) -> Violation | None:
+        n_uavs = len(self.positions)
+        if len(slot.positions) != n_uavs:
+            return self.broken("wrong-fleet", None, f"{len(slot.positions)} positions for {n_uavs} UAVs")
+        for field, uavs in (("sensing", slot.sensing), ("subcarriers", slot.subcarriers)):
+            seen = set()
+            for i in uavs:
+                if not 0 <= i < n_uavs:
+                    return self.broken("wrong-fleet", i, f"is in {field}, but the UAVs are 0 to {n_uavs - 1}")
+                if i in seen:
+                    return self.broken("listed-twice", i, f"appears twice in {field}")
+                seen.add(i)
+        return None
+
+    def sense(self, slot: Slot) -> Violation | None:
+        for i in slot.sensing:
+            if not self.to_sense[i]:
+                return self.broken("sensed-without-task", i, "has already sensed its whole list")
+            if self.backlog_mbit[i] > 0:
+                return self.broken(
+                    "sensed-with-backlog", i, f"{self.backlog_mbit[i]:.6g} Mbit is still to send"
+                )
+            if (moved := math.dist(self.positions[i], slot.positions[i])) > TOLERANCE:
+                return self.broken("moved-while-sensing", i, f"moved {moved:.6g} m instead of hovering")
+            j = self.to_sense[i].pop()
+            task = self.mission.tasks[j]
+            distance = math.dist(self.positions[i], (task.x, task.y, 0))
+            self.evidence[j] -= math.log(1 - math.exp(-self.net.sensing_decay_per_m * distance))
+            self.waiting[j] -= 1
+            self.backlog_mbit[i] = task.data_mbit
+            if (
+                not self.waiting[j]
+                and self.evidence[j] < -math.log(1 - self.net.sensing_threshold) - TOLERANCE
+            ):
+                chance = 1 - math.exp(-self.evidence[j])
+                detail = (
+                    f"task {j} succeeds with probability {chance:.9g}, below {self.net.sensing_threshold}"
+                )
+                return self.broken("sensed-from-too-far", i, detail)
+        return None
+
+    def fly(self, slot: Slot) -> Violation | None:
+        net, step = self.net, self.net.max_speed_mps * self.net.slot_s
+        for i, (x, y, z) in enumerate(slot.positions):
+            if (moved := math.dist(self.positions[i], (x, y, z))) > step + TOLERANCE:
+                return self.broken(
+                    "too-fast", i, f"moved {moved:.9g} m; the speed limit allows {step:g} m a slot"
+                )
+            beyond = max(max(abs(x), abs(y)) - net.area_m / 2, net.min_altitude_m - z, z - net.max_altitude_m)
+            if beyond > TOLERANCE:
+                return self.broken("outside-airspace", i, f"({x:g}, {y:g}, {z:g}) is {beyond:.6g} m outside")
+            self.positions[i] = (x, y, z)
+        return None
+
+    def send(self, slot: Slot) -> Violation | None:
+        senders, limit = slot.subcarriers, self.net.subcarriers
+        if len(senders) > limit:
+            return self.broken(
+                "too-many-subcarriers", senders[limit], f"{len(senders)} are in use, of {limit}"
+            )
+        logged = slot.rates_mbit or ()
+        if self.net.fading and (self.fading_seed is None or len(logged) != len(senders)):
+            return self.broken(
+                "wrong-rate", None, "fading needs fading_seed, and rates_mbit for each subcarrier"
+            )
+        for k, i in enumerate(senders):
+            if self.backlog_mbit[i] == 0:
+                return self.broken("sent-without-backlog", i, "holds a subcarrier with nothing to send")
+            sent = carried_mbit(self.net, self.positions[i], self.fading_seed or 0, self.slot, i)
+            if self.net.fading and not math.isclose(logged[k], sent, rel_tol=1e-6, abs_tol=1e-12):
+                return self.broken(
+                    "wrong-rate", i, f"logged {logged[k]:.9g} Mbit; the channel gave {sent:.9g}"
+                )
+            left = self.backlog_mbit[i] - sent
+            self.backlog_mbit[i] = left if left >= ONE_BIT_MBIT else 0.0
+            self.last_upload = self.slot
+        return None
+
+    def finish(self, completion_time: int | None) -> Violation | None:
+        for i, (tasks, backlog) in enumerate(zip(self.to_sense, self.backlog_mbit)):
+            if backlog > 0:
+                return self.broken("upload-unfinished", i, f"the flight ends with {backlog:.6g} Mbit to send")
+            if tasks:
+                return self.broken("task-not-sensed", i, f"the flight ends before it senses task {tasks[-1]}")
+        if completion_time != self.last_upload:
+            detail = (
+                f"completion_time is {completion_time}, but the last upload ends in slot {self.last_upload}"
+            )
+            return self.broken("wrong-completion-time", None, detail)
+        return None
