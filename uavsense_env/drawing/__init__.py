@@ -1,1 +1,1 @@
-"""Pictures of flights. Its modules load matplotlib, so `uavsense_env` imports them only when asked to draw."""
+"""Pictures of flights. These modules load matplotlib, so they are imported only to draw."""
