@@ -1,1 +1,20 @@
 """Experiments: evaluation, statistics, figures, reports and the command line."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from uavsense_bench.evaluation import evaluate
+    from uavsense_bench.policies import load_policy
+    from uavsense_bench.scores import Evaluation
+
+__all__ = ["Evaluation", "evaluate", "load_policy"]
+
+# Imported on first use, so that `uavsense --help` loads neither numba nor SciPy.
+_HOMES = {"Evaluation": "scores", "evaluate": "evaluation", "load_policy": "policies"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,106 @@
+"""Flying several policies on the same missions."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+
+from uavsense_bench.jobs import run_jobs
+from uavsense_bench.parcel import Parcel, pack
+from uavsense_bench.policies import PolicyLike, policy_name
+from uavsense_bench.progress import progress_bar
+from uavsense_bench.scores import Evaluation, Scores
+from uavsense_bench.work import Outcome, Work, do_work
+from uavsense_env.errors import InputError
+from uavsense_env.limits import MAX_SEED, MAX_SLOTS, whole_number
+from uavsense_env.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario
+from uavsense_env.seeds import evaluation_seeds
+
+MAX_EPISODES = 1_000_000
+_JOBS_A_POLICY = 50  # enough to share out evenly and to move the progress bar
+_MOST_MISSIONS_A_JOB = 100
+
+
+def evaluate(
+    policies: PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike],
+    scenario: ScenarioLike = "paper",
+    *,
+    episodes: int = 100,
+    seeds: Sequence[int] | None = None,
+    reference: str | None = "itsso",
+    gap: bool = False,
+    max_slots: int | None = None,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Evaluation:
+    """Fly every policy on the same missions, under the same fading, and verify every flight.
+
+    Args:
+        policies: One or several of what `load_policy` takes, or a mapping from names of your choice to them.
+        scenario: A name, a TOML path or a `Scenario`.
+        episodes: How many of the evaluation missions to fly.
+        seeds: The missions to fly instead, such as `validation_seeds(100)`.
+        reference: The policy that the others are compared with. It is flown too, if it is not among them.
+        gap: Also compute each mission's lower bound.
+        max_slots: A flight times out after this many slots. The default follows from the mission.
+        jobs: Processes on this machine; None is one a core.
+        scheduler: The address of a Dask cluster to use instead.
+        progress: Show a bar, if standard error is a terminal.
+    """
+    loaded = load_scenario(scenario)
+    count = whole_number("episodes", episodes if seeds is None else len(seeds), 1, MAX_EPISODES)
+    seeds = [
+        whole_number("seed", s, 0, MAX_SEED) for s in (evaluation_seeds(count) if seeds is None else seeds)
+    ]
+    if max_slots is not None:
+        whole_number("max_slots", max_slots, 1, MAX_SLOTS)
+    sources = _named(policies)
+    if reference is not None and reference not in sources:
+        sources[reference] = reference
+    travels = jobs != 1 or scheduler is not None
+    parcels: dict[str | None, Parcel | None] = {None: None} if gap else {}  # None stands for the bound
+    parcels |= {name: pack(name, source, travels=travels) for name, source in sources.items()}
+
+    size = min(max(1, count // _JOBS_A_POLICY), _MOST_MISSIONS_A_JOB)
+    # Policies take turns, so that one which fails does so at once.
+    places = [(name, start) for start in range(0, count, size) for name in parcels]
+    work = [Work(parcels[name], loaded, seeds[start : start + size], max_slots) for name, start in places]
+    outcomes: dict[str | None, dict[int, Outcome]] = {name: {} for name in parcels}
+    with progress_bar("Evaluating", count * len(parcels), show=progress) as advance:
+        for index, done in run_jobs(
+            do_work, work, jobs=None if scheduler and jobs == 1 else jobs, scheduler=scheduler
+        ):
+            name, start = places[index]
+            outcomes[name].update(enumerate(done, start))
+            advance(len(done))
+
+    scores = {name: Scores.from_outcomes(found[k] for k in range(count)) for name, found in outcomes.items()}
+    return Evaluation(
+        scenario_name=_scenario_name(scenario),
+        scenario=loaded,
+        seeds=tuple(seeds),
+        max_slots=max_slots,
+        reference=reference,
+        policies={name: scores[name] for name in sources},
+        bound=scores.get(None),
+    )
+
+
+def _named(policies: PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]) -> dict[str, PolicyLike]:
+    if isinstance(policies, Mapping):
+        named = {str(name): policy for name, policy in policies.items()}
+    elif isinstance(policies, str) or hasattr(policies, "act") or not isinstance(policies, Iterable):
+        named = {policy_name(policies): policies}
+    else:
+        named = {}
+        for policy in policies:
+            if named.setdefault(name := policy_name(policy), policy) != policy:
+                raise InputError(f"policies: two are called {name}; pass a dict that gives each a name")
+    if not named:
+        raise InputError("policies: give at least one")
+    return named
+
+
+def _scenario_name(scenario: ScenarioLike) -> str:
+    if not isinstance(scenario, Scenario):
+        return os.fspath(scenario)
+    return next((name for name, known in SCENARIOS.items() if known == scenario), "custom")

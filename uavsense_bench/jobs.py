@@ -1,0 +1,75 @@
+"""Independent jobs, run in this process, on this machine's cores, or on a Dask cluster."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
+from typing import Any, TypeVar
+
+import joblib
+
+from uavsense_env.errors import InputError
+from uavsense_env.limits import whole_number
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+MAX_JOBS = 4096
+_ATTEMPTS = 3  # workers may die this many times in a row, with no job finished in between
+
+
+class WorkerError(RuntimeError):
+    """The workers or their scheduler failed, as opposed to a job."""
+
+
+def run_jobs(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Iterator[tuple[int, Result]]:
+    """Yield `(index, function(item))` for every item, once each, as they finish.
+
+    `jobs` is the number of processes: 1 is this one, and None one a core. `scheduler` is the address of a
+    Dask cluster to use instead. A job whose worker dies is run again, so `function` must be safe to repeat.
+    A job's exception is raised here, and stops the rest.
+    """
+    if jobs is not None and scheduler is not None:
+        raise InputError("give jobs or scheduler, not both: a cluster's workers decide how many jobs run")
+    pending = dict(enumerate(items))
+    if scheduler is not None:
+        from uavsense_bench.cluster import run_on_cluster
+
+        return run_on_cluster(function, pending, scheduler)
+    workers = joblib.cpu_count() if jobs is None else whole_number("jobs", jobs, 1, MAX_JOBS)
+    if min(workers, len(pending)) <= 1:
+        return ((index, function(item)) for index, item in pending.items())
+    return _run_locally(function, pending, min(workers, len(pending)))
+
+
+def _run_locally(
+    function: Callable[[Any], Result], pending: dict[int, Any], workers: int
+) -> Iterator[tuple[int, Result]]:
+    deaths = 0
+    while pending:
+        with joblib.parallel_config("loky", inner_max_num_threads=1):
+            pool = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        finished = pool([joblib.delayed(_numbered)(function, *job) for job in pending.items()])
+        try:
+            for index, result in finished:
+                del pending[index]
+                deaths = 0
+                yield index, result
+        except BrokenExecutor as error:
+            deaths += 1
+            if deaths == _ATTEMPTS:
+                raise WorkerError(
+                    f"worker processes died {deaths} times in a row, perhaps short of memory; try fewer jobs"
+                ) from error
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # joblib remarks on the jobs that are cancelled
+                finished.close()
+
+
+def _numbered(function: Callable[[Item], Result], index: int, item: Item) -> tuple[int, Result]:
+    return index, function(item)

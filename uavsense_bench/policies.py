@@ -1,0 +1,155 @@
+"""Finding a policy from what a user types. Nothing is imported until it is asked for."""
+
+import importlib
+import inspect
+import os
+import sys
+import sysconfig
+import traceback
+from collections.abc import Mapping
+from functools import reduce
+from pathlib import Path
+from types import MappingProxyType, ModuleType
+from typing import Any
+
+from uavsense_bench.settings import parse_settings
+from uavsense_env.errors import InputError, unknown_name
+from uavsense_env.files import PathLike
+from uavsense_env.policy import Policy
+
+POLICIES: Mapping[str, str] = MappingProxyType(
+    {
+        "random": "uavsense_baselines.random_policy:RandomPolicy",
+        "greedy": "uavsense_baselines.greedy:Greedy",
+        "itsso": "uavsense_baselines.itsso:Itsso",
+        "equal-share": "uavsense_baselines.equal_share:EqualShare",
+        "fsl": "uavsense_baselines.fsl:Fsl",
+        "anneal": "uavsense_baselines.anneal:Anneal",
+        "ppo": "uavsense_agents.agent:Agent.load",
+    }
+)
+
+PolicyLike = Policy | PathLike
+
+
+def load_policy(policy: PolicyLike) -> Policy:
+    """A policy from a name, a run's folder, a weights file, `module:attribute` or `file.py:attribute`.
+
+    An attribute is a policy, or a class or function that makes one. Keyword arguments follow another colon,
+    as in `anneal:moves=20000,seed=1`. A policy object is returned as it is.
+    """
+    if not isinstance(policy, str | os.PathLike):
+        return _checked(_made(policy, {}, policy_name(policy)), policy_name(policy))
+    text = os.fspath(policy)
+    if isinstance(policy, os.PathLike) or (text not in POLICIES and os.path.exists(text)):  # noqa: PTH110
+        return _load_weights(text)
+    target, options = _split_options(text)
+    where, _, attribute = POLICIES.get(target, target).rpartition(":")
+    if not where or not all(part.isidentifier() for part in attribute.split(".")):
+        raise InputError(_not_found(target))
+    module = _import(where, text)
+    try:
+        found = reduce(getattr, attribute.split("."), module)
+    except AttributeError:
+        public = [name for name in vars(module) if not name.startswith("_")]
+        raise InputError(f"policy {text}: {unknown_name('attribute', attribute, public)}") from None
+    return _checked(_made(found, options, text), text)
+
+
+def policy_name(policy: PolicyLike) -> str:
+    """What tables and files call a policy: the text that named it, or else its class."""
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy)
+    return getattr(policy, "__name__", type(policy).__name__)
+
+
+def describe_failure(error: BaseException) -> str:
+    """An exception from a policy's code in one line, with the last line of the user's own that it passed."""
+    if isinstance(error, InputError):
+        return str(error)
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users_file(frame.filename)]
+    place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def is_users_file(file: str) -> bool:
+    """Whether a source file belongs neither to Python, to an installed library, nor to this project."""
+    path = Path(file)
+    ours = {"uavsense_env", "uavsense_baselines", "uavsense_agents", "uavsense_bench"}
+    return (
+        path.suffix == ".py"
+        and not {"site-packages", "dist-packages", *ours}.intersection(path.parts)
+        and not path.is_relative_to(sysconfig.get_path("stdlib"))
+    )
+
+
+def _split_options(text: str) -> tuple[str, dict[str, Any]]:
+    before, equals, _ = text.partition("=")
+    target = before.rpartition(":")[0]
+    if not equals or not target:
+        return text, {}
+    return target, parse_settings(text[len(target) + 1 :].split(","), f"policy {target}")
+
+
+def _not_found(target: str) -> str:
+    if target.partition(":")[0] in POLICIES:
+        return f"policy {target}: expected NAME=VALUE after the colon, as in anneal:seconds=2"
+    if os.sep in target or Path(target).suffix:
+        return f"policy {target}: no such run folder or weights file, and not of the form module:attribute"
+    return f"{unknown_name('policy', target, POLICIES)} (or give a run's folder, or module:attribute)"
+
+
+def _load_weights(path: str) -> Policy:
+    if path.endswith(".py"):
+        raise InputError(f"policy {path}: say which policy in the file to use, as in {path}:MyPolicy")
+    from uavsense_agents.agent import Agent
+
+    return Agent.load(path)
+
+
+def _import(where: str, text: str) -> ModuleType:
+    file = Path(where).absolute() if where.endswith(".py") else None
+    if file and not os.path.isfile(file):  # noqa: PTH113 (Path's raises on long names)
+        raise InputError(f"policy {text}: there is no file {where}")
+    name, folder = (file.stem, str(file.parent)) if file else (where, str(Path.cwd()))
+    # The folder goes last, so that a user's random.py or torch.py cannot hide a library from the rest of us.
+    if not name.startswith("uavsense_") and folder not in sys.path:
+        sys.path.append(folder)
+    importlib.invalidate_caches()
+    try:
+        module = importlib.import_module(name)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
+            raise InputError(f"policy {text}: no module {name!r} is installed, or in {folder}") from None
+        raise InputError(f"policy {text}: importing {name} failed: {describe_failure(error)}") from error
+    meant, loaded = file or Path(folder, f"{name}.py"), getattr(module, "__file__", None)
+    if meant.is_file() and not (loaded and meant.samefile(loaded)):
+        raise InputError(f"policy {text}: {meant.name} has the name of another module; rename the file")
+    return module
+
+
+def _made(found: Any, options: dict[str, Any], text: str) -> Any:
+    if not isinstance(found, type) and (isinstance(found, Policy) or not callable(found)):
+        if options:
+            raise InputError(f"policy {text}: only a class or a function takes options")
+        return found
+    try:
+        parameters = inspect.signature(found).parameters
+        if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+            for name in options:
+                if name not in parameters:
+                    raise InputError(
+                        unknown_name("option", name, parameters) if parameters else "has no options"
+                    )
+        return found(**options)
+    except Exception as error:
+        raise InputError(f"policy {text}: {describe_failure(error)}") from error
+
+
+def _checked(policy: Any, text: str) -> Policy:
+    for method, parameter in (("reset", "mission"), ("act", "observation")):
+        if not callable(getattr(policy, method, None)):
+            raise InputError(
+                f"policy {text}: {type(policy).__name__} is not a policy: it has no {method}({parameter})"
+            )
+    return policy

@@ -1,0 +1,29 @@
+"""NAME=VALUE settings, as typed on a command line."""
+
+import tomllib
+from collections.abc import Iterable
+from typing import Any
+
+
+def parse_settings(settings: Iterable[str], source: str) -> dict[str, Any]:
+    """Each value is read as TOML, or else as a number, a truth value or a word. Errors name `source`."""
+    from uavsense_env.errors import InputError  # not at the top: `--help` would wait for numba
+
+    values = {}
+    for setting in settings:
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        if not (name and equals):
+            raise InputError(f"{source}: expected NAME=VALUE, not {setting!r:.80}")
+        values[name] = _value(text)
+    return values
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        pass
+    try:
+        return float(text)  # TOML has no ".5" or "5."
+    except ValueError:
+        return {"true": True, "false": False}.get(text.lower(), text)

@@ -1,0 +1,78 @@
+"""Means with 95% intervals, and paired comparisons. A value of None stands for a time-out."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+CONFIDENCE = 0.95
+
+
+class Estimate(NamedTuple):
+    """A mean and its Student's t interval. The mean of no values is NaN, as is the interval of one."""
+
+    mean: float
+    low: float
+    high: float
+    n: int
+
+    @property
+    def half_width(self) -> float:
+        return (self.high - self.low) / 2
+
+    def text(self, digits: int = 2, *, signed: bool = False) -> str:
+        """Such as "18.80 ± 0.12"."""
+        if self.n == 0:
+            return "-"
+        mean = f"{self.mean:{'+' if signed else ''}.{digits}f}"
+        return mean if self.n == 1 else f"{mean} ± {self.half_width:.{digits}f}"
+
+
+class Comparison(NamedTuple):
+    """One policy against another on the same missions. A time-out loses to any finish."""
+
+    difference: Estimate  # first minus second, over the missions that both finished
+    wins: int
+    ties: int
+    losses: int
+
+
+def estimate(values: Iterable[float]) -> Estimate:
+    """The mean of finite values. Leaving out time-outs, and saying so, is up to the caller."""
+    sample = np.array(list(values), dtype=float)
+    if not np.isfinite(sample).all():
+        raise ValueError("a time-out, NaN or infinity cannot be averaged")
+    if len(sample) < 2:
+        return Estimate(float(sample[0]) if len(sample) else math.nan, math.nan, math.nan, len(sample))
+    low, high = np.multiply(stats.t.interval(CONFIDENCE, len(sample) - 1), stats.sem(sample))
+    mean = float(sample.mean())
+    return Estimate(mean, mean + float(low), mean + float(high), len(sample))
+
+
+def compare(first: Sequence[float | None], second: Sequence[float | None]) -> Comparison:
+    """Pair two policies' completion times, mission by mission. `first` wins where it is sooner."""
+    pairs = [
+        (math.inf if a is None else a, math.inf if b is None else b)
+        for a, b in zip(first, second, strict=True)
+    ]
+    return Comparison(
+        estimate(a - b for a, b in pairs if max(a, b) < math.inf),
+        wins=sum(a < b for a, b in pairs),
+        ties=sum(a == b for a, b in pairs),
+        losses=sum(a > b for a, b in pairs),
+    )
+
+
+def relative_gap(times: Sequence[float | None], bounds: Sequence[float]) -> Estimate:
+    """How far the mean time is above the mean bound, in percent of it, over the finished missions.
+
+    The interval is that of a ratio of paired means, by the delta method.
+    """
+    pairs = np.array([pair for pair in zip(times, bounds, strict=True) if pair[0] is not None], dtype=float)
+    if not len(pairs):
+        return estimate([])
+    time, bound = pairs.T
+    ratio = time.mean() / bound.mean()
+    return estimate(100 * (ratio - 1 + (time - ratio * bound) / bound.mean()))

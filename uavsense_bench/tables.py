@@ -1,0 +1,96 @@
+"""An evaluation in words and cells, for the terminal and for pages."""
+
+import textwrap
+from typing import NamedTuple
+
+from uavsense_bench.scores import Evaluation, Summary
+from uavsense_bench.statistics import estimate
+from uavsense_bench.terminal import format_table
+from uavsense_env.inert import printable
+
+_NOTHING = "-"
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]  # a heading may have two lines
+    rows: list[list[str]]
+    notes: list[str]
+
+
+def tabulate(evaluation: Evaluation) -> Table:
+    summaries = {name: evaluation.summary(name) for name in evaluation.policies}
+    rows = [{"policy": name, **summary_cells(summary)} for name, summary in summaries.items()]
+    if bound := evaluation.bound:
+        slots = estimate(filter(None, bound.completion_times)).text()
+        rows.append(
+            {"policy": "lower bound", "slots": slots, "cpu": milliseconds(estimate(bound.compute_s).mean)}
+        )
+    headings = {
+        "policy": "policy",
+        "slots": "completion\ntime, slots",
+        "difference": f"difference\nfrom {printable(evaluation.reference or '')}",
+        "record": "wins/ties\n/losses",
+        "timeouts": "time-\nouts",
+        "cpu": "CPU ms a\nmission",
+        "gap": "above the\nbound, %",
+        "missed": "tasks\nmissed",
+    }
+    shown = [key for key in headings if any(key in row for row in rows)]
+    count = len(evaluation.seeds)
+    return Table(
+        f"{evaluation.scenario_name}: {count:,} mission{'s' * (count != 1)}, means ± 95% intervals",
+        [headings[key] for key in shown],
+        [[row.get(key, _NOTHING) for key in shown] for row in rows],
+        _notes(evaluation, summaries),
+    )
+
+
+def summary_cells(summary: Summary) -> dict[str, str]:
+    """The cells that apply to a policy. A star marks a mean that leaves out time-outs."""
+    star = "*" if summary.timeouts else ""
+    finished = summary.completion_time.n
+    cells = {
+        "slots": summary.completion_time.text() + star if finished else "timed out",
+        "timeouts": str(summary.timeouts),
+        "cpu": milliseconds(summary.compute_s),
+    }
+    if versus := summary.versus_reference:
+        partial = 0 < versus.difference.n < versus.wins + versus.ties + versus.losses
+        cells["difference"] = versus.difference.text(signed=True) + "*" * partial
+        cells["record"] = f"{versus.wins}/{versus.ties}/{versus.losses}"
+    if summary.gap_percent and summary.gap_percent.n:
+        cells["gap"] = summary.gap_percent.text(1) + star
+    if summary.missed_tasks is not None:
+        cells["missed"] = str(summary.missed_tasks)
+    return cells
+
+
+def milliseconds(seconds: float) -> str:
+    value = 1000 * seconds
+    return f"{value:.{2 if value < 10 else 1 if value < 100 else 0}f}"
+
+
+def format_evaluation(evaluation: Evaluation, width: int | None = None) -> str:
+    table = tabulate(evaluation)
+    notes = "\n".join(textwrap.fill(printable(note), 80, break_long_words=False) for note in table.notes)
+    return "\n\n".join(
+        filter(None, (printable(table.title), format_table(table.header, table.rows, width=width), notes))
+    )
+
+
+def _notes(evaluation: Evaluation, summaries: dict[str, Summary]) -> list[str]:
+    count, notes = len(evaluation.seeds), []
+    for name, summary in summaries.items():
+        if 0 < summary.timeouts < count:
+            notes.append(
+                f"* {name} timed out on {summary.timeouts:,} of {count:,} missions. Starred means leave "
+                "those out, which flatters it; wins and losses count them."
+            )
+        if summary.missed_tasks is not None:
+            notes.append(
+                f"{name} flies the missions under its own rules: {summary.missed_tasks:,} of "
+                f"{count * evaluation.scenario.n_tasks:,} tasks missed the real sensing threshold, "
+                f"{evaluation.scenario.sensing_threshold}."
+            )
+    return notes

@@ -1,0 +1,120 @@
+"""One policy on one mission: flown, verified and timed."""
+
+import math
+import random
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numba.core import event
+
+from uavsense_bench.policies import PolicyLike, describe_failure, load_policy, policy_name
+from uavsense_env.errors import InputError
+from uavsense_env.flight import Flight
+from uavsense_env.mission import Mission
+from uavsense_env.policy import Policy, fly
+from uavsense_env.verifier import verify
+from uavsense_env.verifier.constraints import TOLERANCE
+
+Result = TypeVar("Result")
+
+_UNFINISHED = ("upload-unfinished", "task-not-sensed")  # all that the verifier may hold against a time-out
+
+
+class Trial(NamedTuple):
+    mission: Mission  # as flown: what the policy's `prepare` returned, if it has one
+    flight: Flight
+    compute_s: float  # processor time in the policy's `reset` and `act`
+    missed_tasks: int | None  # below the threshold of the mission as given; None if that is the one flown
+
+
+class _Watched:
+    """Passes calls on to a policy, and remembers which one was under way if something fails."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy, self.slot, self.stage = policy, 0, "prepare failed"
+
+    def reset(self, mission: Mission) -> None:
+        self.stage = "reset failed"
+        self.policy.reset(mission)
+
+    def act(self, observation: np.ndarray) -> np.ndarray:
+        self.slot += 1
+        self.stage = f"slot {self.slot}: act failed"
+        action = self.policy.act(observation)
+        self.stage = f"slot {self.slot}: act returned {'None' if action is None else 'a bad action'}"
+        return action
+
+
+def run_trial(
+    policy: PolicyLike,
+    mission: Mission,
+    *,
+    seed: int = 0,
+    max_slots: int | None = None,
+    name: str | None = None,
+    where: str | None = None,
+) -> Trial:
+    """Fly a mission and verify the flight. `seed` decides the fading, and the global random generators.
+
+    The flight and any error call the policy `name`. Errors call the mission `where`.
+    """
+    name, where = name or policy_name(policy), where or f"mission of seed {seed}"
+    watched = _Watched(load_policy(policy))
+    prepare = getattr(watched.policy, "prepare", None)
+    try:
+        with _seeded(seed):
+            flown = prepare(mission) if prepare else mission
+            if not isinstance(flown, Mission):
+                raise InputError(f"it must return a Mission, not {flown!r:.60}")
+            episode = fly(watched, flown, seed=seed, max_slots=max_slots)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"policy {name}: {where}: {watched.stage}: {describe_failure(error)}") from error
+    assert episode.flight is not None
+    flight = episode.flight.model_copy(update={"policy": name})
+    violation = verify(flown, flight)
+    if violation and not (flight.completion_time is None and violation.rule in _UNFINISHED):
+        raise RuntimeError(f"the environment and the verifier disagree: policy {name}: {where}: {violation}")
+    return Trial(flown, flight, episode.compute_s, _missed_tasks(mission, flown, flight) if prepare else None)
+
+
+def when_warm(work: Callable[[], Result]) -> Result:
+    """Do timed work. If it had to compile or import anything, do it again, so that its time excludes that."""
+    modules = len(sys.modules)
+    with event.install_recorder("numba:compiler_lock") as compilations:
+        result = work()
+    return work() if compilations.buffer or len(sys.modules) > modules else result
+
+
+def _missed_tasks(given: Mission, flown: Mission, flight: Flight) -> int:
+    """How many tasks the flight leaves below the sensing threshold of the mission as given."""
+    failure = [1.0] * flown.n_tasks
+    lists = [iter(uav.tasks) for uav in flown.uavs]
+    for slot in flight.slots:
+        for i in slot.sensing:
+            j = next(lists[i])
+            distance_m = math.dist(slot.positions[i], (flown.tasks[j].x, flown.tasks[j].y, 0))
+            failure[j] *= -math.expm1(-given.network.sensing_decay_per_m * distance_m)
+    allowed = math.exp(TOLERANCE - given.network.evidence_needed)
+    return sum(chance > allowed for chance in failure)
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """Seed the global generators of Python, NumPy and (if it is loaded) torch, then put them back."""
+    generators = [
+        (random.getstate, random.seed, random.setstate),
+        (np.random.get_state, np.random.seed, np.random.set_state),
+    ]
+    if torch := sys.modules.get("torch"):
+        generators.append((torch.get_rng_state, torch.default_generator.manual_seed, torch.set_rng_state))
+    saved = [(restore, read()) for read, _, restore in generators]
+    for _, reseed, _ in generators:
+        reseed(seed % 2**32)
+    try:
+        yield
+    finally:
+        for restore, state in saved:
+            restore(state)
