@@ -1,7 +1,6 @@
 """What all figures share: the palette, each policy's look, plain labels, and saving."""
 
 import itertools
-import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from matplotlib.figure import Figure
 
 from uavsense_env.errors import InputError
 from uavsense_env.files import PathLike, replacing
+from uavsense_env.inert import printable
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
@@ -52,9 +52,8 @@ def policy_styles(names: Iterable[str]) -> dict[str, Style]:
 
 
 def shown_name(name: str, most: int = 60) -> str:
-    """A user's name on one line of at most `most` characters, with no control characters."""
-    text = "".join(" " if unicodedata.category(c) in ("Cc", "Cf", "Cs") else c for c in name)
-    text = " ".join(text.split())
+    """A user's name on one line of at most `most` characters, with control characters spelt out."""
+    text = printable(name)
     return text if len(text) <= most else text[: most - 1] + "…"
 
 

@@ -1,0 +1,68 @@
+"""What the pictures and the pages both show of a flight, and how large."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from uavsense_env.drawing.style import BLUE, INK, ORANGE
+from uavsense_env.mission import Mission
+from uavsense_env.replay import NONE, Replay, SlotType
+
+MARGIN = 1.06  # the map's width, in widths of the airspace
+GROUND, PALE_GREEN, PALE_GREY = "#f7f8fa", "#8fd5c1", "#b0b8c2"
+RATE_COLOURS = ("#a9d3ee", BLUE, "#003a5c")  # a subcarrier that carries little, up to the most
+
+
+class State(IntEnum):
+    """What a UAV's colour says about a slot. Sensing is drawn as a beam, as a UAV may also send meanwhile."""
+
+    FLYING = 0
+    SENDING = 1
+    WAITING = 2  # for a subcarrier
+    FINISHED = 3
+
+
+STATE_COLOURS = (INK, BLUE, ORANGE, PALE_GREY)
+
+
+def states(uavs: np.ndarray) -> np.ndarray:
+    """The `State` of each record of `Replay.uavs`."""
+    cases = [uavs["subcarrier"] != NONE, uavs["backlog_mbit"] > 0, uavs["slot_type"] == SlotType.FINISHED]
+    return np.select(cases, [State.SENDING, State.WAITING, State.FINISHED], State.FLYING)
+
+
+class Scales(NamedTuple):
+    """What a mission's marks are measured against."""
+
+    half_m: float  # from the BS to the edge of the map
+    top_m: float  # the top of the side view
+    mark_m: float  # a task's radius on the map
+    weight: float  # of lines: 1 for a small fleet, and less for a crowd
+    trail_slots: int  # how far back a route is drawn
+    channels: int  # the subcarriers that can be in use at once
+    full_backlog_mbit: float
+    total_mbit: float
+
+    @classmethod
+    def of(cls, mission: Mission) -> "Scales":
+        net, arrays = mission.network, mission.arrays()
+        half_m = MARGIN * net.area_m / 2
+        weight = float(np.clip((24 / max(mission.n_uavs, mission.n_tasks)) ** 0.35, 0.15, 1))
+        return cls(
+            half_m=half_m,
+            top_m=1.12 * max(net.max_altitude_m, net.bs_height_m),
+            mark_m=0.036 * half_m * weight,
+            weight=weight,
+            trail_slots=max(1, 4000 // mission.n_uavs),
+            channels=min(net.subcarriers, mission.n_uavs),
+            full_backlog_mbit=float(arrays.data_mbit.max()),
+            total_mbit=float(arrays.data_mbit[arrays.visit_task].sum()),
+        )
+
+
+def outcome(replay: Replay) -> str:
+    """How a flight ended, in words."""
+    slots = replay.completion_time or replay.n_slots
+    count = f"{slots:,} slot{'' if slots == 1 else 's'}"
+    return count if replay.completion_time else f"unfinished after {count}"

@@ -1,0 +1,174 @@
+"""One flight at one moment, from above and from the side."""
+
+import math
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Bbox
+
+from uavsense_env.drawing.marks import GROUND, PALE_GREEN, STATE_COLOURS, Scales, State, states
+from uavsense_env.drawing.style import BLUE, FAINT, GREEN, GREY, INK, VERMILION, plain_label
+from uavsense_env.replay import Replay, SlotType
+
+# Places on the map are complex numbers, x + iy, so that multiplying turns and scales a shape.
+DART = np.array([1.15, -0.8 + 0.75j, -0.35, -0.8 - 0.75j])
+_TURN = np.linspace(0, 2 * np.pi, 25)
+_RECENT_SLOTS = 2
+_MOST_NAMES = 100
+
+
+class Panel:
+    """The marks of one flight. `moving` lists those that `show` changes, from the back to the front."""
+
+    def __init__(self, above: Axes, side: Axes, replay: Replay) -> None:
+        self.replay, self.scales = replay, Scales.of(replay.mission)
+        self._tasks = _places(replay.mission.arrays().task_xy)
+        self._group_sizes = np.array([len(group) for group in replay.mission.groups()])
+        self._lay_ground(above, side)
+        weight = self.scales.weight
+        self._route = _line(above, GREY, 0.6 * weight, alpha=0.3)
+        self._trail = _line(above, GREY, 1.3 * weight, alpha=0.6)
+        self._beams = _shapes(above, GREEN, alpha=0.28)
+        self._evidence = _shapes(above, PALE_GREEN)
+        self._links = _line(above, BLUE, 1.1 * weight, alpha=0.75)
+        self._uavs = _shapes(above, INK, edge=0.5 * weight)
+        self._backlogs = _line(above, VERMILION, 2.2 * weight)
+        self._side_links = _line(side, BLUE, 0.7 * weight, alpha=0.5)
+        self._side_uavs = side.scatter([], [], 16 * weight**2, linewidths=0, zorder=2)
+        names = self._name_tasks(above)
+        mast = above.plot(0, 0, "^", color=INK, markersize=9, markeredgecolor="white", zorder=2)
+        self.moving: list[Artist] = [
+            *(self._route, self._trail, self._beams, self._evidence, self._links, *mast, *names),
+            *(self._uavs, self._backlogs, self._side_links, self._side_uavs),
+        ]
+        for depth, artist in enumerate(self.moving):
+            artist.set_zorder(3 + depth)
+
+    def show(self, time: float) -> None:
+        """Move the marks to a time in slots. Between two whole numbers, the later slot is under way."""
+        slot, uavs = math.ceil(time), self.replay.uavs
+        before, now = uavs[max(slot - 1, 0)], uavs[slot]
+        ahead = slot - time
+        position = now["position"] + ahead * (before["position"] - now["position"])
+        here, state = _places(position), states(now)
+        colours = to_rgba_array(STATE_COLOURS)[state]
+
+        self._show_tasks(slot)
+        for line, slots in ((self._route, self.scales.trail_slots), (self._trail, _RECENT_SLOTS)):
+            past = _places(uavs["position"][max(slot - slots, 0) : slot])
+            _set_paths(line, np.vstack([past, here]).T)
+        self._show_uavs(here, position[:, 2], here - _places(before["position"]), colours)
+        self._show_backlogs(here, now["backlog_mbit"] + ahead * now["sent_mbit"])
+        sensing = now["slot_type"] == SlotType.SENSING
+        self._show_beams(here[sensing], self._tasks[now["task"][sensing]])
+
+        sending, from_side = state == State.SENDING, position[:, 0] + 1j * position[:, 2]
+        mast_top = 1j * self.replay.mission.network.bs_height_m
+        _set_paths(self._links, _pairs(here[sending], 0))
+        _set_paths(self._side_links, _pairs(from_side[sending], mast_top))
+        self._side_uavs.set_offsets(_points(from_side))
+        self._side_uavs.set_facecolor(colours)  # type: ignore[arg-type]
+
+    def _show_tasks(self, slot: int) -> None:
+        needed, sensed = self.replay.mission.network.evidence_needed, self.replay.times_sensed(slot)
+        share = self.replay.evidence(slot) / needed if needed else sensed / np.maximum(self._group_sizes, 1)
+        begun = sensed > 0
+        rims = 1j * np.exp(-1j * np.minimum(share[begun], 1)[:, None] * _TURN)
+        wedges = self._tasks[begun, None] + 0.92 * self.scales.mark_m * np.pad(rims, ((0, 0), (1, 0)))
+        self._evidence.set_verts(_points(wedges))  # type: ignore[arg-type]
+        self._evidence.set_facecolor(np.where(sensed == self._group_sizes, GREEN, PALE_GREEN)[begun].tolist())
+
+    def _show_uavs(self, here: np.ndarray, z: np.ndarray, moved: np.ndarray, colours: np.ndarray) -> None:
+        heading = np.where(abs(moved) > 1e-3 * self.scales.mark_m, np.exp(1j * np.angle(moved)), 1j)
+        size = self.scales.mark_m * (0.8 + 0.7 * z / self.scales.top_m)
+        self._uavs.set_verts(_points(here[:, None] + (size * heading)[:, None] * DART))  # type: ignore[arg-type]
+        self._uavs.set_facecolor(colours)  # type: ignore[arg-type]
+
+    def _show_backlogs(self, here: np.ndarray, backlog_mbit: np.ndarray) -> None:
+        held, mark_m = backlog_mbit > 0, self.scales.mark_m
+        left = here[held] - mark_m * (1.3 + 1.6j)
+        length = 2.6 * mark_m * np.maximum(backlog_mbit[held] / self.scales.full_backlog_mbit, 0.08)
+        _set_paths(self._backlogs, _pairs(left, left + length))
+
+    def _show_beams(self, uavs: np.ndarray, tasks: np.ndarray) -> None:
+        """A cone from each UAV, rounded off around its task."""
+        arc = np.exp(1j * (np.angle(tasks - uavs)[:, None] + (_TURN - np.pi) / 2))
+        cones = np.column_stack([uavs, tasks[:, None] + 1.5 * self.scales.mark_m * arc])
+        self._beams.set_verts(_points(cones))  # type: ignore[arg-type]
+
+    def _lay_ground(self, above: Axes, side: Axes) -> None:
+        net, scales = self.replay.mission.network, self.scales
+        across, half = (-scales.half_m, scales.half_m), net.area_m / 2
+        above.set(xlim=across, ylim=across, ylabel="y (m)")
+        side.set(xlim=across, ylim=(0, scales.top_m), xlabel="x (m)", ylabel="z (m)")
+        above.tick_params(labelbottom=False, bottom=False)
+        above.locator_params(nbins=6, steps=[1, 2, 5, 10])
+        side.locator_params("x", nbins=6, steps=[1, 2, 5, 10])
+        side.locator_params("y", nbins=3, steps=[1, 2, 5, 10])
+        floors_and_heights = (
+            (-half, net.area_m),
+            (net.min_altitude_m, net.max_altitude_m - net.min_altitude_m),
+        )
+        for axes, (floor, height) in zip((above, side), floors_and_heights):
+            axes.add_patch(Rectangle((-half, floor), net.area_m, height, fc=GROUND, ec=FAINT, zorder=0))
+        side.plot([0, 0], [0, net.bs_height_m], "-^", color=INK, markevery=[1], markersize=5, linewidth=1.2)
+        rings = _points(self._tasks[:, None] + scales.mark_m * np.exp(1j * _TURN))
+        above.add_collection(PolyCollection(rings, fc="white", ec=GREEN, lw=1.1 * scales.weight, zorder=2))  # type: ignore[arg-type]
+
+    def _name_tasks(self, above: Axes) -> list[Artist]:
+        """Label the named tasks, leaving out each label that would cover an earlier one."""
+        named = [task for task in self.replay.mission.tasks if task.name]
+        labels: list[Artist] = []
+        boxes: list[Bbox] = []
+        for task in named if len(named) <= _MOST_NAMES else ():
+            x, y = task.x / self.scales.half_m, task.y / self.scales.half_m
+            label = above.text(
+                task.x,
+                task.y + self.scales.mark_m * (-1.4 if y > 0.85 else 1.4),
+                plain_label(task.name or "", 22),
+                ha="left" if x < -0.6 else "right" if x > 0.6 else "center",
+                va="top" if y > 0.85 else "bottom",
+                fontsize=7,
+                path_effects=[withStroke(linewidth=2, foreground="white")],
+            )
+            box = label.get_window_extent()
+            if any(box.overlaps(other) for other in boxes):
+                label.remove()
+            else:
+                labels.append(label)
+                boxes.append(box)
+        return labels
+
+
+def _line(axes: Axes, colour: str, width: float, alpha: float = 1) -> Line2D:
+    return axes.plot([], [], color=colour, linewidth=width, alpha=alpha, solid_capstyle="butt")[0]
+
+
+def _shapes(axes: Axes, colour: str, alpha: float = 1, edge: float = 0) -> PolyCollection:
+    shapes = PolyCollection([], facecolors=colour, edgecolors="white", linewidths=edge, alpha=alpha)
+    axes.add_collection(shapes, autolim=False)
+    return shapes
+
+
+def _places(positions: np.ndarray) -> np.ndarray:
+    return positions[..., 0] + 1j * positions[..., 1]
+
+
+def _points(places: np.ndarray) -> np.ndarray:
+    return np.stack([places.real, places.imag], axis=-1)
+
+
+def _pairs(starts: np.ndarray, ends: np.ndarray | complex) -> np.ndarray:
+    return np.column_stack(np.broadcast_arrays(starts, ends))
+
+
+def _set_paths(line: Line2D, paths: np.ndarray) -> None:
+    """Draw each row as a path. One line with gaps is much quicker to draw than a collection."""
+    joined = np.pad(paths, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
+    line.set_data(joined.real, joined.imag)

@@ -1,0 +1,200 @@
+"""A figure of flights side by side, which is laid out once and then shows any moment quickly."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import matplotlib.style
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.font_manager import fontManager
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from uavsense_env.drawing.marks import GROUND, PALE_GREEN, RATE_COLOURS, STATE_COLOURS, State, outcome
+from uavsense_env.drawing.panel import DART, Panel
+from uavsense_env.drawing.style import FAINT, GREEN, GREY, INK, VERMILION, any_script, new_figure, plain_label
+from uavsense_env.replay import NONE, Replay
+
+# The layout, in inches.
+_WIDTH, _LEFT, _MAP = 4.8, 0.72, 3.92
+_HEADER, _SIDE, _TIMELINE, _TICKS, _LEGEND_ROW = 0.5, 0.62, 0.6, 0.42, 0.19
+_MOST_CELLS = 400  # along each side of the timeline
+_RATES = LinearSegmentedColormap.from_list("rates", RATE_COLOURS)
+_CJK_FONTS = ("Noto Sans CJK JP", "WenQuanYi Micro Hei", "Microsoft YaHei", "Arial Unicode MS")
+
+
+class Stage:
+    """Flights of one mission, by name. With `whole=False` they may still grow, so there is no timeline."""
+
+    def __init__(
+        self,
+        replays: Mapping[str, Replay],
+        width_px: int | None = None,
+        *,
+        dpi: float = 100,
+        whole: bool = True,
+    ) -> None:
+        columns = 2 if len(replays) == 4 else min(len(replays), 3)
+        rows = math.ceil(len(replays) / columns)
+        cell_in = _HEADER + _MAP + _SIDE + _TICKS + (_TIMELINE + _TICKS) * whole
+        legend_columns = 3 if columns == 1 else 5
+        legend_in = 0.12 + _LEGEND_ROW * math.ceil(len(_legend()) / legend_columns)
+        dpi = dpi if width_px is None else width_px / (columns * _WIDTH)
+        # Video needs even sides. The extra 0.01 keeps rounding from losing a pixel.
+        height_px = 2 * math.ceil((rows * cell_in + legend_in) * dpi / 2)
+        self._views: list[_View] = []
+        self._background = None
+        with _own_style():
+            self.figure = new_figure(
+                columns * _WIDTH + 0.01 / dpi, (height_px + 0.01) / dpi, dpi=dpi, layout="none"
+            )
+            longest = max(1, *(replay.n_slots for replay in replays.values()))
+            fastest = max(replay.uavs["sent_mbit"].max() for replay in replays.values())
+            for index, (name, replay) in enumerate(replays.items()):
+                left, top = index % columns * _WIDTH + _LEFT, index // columns * cell_in + _HEADER
+                above, side = self._axes(left, top, _MAP), self._axes(left, top + _MAP, _SIDE)
+                view = _View(above, side, name, replay, whole)
+                if whole:
+                    view.add_timeline(
+                        self._axes(left, top + _MAP + _SIDE + _TICKS, _TIMELINE), longest, fastest
+                    )
+                self._views.append(view)
+            self.figure.legend(
+                handles=_legend(), loc="lower center", ncols=legend_columns, frameon=False, columnspacing=1.2
+            )
+
+    def show(self, time: float) -> None:
+        """Move every flight to a time in slots, or to its end if that is sooner."""
+        for view in self._views:
+            view.show(time)
+
+    def frame(self, time: float) -> np.ndarray:
+        """(height, width, 3) uint8: the picture at a time in slots."""
+        canvas = self.figure.canvas
+        assert isinstance(canvas, FigureCanvasAgg)
+        moving = [artist for view in self._views for artist in view.moving]
+        self.show(time)
+        with any_script():
+            if self._background is None:
+                for artist in moving:
+                    artist.set_animated(True)
+                with _own_style():
+                    canvas.draw()
+                self._background = canvas.copy_from_bbox(self.figure.bbox)
+            canvas.restore_region(self._background)
+            for artist in moving:
+                self.figure.draw_artist(artist)
+        return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+    def _axes(self, left: float, top: float, height: float) -> Axes:
+        across, down = self.figure.get_size_inches()
+        axes = self.figure.add_axes((left / across, 1 - (top + height) / down, _MAP / across, height / down))
+        axes.spines[:].set_visible(False)
+        axes.yaxis.set_label_coords(-0.135, 0.5)
+        return axes
+
+
+class _View:
+    """One flight's panel, with its heading and its timeline."""
+
+    def __init__(self, above: Axes, side: Axes, name: str, replay: Replay, whole: bool) -> None:
+        self._panel = Panel(above, side, replay)
+        heading = f"{plain_label(name, 20)}: {outcome(replay)}" if whole else name
+        above.text(0.03, 1.055, heading, transform=above.transAxes, fontsize=10.5, fontweight="bold")
+        self._status = above.text(0.03, 1.005, "", transform=above.transAxes, color=GREY)
+        self._veil: Rectangle | None = None
+        self.moving: list[Artist] = [*self._panel.moving, self._status]
+
+    def add_timeline(self, axes: Axes, longest: int, fastest_mbit: float) -> None:
+        """Subcarriers by slots, darker where more was sent. What is still to come is veiled."""
+        replay, channels = self._panel.replay, self._panel.scales.channels
+        extent = (0.5, longest + 0.5, -0.5, channels - 0.5)
+        cells = _mean_rates(replay, channels, longest)
+        axes.imshow(
+            cells,
+            _RATES,
+            vmin=0,
+            vmax=fastest_mbit or 1,
+            extent=extent,
+            origin="lower",
+            aspect="auto",
+            interpolation="nearest",
+        )
+        axes.set(xlim=extent[:2], ylim=extent[2:], facecolor=GROUND)
+        axes.set(xlabel="slot (darker: more was sent)", ylabel="subcarrier")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+        axes.set_yticks(sorted({0, channels - 1}))
+        if longest <= 80:
+            axes.vlines(np.arange(longest) + 0.5, *extent[2:], color="white", linewidth=0.6)
+        if channels <= 15:
+            axes.hlines(np.arange(channels) - 0.5, *extent[:2], color="white", linewidth=0.6)
+        self._veil = Rectangle(
+            (0, -0.5), longest + 1, channels, color="white", alpha=0.6, linewidth=0, zorder=3
+        )
+        self.moving.append(axes.add_patch(self._veil))
+
+    def show(self, time: float) -> None:
+        replay, scales = self._panel.replay, self._panel.scales
+        if self._veil:
+            self._veil.set_x(time + 0.5)
+        time = min(time, replay.n_slots)
+        slot = math.ceil(time)
+        self._panel.show(time)
+        share = replay.uavs["sent_mbit"][: slot + 1].sum() / scales.total_mbit
+        done = slot >= (replay.completion_time or math.inf)
+        progress = "complete" if done else f"{min(share, 0.99):.0%} delivered"
+        self._status.set_text(f"slot {slot:,} · {progress}")
+
+
+def _mean_rates(replay: Replay, channels: int, slots: int) -> np.ndarray:
+    """Mbit a slot on each subcarrier, or NaN while it is idle. Neighbours share a cell if there are many."""
+    slot, uav = np.nonzero(replay.uavs["subcarrier"] != NONE)
+    sent = replay.uavs[slot, uav]
+    places, limits = (sent["subcarrier"], slot - 1), [(-0.5, channels - 0.5), (-0.5, slots - 0.5)]
+    cells = min(channels, _MOST_CELLS), min(slots, _MOST_CELLS)
+    total = np.histogram2d(*places, cells, limits, weights=sent["sent_mbit"])[0]
+    count = np.histogram2d(*places, cells, limits)[0]
+    return total / np.where(count > 0, count, np.nan)
+
+
+def _legend() -> list[Line2D]:
+    def mark(label: str, marker: object, colour: str, **more: object) -> Line2D:
+        return Line2D(
+            [], [], **{"label": label, "marker": marker, "color": colour, "ls": "", "ms": 8, **more}
+        )  # type: ignore[arg-type]
+
+    dart = [(corner.real, corner.imag) for corner in (*DART, DART[0])]
+    return [
+        mark("UAV (larger is higher)", dart, STATE_COLOURS[State.FLYING], mew=0, ms=10),
+        mark("sending", dart, STATE_COLOURS[State.SENDING], mew=0, ms=10, ls="-", lw=1),
+        mark("waiting to send", dart, STATE_COLOURS[State.WAITING], mew=0, ms=10),
+        mark("finished", dart, STATE_COLOURS[State.FINISHED], mew=0, ms=10),
+        mark("backlog", "_", VERMILION, mew=2.2),
+        mark("sensing", "<", GREEN, alpha=0.35, mew=0, ms=9),
+        mark("task's evidence", "o", GREEN, fillstyle="right", mfc=PALE_GREEN, mfcalt="white"),
+        mark("sensed by all its group", "o", GREEN),
+        mark("base station", "^", INK, ms=7),
+    ]
+
+
+@contextmanager
+def _own_style() -> Iterator[None]:
+    """The layout is fixed, so the user's own matplotlib settings are set aside."""
+    installed = set(fontManager.get_font_names())
+    settings = {
+        "font.family": ["DejaVu Sans", *(name for name in _CJK_FONTS if name in installed)],
+        "font.size": 8,
+        "legend.handletextpad": 0.3,
+        "axes.labelpad": 1,
+        "axes.formatter.useoffset": False,
+        "text.color": INK,
+        **dict.fromkeys(("axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), GREY),
+        **dict.fromkeys(("xtick.color", "ytick.color"), FAINT),
+    }
+    with matplotlib.style.context(["default", settings]), any_script():
+        yield
