@@ -1,9 +1,11 @@
 """Cellular UAV sense-and-send networks. Importing this package registers `UAVSenseSend-v0`."""
 
+from typing import TYPE_CHECKING, Any
+
 import gymnasium
 
 from uavsense_env.env import UavSenseSendEnv
-from uavsense_env.errors import InputError
+from uavsense_env.errors import InputError, import_extra
 from uavsense_env.flight import Flight
 from uavsense_env.mission import Mission, Task, Uav
 from uavsense_env.network import Network
@@ -14,6 +16,10 @@ from uavsense_env.seeds import evaluation_seeds, training_seed, validation_seeds
 from uavsense_env.verifier import Violation, verify
 from uavsense_env.version import __version__
 from uavsense_env.waypoints import steer
+from uavsense_env.wrappers import DictActions, ShapedReward, WaypointActions
+
+if TYPE_CHECKING:
+    from uavsense_env.multi_agent import UavSenseSendParallelEnv
 
 ENV_ID = "UAVSenseSend-v0"
 
@@ -23,9 +29,19 @@ gymnasium.register(
     vector_entry_point="uavsense_env.vector_env:UavSenseSendVectorEnv",
 )
 
+
+def parallel_env(*arguments: Any, **keywords: Any) -> "UavSenseSendParallelEnv":
+    """The PettingZoo environment, with an agent for each UAV. It takes the same keywords as `gym.make`."""
+    import_extra("pettingzoo", "pettingzoo")
+    from uavsense_env.multi_agent import UavSenseSendParallelEnv
+
+    return UavSenseSendParallelEnv(*arguments, **keywords)
+
+
 __all__ = [
     "ENV_ID",
     "SCENARIOS",
+    "DictActions",
     "Episode",
     "Flight",
     "InputError",
@@ -33,14 +49,17 @@ __all__ = [
     "Network",
     "Policy",
     "Scenario",
+    "ShapedReward",
     "Task",
     "Uav",
     "UavSenseSendEnv",
     "Violation",
+    "WaypointActions",
     "__version__",
     "evaluation_seeds",
     "fly",
     "load_scenario",
+    "parallel_env",
     "rows",
     "steer",
     "training_seed",

@@ -1,6 +1,6 @@
 """The three forms of action. Each checks what it is given, and turns it into the kernel's flat form."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,14 +13,17 @@ from uavsense_env.observation import rows
 from uavsense_env.simulator import Source
 from uavsense_env.waypoints import HEADINGS, steer
 
+# Gives the current observation. The copy that a user holds will not do, as they may have changed it.
+Observe = Callable[[], np.ndarray]
+
 _FLOAT32 = np.dtype(np.float32)
 
 
 class ActionForm(Protocol):
     space: spaces.Space  # for one environment
 
-    def to_box(self, action: Any, observation: np.ndarray) -> np.ndarray:
-        """Finite, contiguous float32 (..., 5·M), where `...` is the observation's batch shape."""
+    def to_box(self, action: Any, lead: tuple[int, ...], observe: Observe) -> np.ndarray:
+        """Finite, contiguous float32 (*lead, 5·M). `lead` is () for one environment, and (B,) for a batch."""
         ...
 
 
@@ -55,8 +58,8 @@ class BoxForm:
         self._width = ACTION_WIDTH * source.n_uavs
         self.space: spaces.Space = spaces.Box(-1, 1, (self._width,), np.float32)
 
-    def to_box(self, action: Any, observation: np.ndarray) -> np.ndarray:
-        shape = (*observation.shape[:-1], self._width)
+    def to_box(self, action: Any, lead: tuple[int, ...], observe: Observe) -> np.ndarray:
+        shape = (*lead, self._width)
         usual = type(action) is np.ndarray and action.dtype is _FLOAT32 and action.shape == shape
         if usual and action.flags.carray and all_finite(action.ravel()):
             return action
@@ -77,10 +80,10 @@ class DictForm:
             sense=spaces.MultiBinary(self._m),
         )
 
-    def to_box(self, action: Any, observation: np.ndarray) -> np.ndarray:
+    def to_box(self, action: Any, lead: tuple[int, ...], observe: Observe) -> np.ndarray:
         if not isinstance(action, Mapping) or set(action) != {"velocity", "subcarriers", "sense"}:
             raise InputError("action must be a dict with the keys velocity, subcarriers and sense")
-        lead, m, k = observation.shape[:-1], self._m, self._k
+        m, k = self._m, self._k
         velocity = _numbers("velocity", action["velocity"], (*lead, m, 3))
         senders = _choices("subcarriers", action["subcarriers"], (*lead, k), m + 1).reshape(-1, k)
         bids = np.full((len(senders), m + 1), -1.0)
@@ -102,8 +105,9 @@ class WaypointForm:
         self._counts = np.tile([HEADINGS, 2], source.n_uavs)
         self.space: spaces.Space = spaces.MultiDiscrete(self._counts)
 
-    def to_box(self, action: Any, observation: np.ndarray) -> np.ndarray:
-        choices = _choices("action", action, (*observation.shape[:-1], len(self._counts)), self._counts)
+    def to_box(self, action: Any, lead: tuple[int, ...], observe: Observe) -> np.ndarray:
+        choices = _choices("action", action, (*lead, len(self._counts)), self._counts)
+        observation = observe().reshape(*lead, -1)
         return steer(observation, choices[..., 0::2], choices[..., 1::2], rows(observation)["work_left"])
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from uavsense_env.actions import action_form
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.files import PathLike
-from uavsense_env.flight import Flight, Slot
-from uavsense_env.limits import MAX_SEED, whole_number
+from uavsense_env.flight import Flight
 from uavsense_env.mission import Mission
 from uavsense_env.observation import observation_space
+from uavsense_env.recorder import RENDER_FPS, RENDER_MODES, Recorder, check_render_mode
 from uavsense_env.scenario import ScenarioLike
 from uavsense_env.simulator import Simulator, as_mission, choose_source
 
@@ -38,7 +38,7 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
         **overrides: Any parameter of the scenario, or of the mission's network.
     """
 
-    metadata: dict[str, Any] = {"render_modes": [], "render_fps": 4}  # noqa: RUF012
+    metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(
         self,
@@ -53,27 +53,18 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
-            raise InputError(unknown_name("render_mode", render_mode, self.metadata["render_modes"]))
-        self.render_mode = render_mode
+        self.render_mode = check_render_mode(render_mode)
         self.source = choose_source(scenario, mission, overrides)
         self.simulator = Simulator([self.source], max_slots=max_slots, reward=reward, gamma=gamma)
         self._form = action_form(actions, self.source)
         self.action_space = self._form.space
         self.observation_space = observation_space(self.source.n_uavs)
-        self._record = record or render_mode is not None
-        self._slots: list[Slot] = []
-        self._mission: Mission | None = None
-        self._observation: np.ndarray | None = None
+        self._recorder = Recorder(self.simulator, 0, render_mode) if record or render_mode else None
 
     @property
     def mission(self) -> Mission:
         """The current episode's mission."""
-        if self._mission is None:
-            fixed = isinstance(self.source, Mission) and not self.simulator.started
-            self._mission = self.source if fixed else self.simulator.mission()  # type: ignore[assignment]
-        assert self._mission is not None
-        return self._mission
+        return self.simulator.mission()
 
     @property
     def max_slots(self) -> int:
@@ -81,38 +72,47 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
         return int(self.simulator.batch.episodes[0]["max_slots"])
 
     @property
+    def potential(self) -> float:
+        """Φ of the shaped reward: minus a rough estimate of the slots left, and 0 once the mission is complete."""
+        return float(self.simulator.batch.episodes[0]["potential"])
+
+    @property
     def flight(self) -> Flight:
         """The log of the current episode so far."""
-        if not self._record:
+        if self._recorder is None:
             raise InputError("no flight log is kept; make the environment with record=True")
-        complete = self.simulator.batch.episodes[0]["terminated"]
-        return Flight(
-            completion_time=len(self._slots) if complete else None,
-            fading_seed=self.simulator.seed() if self.mission.network.fading else None,
-            slots=tuple(self._slots),
-        )
+        return self._recorder.flight()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Begin an episode. `options={"mission": ...}` flies that mission, for this episode only."""
         mission = check_options(options, ("mission",)).get("mission")
-        seed = None if seed is None else whole_number("seed", seed, 0, MAX_SEED)
         observation = self.simulator.reset([seed], None if mission is None else [as_mission(mission)])[0]
-        super().reset(seed=seed)
-        self._slots, self._mission, self._observation = [], None, observation
+        super().reset(seed=None if seed is None else int(seed))
+        if self._recorder:
+            self._recorder.update()
         return observation, {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Play one slot. Once the episode has ended, further steps change nothing and earn 0."""
-        if self._observation is None:
+        simulator = self.simulator
+        if not simulator.started:
             raise gym.error.ResetNeeded("call reset before step")
-        self._observation = self.simulator.step(self._form.to_box(action, self._observation))[0]
-        reward, slot, terminated, truncated = self.simulator.outcomes.item()
-        if self._record and slot > len(self._slots):
-            self._slots.append(self.simulator.last_slot())
+        observation = simulator.step(self._form.to_box(action, (), simulator.observe))[0]
+        reward, slot, terminated, truncated = simulator.outcomes.item()
+        if self._recorder:
+            self._recorder.update()
         info = final_info(slot, terminated) if terminated or truncated else {}
-        return self._observation, reward, terminated, truncated, info
+        return observation, reward, terminated, truncated, info
+
+    def render(self) -> Any:
+        """The frame, under "rgb_array". Under "human", each reset and step has already drawn its own."""
+        return self._recorder.render() if self._recorder and self.render_mode == "rgb_array" else None
+
+    def close(self) -> None:
+        if self._recorder:
+            self._recorder.close()
 
 
 def final_info(slot: int, terminated: bool) -> dict[str, Any]:

@@ -2,19 +2,22 @@
 
 import numbers
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.files import PathLike
 from uavsense_env.flight import Slot
-from uavsense_env.kernel.batch import OUTCOME, SAME_STEP, STAY, observe_world, reset_worlds, step_worlds
+from uavsense_env.kernel.batch import OUTCOME, SAME_STEP, STAY, reset_worlds, step_worlds
 from uavsense_env.kernel.constants import constants
 from uavsense_env.kernel.slot import ACTION_WIDTH
 from uavsense_env.kernel.state import NONE, allocate
 from uavsense_env.limits import MAX_BATCH_BYTES, MAX_ENVS, MAX_SEED, MAX_SLOTS, whole_number
 from uavsense_env.mission import Mission
+from uavsense_env.network import Network
 from uavsense_env.observation import ROW_WIDTH
 from uavsense_env.scenario import Scenario, ScenarioLike, load_scenario
 from uavsense_env.threads import run_split, usable_cores
@@ -23,6 +26,7 @@ from uavsense_env.threads import run_split, usable_cores
 Source = Scenario | Mission
 
 REWARDS = ("plain", "shaped")
+_KEYWORDS = ("scenario", "mission", "max_slots", "reward", "gamma", "actions", "autoreset_mode", "threads")
 _UAVS_PER_THREAD = 2048  # with fewer, waking a thread costs more than it saves
 
 
@@ -38,11 +42,27 @@ def choose_source(
     scenario: ScenarioLike | None, mission: Mission | PathLike | None, overrides: dict[str, Any]
 ) -> Source:
     """What an environment's keywords ask for. With a mission, overrides change its network."""
+    for name in overrides:
+        if name not in Scenario.model_fields:
+            raise InputError(unknown_name("keyword", name, [*Scenario.model_fields, *_KEYWORDS]))
+        if mission is not None and name not in Network.model_fields:
+            raise InputError(f"{name} describes random missions, so it cannot be given with a mission")
     if mission is None:
         return load_scenario("paper" if scenario is None else scenario, **overrides)
     if scenario is not None:
         raise InputError("give scenario or mission, not both: a mission brings its own network")
     return as_mission(mission).with_network(**overrides) if overrides else as_mission(mission)
+
+
+def check_gamma(gamma: float) -> float:
+    if not isinstance(gamma, numbers.Real) or not 0 < gamma <= 1:
+        raise InputError(f"gamma must be above 0 and at most 1, not {gamma!r:.80}")
+    return float(gamma)
+
+
+@lru_cache(maxsize=16)
+def _random_mission(scenario: Scenario, seed: int) -> Mission:
+    return scenario.mission(seed)
 
 
 def _room(source: Source) -> tuple[int, int, int]:
@@ -68,8 +88,7 @@ class Simulator:
         self.n_uavs = max(source.n_uavs for source in sources)
         if reward not in REWARDS:
             raise InputError(unknown_name("reward", reward, REWARDS))
-        if not isinstance(gamma, numbers.Real) or not 0 < gamma <= 1:
-            raise InputError(f"gamma must be above 0 and at most 1, not {gamma!r:.80}")
+        gamma = check_gamma(gamma)
         slot_limit = 0 if max_slots is None else whole_number("max_slots", max_slots, 1, MAX_SLOTS)
         if threads is None:
             threads = min(usable_cores(), max(1, self.n_worlds * self.n_uavs // _UAVS_PER_THREAD))
@@ -136,16 +155,21 @@ class Simulator:
             run_split(lambda span: step_worlds(self.batch, span, *arguments), self.n_worlds, self.threads)
         return observations
 
-    def observe(self, b: int = 0) -> np.ndarray:
-        observation = np.empty(self._shape[1], np.float32)
-        observe_world(self.batch, b, observation)
-        return observation
+    def observe(self) -> np.ndarray:
+        """Every world's current observation, afresh."""
+        if not self.started:
+            raise ResetNeeded("call reset first")
+        observations = np.empty(self._shape, np.float32)
+        reset_worlds(self.batch, np.zeros(self.n_worlds, bool), observations)
+        return observations
 
     def mission(self, b: int = 0) -> Mission:
-        source = self._sources[b]
-        if source is None:
-            raise InputError("there is no mission until the first reset")
-        return source if isinstance(source, Mission) else source.mission(self.seed(b))
+        source = self._sources[b] or self._defaults[b]
+        if isinstance(source, Mission):
+            return source
+        if not self.started:
+            raise ResetNeeded("there is no mission until the first reset")
+        return _random_mission(source, self.seed(b))
 
     def seed(self, b: int = 0) -> int:
         """The seed of world b's current episode."""

@@ -1,0 +1,105 @@
+"""The environment behind PettingZoo's parallel API, with an agent for each UAV."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from pettingzoo import ParallelEnv
+
+from uavsense_env.actions import action_form
+from uavsense_env.env import UavSenseSendEnv
+from uavsense_env.errors import InputError, unknown_name
+from uavsense_env.mission import Mission
+from uavsense_env.observation import observation_space, rows
+from uavsense_env.scenario import Scenario, ScenarioLike
+
+
+class UavSenseSendParallelEnv(ParallelEnv):
+    """Each agent sees its own row, and all share the team's reward.
+
+    The episode ends for every agent at once. A UAV that has finished stays in `agents`, so that it still
+    pays for the delay that it caused its team-mates; it needs no action.
+    """
+
+    metadata = {**UavSenseSendEnv.metadata, "name": "uav_sense_send_v0", "is_parallelizable": True}  # noqa: RUF012
+
+    def __init__(
+        self, scenario: ScenarioLike | None = None, *, actions: str = "box", **keywords: Any
+    ) -> None:
+        if actions == "dict":
+            raise InputError(
+                "actions: 'dict' assigns subcarriers centrally, so agents take 'box' or 'waypoint'"
+            )
+        self.env = UavSenseSendEnv(scenario, actions=actions, **keywords)
+        self.render_mode = self.env.render_mode
+        self.possible_agents = [f"uav_{i}" for i in range(self.env.source.n_uavs)]
+        self.agents: list[str] = []
+        self.state_space = self.env.observation_space
+        lone = Scenario(n_uavs=1, uavs_per_task=1)
+        self.observation_spaces = {agent: observation_space(1) for agent in self.possible_agents}
+        self.action_spaces = {agent: action_form(actions, lone).space for agent in self.possible_agents}
+
+    @property
+    def mission(self) -> Mission:
+        return self.env.mission
+
+    def observation_space(self, agent: str) -> spaces.Space:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space:
+        return self.action_spaces[agent]
+
+    def state(self) -> np.ndarray:
+        """All the rows: the single-agent environment's observation."""
+        return self.env.simulator.observe()[0]
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict, dict]:
+        """PettingZoo's API asks that options other than `mission` be ignored."""
+        observation, _ = self.env.reset(seed=seed, options={"mission": (options or {}).get("mission")})
+        self.agents = list(self.possible_agents)
+        return self._split(observation), {agent: {} for agent in self.agents}
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
+        if not self.agents:
+            raise gym.error.ResetNeeded("no episode is under way; call reset before step")
+        observation, reward, terminated, truncated, info = self.env.step(self._join(actions))
+        agents = self.agents
+        if terminated or truncated:
+            self.agents = []
+        return (
+            self._split(observation),
+            dict.fromkeys(agents, reward),
+            dict.fromkeys(agents, terminated),
+            dict.fromkeys(agents, truncated),
+            {agent: dict(info) for agent in agents},
+        )
+
+    def render(self) -> np.ndarray | None:
+        return self.env.render()
+
+    def close(self) -> None:
+        self.env.close()
+
+    def _split(self, observation: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip(self.possible_agents, observation.reshape(len(self.possible_agents), -1)))
+
+    def _join(self, actions: Mapping[str, Any]) -> np.ndarray:
+        if not isinstance(actions, Mapping):
+            raise InputError(
+                f"actions must be a dict with an entry for each agent, not a {type(actions).__name__}"
+            )
+        shape = self.action_spaces[self.agents[0]].shape
+        assert shape is not None
+        for agent, action in actions.items():
+            if agent not in self.action_spaces:
+                raise InputError(unknown_name("agent", agent, self.agents))
+            if np.shape(action) != shape:
+                raise InputError(f"{agent}'s action must have shape {shape}, not {np.shape(action)}")
+        if len(actions) < len(self.agents):
+            for agent, active in zip(self.agents, rows(self.state())["active"]):
+                if active and agent not in actions:
+                    raise InputError(f"{agent} has not finished, and has no action")
+        idle = np.zeros(shape, np.float32)
+        return np.concatenate([actions.get(agent, idle) for agent in self.agents])

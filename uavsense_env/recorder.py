@@ -1,0 +1,58 @@
+"""Keeps one world's flight log as it is flown, and draws it on request."""
+
+from typing import Any
+
+import numpy as np
+
+from uavsense_env.errors import InputError, unknown_name
+from uavsense_env.flight import Flight, Slot
+from uavsense_env.simulator import Simulator
+
+RENDER_MODES = ["rgb_array", "human"]
+RENDER_FPS = 4
+
+
+def check_render_mode(render_mode: str | None) -> str | None:
+    if render_mode is not None and render_mode not in RENDER_MODES:
+        raise InputError(unknown_name("render_mode", render_mode, RENDER_MODES))
+    return render_mode
+
+
+class Recorder:
+    def __init__(self, simulator: Simulator, world: int, render_mode: str | None) -> None:
+        self._simulator, self._world, self._render_mode = simulator, world, render_mode
+        self._slots: list[Slot] = []
+        self._viewer: Any = None
+
+    def update(self) -> None:
+        """Call after each reset and each step."""
+        slot = self._simulator.batch.episodes[self._world]["slot"]
+        if slot == 0:
+            self._slots = []
+        elif slot > len(self._slots):
+            self._slots.append(self._simulator.last_slot(self._world))
+        if self._render_mode == "human":
+            self.render()
+
+    def flight(self) -> Flight:
+        batch, b = self._simulator.batch, self._world
+        return Flight(
+            completion_time=len(self._slots) if batch.episodes[b]["terminated"] else None,
+            fading_seed=self._simulator.seed(b) if batch.nets[b]["fading"] else None,
+            slots=tuple(self._slots),
+        )
+
+    def render(self) -> np.ndarray | None:
+        if self._viewer is None:
+            from uavsense_env.drawing.viewer import Viewer  # loads matplotlib
+
+            self._viewer = Viewer(self._render_mode)
+        return self._viewer.render(self._simulator.mission(self._world), self.flight())
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_viewer": None}

@@ -1,0 +1,187 @@
+"""What `gym.make_vec` returns: many worlds stepped by one call of the kernel."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from uavsense_env.actions import action_form
+from uavsense_env.env import check_options
+from uavsense_env.errors import InputError, unknown_name
+from uavsense_env.files import PathLike
+from uavsense_env.kernel.batch import NEXT_STEP, SAME_STEP, STAY
+from uavsense_env.limits import MAX_SEED, whole_number
+from uavsense_env.mission import Mission
+from uavsense_env.observation import observation_space
+from uavsense_env.recorder import RENDER_FPS, Recorder, check_render_mode
+from uavsense_env.scenario import ScenarioLike
+from uavsense_env.simulator import Simulator, as_mission, choose_source
+
+_KERNEL_MODES = {
+    AutoresetMode.NEXT_STEP: NEXT_STEP,
+    AutoresetMode.SAME_STEP: SAME_STEP,
+    AutoresetMode.DISABLED: STAY,
+}
+
+
+class UavSenseSendVectorEnv(VectorEnv):
+    """A batch of `UAVSenseSend-v0`. It takes the single environment's arguments, except `record`, and these.
+
+    Args:
+        num_envs: How many worlds.
+        autoreset_mode: Any of Gymnasium's three. The default is next-step.
+        threads: How many share a step. The default follows from the batch's size. Results do not depend on it.
+        max_episode_steps: Gymnasium's name for `max_slots`. Given both, the smaller holds.
+    """
+
+    metadata: dict[str, Any] = {  # noqa: RUF012
+        "render_modes": ["rgb_array"],
+        "render_fps": RENDER_FPS,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike | None = None,
+        *,
+        mission: Mission | PathLike | None = None,
+        max_slots: int | None = None,
+        reward: str = "plain",
+        gamma: float = 1.0,
+        actions: str = "box",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int | None = None,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **overrides: Any,
+    ) -> None:
+        mode = _autoreset_mode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": mode}
+        self._kernel_mode = _KERNEL_MODES[mode]
+        self.render_mode = check_render_mode(render_mode)
+        if render_mode == "human":
+            raise InputError("render_mode: a vector environment draws only to 'rgb_array'")
+        self.source = choose_source(scenario, mission, overrides)
+        limit = min((given for given in (max_slots, max_episode_steps) if given is not None), default=None)
+        self.simulator = Simulator(
+            [self.source], num_envs, max_slots=limit, reward=reward, gamma=gamma, threads=threads
+        )
+        self.num_envs = self.simulator.n_worlds
+        self._form = action_form(actions, self.source)
+        self.single_action_space = self._form.space
+        self.single_observation_space = observation_space(self.source.n_uavs)
+        self._recorders = [
+            Recorder(self.simulator, b, render_mode) for b in range(num_envs if render_mode else 0)
+        ]
+
+    # A batched Box holds its bounds at the size of the whole batch, so these are made only if they are used.
+    @cached_property
+    def observation_space(self) -> gym.Space:  # type: ignore[override]
+        return batch_space(self.single_observation_space, self.num_envs)
+
+    @cached_property
+    def action_space(self) -> gym.Space:  # type: ignore[override]
+        return batch_space(self.single_action_space, self.num_envs)
+
+    @property
+    def missions(self) -> list[Mission]:
+        """Each world's current mission."""
+        return [self.simulator.mission(b) for b in range(self.num_envs)]
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Seed world i with `seed + i`, or with `seed[i]`.
+
+        `options` may hold a `reset_mask`, and a `mission` (or one for each world) to fly until the next reset.
+        """
+        options = check_options(options, ("mission", "reset_mask"))
+        observations = self.simulator.reset(
+            self._seeds(seed), self._missions(options.get("mission")), self._mask(options.get("reset_mask"))
+        )
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+        for recorder in self._recorders:
+            recorder.update()
+        return observations, {}
+
+    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        if not self.simulator.started:
+            raise gym.error.ResetNeeded("call reset before step")
+        box = self._form.to_box(actions, (self.num_envs,), self.simulator.observe)
+        observations = self.simulator.step(box, self._kernel_mode)
+        for recorder in self._recorders:
+            recorder.update()
+        outcomes = self.simulator.outcomes
+        terminated, truncated = outcomes["terminated"].copy(), outcomes["truncated"].copy()
+        ended = terminated | truncated
+        info = self._final_info(ended) if ended.any() else {}
+        return observations, outcomes["reward"].copy(), terminated, truncated, info
+
+    def render(self) -> tuple[Any, ...] | None:
+        return tuple(recorder.render() for recorder in self._recorders) or None
+
+    def close_extras(self, **kwargs: Any) -> None:
+        for recorder in self._recorders:
+            recorder.close()
+
+    def _final_info(self, ended: np.ndarray) -> dict[str, Any]:
+        outcomes = self.simulator.outcomes
+        info = {
+            "completion_time": np.where(outcomes["terminated"], outcomes["slot"], np.nan),
+            "_completion_time": ended.copy(),
+            "is_success": outcomes["terminated"].copy(),
+            "_is_success": ended.copy(),
+        }
+        if self._kernel_mode != SAME_STEP:
+            return info
+        final = np.full(self.num_envs, None, dtype=object)
+        for b in np.flatnonzero(ended):
+            final[b] = self.simulator.final_observations[b].copy()
+        return {"final_obs": final, "_final_obs": ended, "final_info": info, "_final_info": ended.copy()}
+
+    def _seeds(self, seed: Any) -> Sequence[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            first = whole_number("seed", seed, 0, MAX_SEED - self.num_envs + 1)
+            return range(first, first + self.num_envs)
+        return self._one_each("seed", seed)
+
+    def _missions(self, given: Any) -> list[Mission | None] | None:
+        if given is None:
+            return None
+        if isinstance(given, list | tuple):
+            return [None if each is None else as_mission(each) for each in self._one_each("mission", given)]
+        return [as_mission(given)] * self.num_envs
+
+    def _mask(self, given: Any) -> np.ndarray | None:
+        if given is None:
+            return None
+        mask = np.array(given)
+        if mask.dtype != bool or mask.shape != (self.num_envs,):
+            raise InputError(
+                f"reset_mask must be {self.num_envs} bools, not {mask.dtype} of shape {mask.shape}"
+            )
+        return mask
+
+    def _one_each(self, name: str, values: Sequence[Any]) -> Sequence[Any]:
+        if len(values) != self.num_envs:
+            raise InputError(
+                f"{name}: expected one for each of {self.num_envs} environments, not {len(values)}"
+            )
+        return values
+
+
+def _autoreset_mode(given: AutoresetMode | str) -> AutoresetMode:
+    try:
+        return AutoresetMode(given)
+    except ValueError:
+        raise InputError(
+            unknown_name("autoreset_mode", given, [mode.value for mode in AutoresetMode])
+        ) from None
