@@ -115,6 +115,10 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
             self._recorder.close()
 
 
+class _Slots(int):
+    """Gymnasium's own vector environments would gather plain ints in an array that cannot hold a None."""
+
+
 def final_info(slot: int, terminated: bool) -> dict[str, Any]:
-    """The last `info` of an episode. A time-out has no completion time: NaN keeps it out of any mean."""
-    return {"completion_time": slot if terminated else float("nan"), "is_success": terminated}
+    """The last `info` of an episode. A time-out has no completion time."""
+    return {"completion_time": _Slots(slot) if terminated else None, "is_success": terminated}

@@ -56,7 +56,7 @@ def test_a_time_out_is_truncated_and_has_no_completion_time():
     steps = run(gym.make(ENV_ID, max_slots=3), lambda *_: np.zeros(100, np.float32), 0)
     *_, terminated, truncated, info = steps[-1]
     assert (len(steps), terminated, truncated, info["is_success"]) == (3, False, True, False)
-    assert math.isnan(info["completion_time"])
+    assert info["completion_time"] is None
 
 
 def test_the_default_limit_follows_the_mission(erratic_action):

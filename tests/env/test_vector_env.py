@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
 
-from uavsense_env import ENV_ID, SCENARIOS, InputError, UavSenseSendEnv
+from uavsense_env import ENV_ID, SCENARIOS, InputError, Mission, UavSenseSendEnv
 from uavsense_env.kernel.batch import SAME_STEP
 from uavsense_env.simulator import Simulator
 
@@ -20,7 +20,8 @@ def assert_same_info(ours, theirs):
         if key == "final_info":
             assert_same_info(ours[key], theirs[key])
         else:
-            np.testing.assert_equal(list(ours[key][mask]), list(theirs[key][mask]))
+            expected = [np.nan if value is None else value for value in theirs[key][mask]]
+            np.testing.assert_equal(list(ours[key][mask]), expected)
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
@@ -47,6 +48,15 @@ def test_the_batch_agrees_exactly_with_single_environments(mode, case, uneven_mi
         if mode is AutoresetMode.DISABLED and ended.any():
             observations = ours.reset(options={"reset_mask": ended})[0]
             np.testing.assert_array_equal(observations, theirs.reset(options={"reset_mask": ended})[0])
+
+
+@pytest.mark.parametrize("vectorization", ["sync", "vector_entry_point"])
+def test_a_success_and_a_time_out_may_end_in_one_step(vectorization):
+    mission = Mission(tasks=[{"x": 0, "y": 0, "data_mbit": 1}], uavs=[{"start": (0, 0, 10), "tasks": [0]}])
+    envs = gym.make_vec(ENV_ID, 2, vectorization, mission=mission, max_slots=1)
+    envs.reset(seed=0)
+    info = envs.step(np.array([[1] * 5, [-1] * 5], np.float32))[4]
+    np.testing.assert_array_equal(info["completion_time"].astype(float), [1, np.nan])
 
 
 def roll(envs, steps=30):
