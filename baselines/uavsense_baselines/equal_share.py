@@ -1,0 +1,29 @@
+"""The scheme that Theorems 8 and 9 assume."""
+
+import numpy as np
+
+from uavsense_baselines.analysis import equal_share_distance_m
+from uavsense_baselines.follower import Planner
+from uavsense_baselines.itsso.iteration import fly_locations
+from uavsense_baselines.itsso.legs import MARGIN_STEPS, overhead
+from uavsense_baselines.plan import Plan
+from uavsense_env.mission import Mission, MissionArrays
+from uavsense_env.network import Network
+
+
+def plan_equal_share(network: Network, mission: MissionArrays) -> Plan:
+    solution = overhead(network, mission)
+    sizes = np.diff(solution.first_member)
+    distances_m = equal_share_distance_m(network, np.repeat(sizes, sizes))
+    solution.legs["radius_m"][solution.members] = np.maximum(distances_m - MARGIN_STEPS * network.step_m, 0)
+    return fly_locations(solution)
+
+
+class EqualShare(Planner):
+    """ITSSO's trajectories and scheduling, with every member of a group sensing from the same distance.
+
+    A member that is already nearer senses from where it is.
+    """
+
+    def plan(self, mission: Mission) -> Plan:
+        return plan_equal_share(mission.network, mission.arrays())

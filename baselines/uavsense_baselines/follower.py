@@ -1,0 +1,175 @@
+"""Turns a plan into actions. Each UAV keeps its own place in the plan, so one delay holds up no one else."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from uavsense_baselines.geometry import Point, distance_m, mast, nearest_within, place, position
+from uavsense_baselines.plan import Plan
+from uavsense_env.errors import InputError
+from uavsense_env.kernel.constants import Record, constants
+from uavsense_env.kernel.jit import internal, kernel
+from uavsense_env.kernel.slot import ACTION_WIDTH, BID, SENSE, VX, VY, VZ, moved
+from uavsense_env.mission import Mission, MissionArrays
+from uavsense_env.observation import LENGTH_STEPS, LIMIT, rows
+
+# What the follower remembers of one UAV.
+PILOT = np.dtype(
+    [
+        *((axis, np.float64) for axis in "xyz"),  # reckoned, as the observation is only float32
+        *((axis, np.float64) for axis in ("vx", "vy", "vz")),  # its last action
+        ("row", np.int64),  # the row of the plan that it is to fly next
+        ("rows", np.int64),  # how many rows it has work in
+        ("visit", np.int64),  # the next to be sensed
+        ("asked_for", np.float32),  # the `task_id` that its last action asked to sense, or 0
+        ("refused", np.bool_),  # the planned sensing location is too far away
+    ],
+    align=True,
+)
+_NEAR_STEPS = 1e-3  # well above float32 drift, and too little to matter to a plan
+_RATE_WORTH_SLOTS = 10.0  # under fading, the urgency of a peak slot of data that can be sent now
+
+
+class Follower:
+    """Flies a plan, and finishes in the plan's time or sooner if the plan keeps the rules.
+
+    A UAV whose upload ends late waits at its sensing location, and one that is refused moves nearer to
+    the task. Subcarriers that the plan leaves idle go to whoever has a backlog. Under fading, they all go
+    by urgency and by the slot's rates, and a UAV whose upload ends early cuts its detour short.
+    """
+
+    def __init__(self, mission: Mission, plan: Plan) -> None:
+        self._net, self._mission = constants(mission.network), mission.arrays()
+        self._plan = _checked(plan, self._mission)
+        self._pilots = np.zeros(mission.n_uavs, PILOT)
+        brief_pilots(self._mission, self._plan, self._pilots)
+
+    def act(self, observation: np.ndarray) -> np.ndarray:
+        fleet = rows(observation)
+        if fleet.shape != self._pilots.shape:
+            raise InputError(f"the plan is for {len(self._pilots)} UAVs, and the observation is not")
+        action = np.empty((len(fleet), ACTION_WIDTH), np.float32)
+        follow(self._net, self._mission, self._plan, self._pilots, fleet, action)
+        return action.ravel()
+
+
+class Planner(ABC):
+    """A policy that plans in `reset` and then follows its plan. A subclass need only define `plan`."""
+
+    _follower: Follower | None = None
+
+    @abstractmethod
+    def plan(self, mission: Mission) -> Plan: ...
+
+    def reset(self, mission: Mission) -> None:
+        self._follower = Follower(mission, self.plan(mission))
+
+    def act(self, observation: np.ndarray) -> np.ndarray:
+        if self._follower is None:
+            raise InputError("call reset(mission) before act")
+        return self._follower.act(observation)
+
+
+def _checked(plan: Plan, mission: MissionArrays) -> Plan:
+    plan = Plan(*(np.ascontiguousarray(array, kind) for array, kind in zip(plan, (float, bool, bool))))
+    shape = (len(plan.positions), len(mission.start))
+    for name, array, wanted in zip(Plan._fields, plan, ((*shape, 3), shape, shape)):
+        if array.shape != wanted:
+            raise InputError(f"plan.{name} must have shape {wanted}, not {array.shape}")
+    if not np.isfinite(plan.positions).all():
+        raise InputError("plan.positions holds NaN or infinity")
+    planned, listed = plan.sensing.sum(axis=0), np.diff(mission.first_visit)
+    if (planned != listed).any():
+        i = np.argmax(planned != listed)
+        raise InputError(f"plan.sensing: UAV {i} senses {planned[i]} times, but has {listed[i]} tasks")
+    return plan
+
+
+@kernel
+def brief_pilots(mission: MissionArrays, plan: Plan, pilots: np.ndarray) -> None:
+    """Set zeroed `pilots` to the start of a plan."""
+    for i in range(len(pilots)):
+        pilot = pilots[i]
+        place(pilot, (mission.start[i, 0], mission.start[i, 1], mission.start[i, 2]))
+        pilot.visit = mission.first_visit[i]
+        for t in range(len(plan.sensing)):
+            if plan.sensing[t, i] or plan.sending[t, i]:
+                pilot.rows = t + 1
+
+
+@kernel
+def follow(
+    net: Record, mission: MissionArrays, plan: Plan, pilots: np.ndarray, fleet: np.ndarray, action: np.ndarray
+) -> None:
+    """Fill one slot's `action`, (M, ACTION_WIDTH). `fleet` is the observation's rows."""
+    for i in range(len(pilots)):
+        pilot, seen = pilots[i], fleet[i]
+        _catch_up(net, pilot, seen)
+        has_task = pilot.visit < mission.first_visit[i + 1]
+        if net.fading and has_task and seen.backlog == 0:
+            while not plan.sensing[pilot.row, i]:
+                pilot.row += 1
+        t = pilot.row
+        on_plan = t < pilot.rows
+        target = mast(net)
+        if on_plan:
+            target = plan.positions[t, i, 0], plan.positions[t, i, 1], plan.positions[t, i, 2]
+        overdue = not on_plan
+        if on_plan and plan.sensing[t, i]:
+            j = mission.visit_task[pilot.visit]
+            target = _approach(net, pilot, seen, target, (mission.task_xy[j, 0], mission.task_xy[j, 1], 0.0))
+            overdue = seen.backlog > 0
+        elif on_plan:
+            pilot.row += 1
+        action[i, SENSE] = 1.0 if pilot.asked_for else -1.0
+        action[i, BID] = _bid(net, seen, pilot.rows - t, overdue or plan.sending[t, i])
+        _head_for(net, pilot, target)
+        action[i, VX], action[i, VY], action[i, VZ] = pilot.vx, pilot.vy, pilot.vz
+
+
+@internal
+def _catch_up(net: Record, pilot: Record, seen: Record) -> None:
+    """Work out what the last action did."""
+    if pilot.asked_for and seen.task_id[0] != pilot.asked_for:
+        pilot.row, pilot.visit, pilot.refused = pilot.row + 1, pilot.visit + 1, False
+    else:
+        pilot.refused |= pilot.asked_for > 0
+        place(pilot, moved(net, pilot.x, pilot.y, pilot.z, pilot.vx, pilot.vy, pilot.vz))
+    pilot.asked_for = 0
+    unit_m = LENGTH_STEPS * net.step_m
+    observed = seen.x * unit_m, seen.y * unit_m, seen.z * unit_m
+    extent = max(abs(seen.x), abs(seen.y), seen.z)
+    if extent < LIMIT and distance_m(observed, position(pilot)) > 1e-6 * extent * unit_m:
+        place(pilot, observed)  # something else has moved it, such as a wrapper that adds wind
+
+
+@internal
+def _approach(net: Record, pilot: Record, seen: Record, planned: Point, task: Point) -> Point:
+    """Ask to sense once the UAV is ready, and return where to fly if it does not sense."""
+    here, near_m = position(pilot), _NEAR_STEPS * net.step_m
+    arrived = pilot.refused or distance_m(here, planned) <= near_m
+    if seen.backlog > 0 or not arrived:
+        return planned
+    pilot.asked_for = seen.task_id[0]
+    reach_m = min(seen.task_reach[0] * LENGTH_STEPS * net.step_m, distance_m(here, task))
+    return nearest_within(here, task, reach_m - near_m, net.min_altitude_m)
+
+
+@internal
+def _bid(net: Record, seen: Record, rows_left: int, due: bool) -> float:
+    """Above 0 for a UAV that is `due` to send, and higher the more of its plan is left."""
+    urgency = 1.0 + rows_left
+    if net.fading:
+        urgency += _RATE_WORTH_SLOTS * (min(seen.rate, seen.backlog) if seen.backlog else seen.rate)
+    return (0.0 if due or net.fading else -1.0) + math.log1p(urgency) / 16
+
+
+@internal
+def _head_for(net: Record, pilot: Record, target: Point) -> None:
+    dx, dy, dz = target[0] - pilot.x, target[1] - pilot.y, target[2] - pilot.z
+    scale = 1 / max(distance_m(target, position(pilot)), net.step_m)
+    if target[2] <= net.min_altitude_m:
+        dz *= 1 + 1e-6  # a little low, so that the floor stops it exactly
+    pilot.vx, pilot.vy = np.float32(dx * scale), np.float32(dy * scale)
+    pilot.vz = np.float32(max(dz * scale, -1.0))

@@ -1,0 +1,31 @@
+"""The paper's fixed sensing location (FSL) scheme."""
+
+from uavsense_baselines.follower import Planner
+from uavsense_baselines.itsso.iteration import fly_locations
+from uavsense_baselines.itsso.legs import overhead
+from uavsense_baselines.plan import Plan
+from uavsense_env.mission import Mission, MissionArrays
+from uavsense_env.network import Network
+
+ALTITUDE_M = 50.0  # H_FSL
+
+
+def plan_fsl(network: Network, mission: MissionArrays) -> Plan:
+    solution = overhead(network, mission)
+    solution.legs["floor_m"] = min(max(ALTITUDE_M, network.min_altitude_m), network.max_altitude_m)
+    return fly_locations(solution)
+
+
+class Fsl(Planner):
+    """ITSSO's trajectories and scheduling, sensing from 50 m above each task, or as near that as is allowed.
+
+    It ignores the sensing threshold, so it flies `prepare(mission)`. Evaluation does that for it, and counts
+    the tasks that missed the real threshold.
+    """
+
+    def prepare(self, mission: Mission) -> Mission:
+        """The mission with its threshold off."""
+        return mission.with_network(sensing_threshold=0)
+
+    def plan(self, mission: Mission) -> Plan:
+        return plan_fsl(mission.network, mission.arrays())

@@ -1,0 +1,23 @@
+"""The paper's iterative trajectory, sensing and scheduling optimisation, a module for each algorithm."""
+
+from uavsense_baselines.follower import Planner
+from uavsense_baselines.itsso.iteration import Result, iterate
+from uavsense_baselines.plan import Plan
+from uavsense_env.mission import Mission
+
+__all__ = ["Itsso", "Result", "solve"]
+
+
+def solve(mission: Mission) -> Result:
+    """ITSSO's plan, its sensing locations, and its completion time at each iteration."""
+    return iterate(mission.network, mission.arrays())
+
+
+class Itsso(Planner):
+    """ITSSO as a policy. After `reset`, `history` is the completion time at each iteration."""
+
+    history: tuple[int, ...] = ()
+
+    def plan(self, mission: Mission) -> Plan:
+        plan, self.history = solve(mission)
+        return plan

@@ -1,0 +1,117 @@
+"""The solution that the four algorithms work on.
+
+A UAV's flight is a chain of legs: one to each sensing location, and a last one for the final upload. A leg
+after the first begins with a sensing slot, and must deliver that task's data.
+
+A sensing location is stored as its greatest distance from the task, from which Theorem 2 gives the point.
+So a task keeps its evidence however the legs before it change.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from uavsense_baselines.geometry import Point, position
+from uavsense_env.kernel.constants import Record, constants
+from uavsense_env.kernel.jit import inline, kernel
+from uavsense_env.mission import MissionArrays
+from uavsense_env.network import Network
+
+MARGIN_STEPS = 1e-4  # evidence is counted from this much further away, for float32 drift
+_MOST_STRIDES_ACROSS = 24
+
+LEG = np.dtype(
+    [
+        ("uav", np.int64),
+        ("first", np.bool_),  # of its UAV
+        ("task_x", np.float64),
+        ("task_y", np.float64),
+        ("radius_m", np.float64),  # it ends this near to the task; 0 is straight overhead at `floor_m`
+        ("floor_m", np.float64),
+        ("data_mbit", np.float64),  # to deliver on the way
+        ("wait", np.int64),  # slots without a subcarrier in the last schedule
+        *((axis, np.float64) for axis in "xyz"),  # where it ends
+        ("slots", np.int64),  # δ: the slots after the sensing slot
+        ("back_m", np.float64),  # the radius that is one slot sooner, or 0 if δ is at its lower bound
+    ],
+    align=True,
+)
+UAV = np.dtype(
+    [
+        *((axis, np.float64) for axis in "xyz"),  # its start
+        ("first_leg", np.int64),
+        ("last_leg", np.int64),
+        ("finish", np.int64),  # T_i
+        ("changed", np.int64),  # the move of Algorithm 3 that last changed it
+    ],
+    align=True,
+)
+
+
+class Solution(NamedTuple):
+    net: Record
+    coarse: Record  # the network with slots `stride` times as long, in which legs are worked out
+    stride: int
+    legs: np.ndarray  # (V + M,) LEG
+    uavs: np.ndarray  # (M,) UAV
+    first_member: np.ndarray  # (N + 1,) int64: where each task's group starts in `members`
+    members: np.ndarray  # (V,) int64: the legs that end at each task
+
+
+@lru_cache(maxsize=256)
+def _networks(network: Network) -> tuple[Record, Record, int]:
+    """Slots so short that hundreds span the airspace are taken several at a time, to bound the search."""
+    net = constants(network)
+    stride = math.ceil(net["diagonal_m"] / net["step_m"] / _MOST_STRIDES_ACROSS)
+    return net, constants(network.model_copy(update={"slot_s": network.slot_s * stride})), stride
+
+
+def overhead(network: Network, mission: MissionArrays) -> Solution:
+    """The paper's initial sensing locations: everyone straight above the task, at the lowest altitude."""
+    n_uavs, n_tasks, n_visits = len(mission.start), len(mission.task_xy), len(mission.visit_task)
+    solution = Solution(
+        *_networks(network),
+        np.zeros(n_visits + n_uavs, LEG),
+        np.zeros(n_uavs, UAV),
+        np.zeros(n_tasks + 1, np.int64),
+        np.zeros(n_visits, np.int64),
+    )
+    _lay_out(solution, mission)
+    return solution
+
+
+@kernel
+def _lay_out(solution: Solution, mission: MissionArrays) -> None:
+    first_member = solution.first_member
+    for j in mission.visit_task:
+        first_member[j] += 1
+    for j in range(1, len(first_member)):
+        first_member[j] += first_member[j - 1]
+    for i in range(len(solution.uavs)):
+        uav = solution.uavs[i]
+        uav.x, uav.y, uav.z = mission.start[i, 0], mission.start[i, 1], mission.start[i, 2]
+        uav.first_leg, uav.last_leg = mission.first_visit[i] + i, mission.first_visit[i + 1] + i
+        for k in range(uav.first_leg, uav.last_leg + 1):
+            leg = solution.legs[k]
+            leg.uav, leg.first, leg.floor_m = i, k == uav.first_leg, solution.net.min_altitude_m
+            if k < uav.last_leg:
+                j = mission.visit_task[k - i]
+                leg.task_x, leg.task_y = mission.task_xy[j, 0], mission.task_xy[j, 1]
+                solution.legs[k + 1].data_mbit = mission.data_mbit[j]
+                first_member[j] -= 1
+                solution.members[first_member[j]] = k
+            else:
+                leg.radius_m = math.inf
+
+
+@inline
+def task_of(leg: Record) -> Point:
+    return leg.task_x, leg.task_y, 0.0
+
+
+@inline
+def start_of(solution: Solution, k: int) -> Point:
+    leg = solution.legs[k]
+    return position(solution.uavs[leg.uav]) if leg.first else position(solution.legs[k - 1])

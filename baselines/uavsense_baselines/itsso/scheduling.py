@@ -1,0 +1,116 @@
+"""Algorithm 4: slot by slot, give the subcarriers to the requesting UAVs that would finish last."""
+
+import numpy as np
+
+from uavsense_baselines.geometry import place, position, towards
+from uavsense_baselines.itsso.legs import Solution
+from uavsense_baselines.itsso.trajectory import climb, rate_at, route, sensing_location, slots_of
+from uavsense_baselines.plan import Plan
+from uavsense_env.kernel.constants import Record
+from uavsense_env.kernel.jit import internal, kernel
+from uavsense_env.kernel.slot import backlog_after
+from uavsense_env.limits import MAX_SLOTS
+
+_FLYER = np.dtype(
+    [
+        *((axis, np.float64) for axis in "xyz"),
+        ("rate", np.float64),  # from there, while it has a backlog
+        ("backlog_mbit", np.float64),
+        ("leg", np.int64),
+        ("detour", np.int64),  # slots of it still to fly
+        ("routed", np.int64),  # the slot in which its route was last worked out
+        ("leg_end", np.int64),  # the slot in which its leg would end
+        ("later", np.int64),  # the slots of the legs after that
+        ("sensing", np.bool_),
+        ("sending", np.bool_),
+    ],
+    align=True,
+)
+_UNRECORDED = Plan.empty(0, 0)
+
+
+def schedule(solution: Solution, plan: Plan = _UNRECORDED) -> int:
+    """Fly the whole mission, note each leg's wait for a subcarrier, and return the completion time.
+
+    As many slots as `plan` has room for are written to it.
+    """
+    n_uavs = len(solution.uavs)
+    return _schedule(solution, plan, np.zeros(n_uavs, _FLYER), np.empty(n_uavs + 1, np.int64))
+
+
+@kernel
+def _schedule(solution: Solution, plan: Plan, fleet: np.ndarray, queue: np.ndarray) -> int:
+    for i in range(len(fleet)):
+        flyer, uav = fleet[i], solution.uavs[i]
+        place(flyer, position(uav))
+        flyer.leg, flyer.later = uav.first_leg, uav.finish - solution.legs[uav.first_leg].slots
+    for slot in range(1, MAX_SLOTS + 1):
+        for i in range(len(fleet)):
+            _sense_if_ready(solution, fleet[i], solution.uavs[i].last_leg, slot)
+        _allocate(fleet, queue, solution.net.subcarriers)
+        active = False
+        for i in range(len(fleet)):
+            flyer = fleet[i]
+            _fly_and_send(solution, flyer, slot)
+            active |= flyer.backlog_mbit > 0 or flyer.leg < solution.uavs[i].last_leg
+            if slot <= len(plan.positions):
+                t = slot - 1
+                plan.positions[t, i, 0], plan.positions[t, i, 1], plan.positions[t, i, 2] = position(flyer)
+                plan.sensing[t, i], plan.sending[t, i] = flyer.sensing, flyer.sending
+        if not active:
+            return slot
+    return MAX_SLOTS + 1
+
+
+@internal
+def _sense_if_ready(solution: Solution, flyer: Record, last_leg: int, slot: int) -> None:
+    here = position(flyer)
+    ready = flyer.backlog_mbit == 0 and flyer.leg < last_leg
+    flyer.sensing = ready and sensing_location(solution.legs[flyer.leg], here) == here
+    if flyer.sensing:
+        flyer.leg += 1
+        leg = solution.legs[flyer.leg]
+        flyer.backlog_mbit, flyer.rate, leg.wait = leg.data_mbit, rate_at(solution.net, here), 0
+        flyer.leg_end, flyer.later = slot + leg.slots, flyer.later - 1 - leg.slots
+        flyer.routed = -solution.stride
+
+
+@internal
+def _allocate(fleet: np.ndarray, queue: np.ndarray, subcarriers: int) -> None:
+    """Choose the K requests with the latest completion times, ties going to the lower index."""
+    length = 0
+    for i in range(len(fleet)):
+        fleet[i].sending = False
+        if fleet[i].backlog_mbit > 0:
+            at, finish = length, fleet[i].leg_end + fleet[i].later
+            while at > 0 and fleet[queue[at - 1]].leg_end + fleet[queue[at - 1]].later < finish:
+                queue[at] = queue[at - 1]
+                at -= 1
+            queue[at], length = i, min(length + 1, subcarriers)
+    for i in queue[:length]:
+        fleet[i].sending = True
+
+
+@internal
+def _fly_and_send(solution: Solution, flyer: Record, slot: int) -> None:
+    net, leg, stride, here = solution.net, solution.legs[flyer.leg], solution.stride, position(flyer)
+    loaded = flyer.backlog_mbit > 0
+    waiting = loaded and not flyer.sending
+    leg.wait += waiting
+    if flyer.sensing:
+        flyer.leg_end += waiting
+    else:
+        if loaded and (waiting or flyer.routed < 0) and slot >= flyer.routed + stride:
+            best = route(solution.coarse, leg, here, flyer.rate * stride, flyer.backlog_mbit, int(waiting))
+            flyer.detour, flyer.routed = best.detour * stride, slot
+            flyer.leg_end = slot - 1 + slots_of(best) * stride
+        if loaded and flyer.detour > 0:
+            there, flyer.rate = climb(net, here, flyer.rate)
+            flyer.detour -= 1
+        else:
+            there = towards(here, sensing_location(leg, here), net.step_m)
+            if loaded and there != here:
+                flyer.rate = rate_at(net, there)
+        place(flyer, there)
+    if flyer.sending:
+        flyer.backlog_mbit = backlog_after(flyer.backlog_mbit, flyer.rate)

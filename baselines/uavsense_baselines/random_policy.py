@@ -1,0 +1,24 @@
+"""Uniformly random actions: what a policy that has learned nothing does."""
+
+import zlib
+
+import numpy as np
+
+from uavsense_env.kernel.slot import ACTION_WIDTH
+from uavsense_env.limits import MAX_SEED, whole_number
+from uavsense_env.mission import Mission
+from uavsense_env.observation import ROW_WIDTH
+
+
+class RandomPolicy:
+    """Usually times out. Its actions follow from `seed` and the mission, whatever it flew before."""
+
+    def __init__(self, seed: int = 0) -> None:
+        self.seed = whole_number("seed", seed, 0, MAX_SEED)
+        self._generator = np.random.default_rng(self.seed)
+
+    def reset(self, mission: Mission) -> None:
+        self._generator = np.random.default_rng([self.seed, zlib.crc32(mission.arrays().start.tobytes())])
+
+    def act(self, observation: np.ndarray) -> np.ndarray:
+        return 2 * self._generator.random(len(observation) // ROW_WIDTH * ACTION_WIDTH, np.float32) - 1
