@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import reprlib
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -10,8 +11,21 @@ class InputError(ValueError):
     """Bad input. The message names the file, the field and the cause, and is fit to show to a user."""
 
 
+class OutputError(InputError, OSError):
+    """A file could not be written. Any earlier file of that name is as it was."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed. The message gives the install command."""
+
+
+def shown(value: object) -> str:
+    """A user's value for a message: quoted, short, and with nothing that a terminal would act on."""
+    try:
+        text = repr(value[:80]) if isinstance(value, str) else reprlib.repr(value)
+    except ValueError:
+        return "a number with thousands of digits"
+    return text if len(text) <= 72 else f"{text[:68]}...{text[-1]}"
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
@@ -19,7 +33,7 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     names = list(known)
     nearest = difflib.get_close_matches(str(name)[:80].lower(), names, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
-    return f"unknown {kind} {name!r:.80}; {hint}"
+    return f"unknown {kind} {shown(name)}; {hint}"
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -1,9 +1,60 @@
-"""Checks that refuse what could never finish. Each raises `ValueError` with the field and the cause."""
+"""Checks that refuse what could never finish. Each raises `ValueError` with the field and the cause.
+
+Every duration here is a lower bound on the completion time, so a mission that can finish always passes.
+"""
+
+from __future__ import annotations
 
 import math
+from collections import Counter
+from itertools import chain
+from typing import TYPE_CHECKING
 
+from uavsense_env.errors import shown
 from uavsense_env.limits import MAX_SLOTS, MAX_VISITS
 from uavsense_env.network import Network
+
+if TYPE_CHECKING:
+    from uavsense_env.mission import Mission
+
+_FORGIVEN_MBIT = 1e-6  # an upload ends with up to one bit unsent
+_FORGIVEN_EVIDENCE = 1e-6  # the verifier's tolerance
+# A lucky slot may gain more, but over MAX_SLOTS slots even the luckiest of MAX_UAVS UAVs averages less.
+_FADING_GAIN_DB = 30.0
+
+
+def check_mission(mission: Mission) -> None:
+    net, tasks = mission.network, mission.tasks
+    lists = [uav.tasks for uav in mission.uavs]
+    group, least = Counter(chain.from_iterable(lists)), net.least_group
+    for j in range(len(tasks)):
+        if group[j] < least:
+            check_group(net, _task_field(mission, j), group[j])
+
+    # An ordinary mission is so far from the limit that nothing below could refuse it: there would be time
+    # even if the UAVs took turns, every leg crossed the airspace and every task were the largest.
+    sizes, visits = [task.data_mbit for task in tasks], group.total()
+    crossing_slots = math.hypot(net.area_m, net.area_m, net.max_altitude_m) / net.step_m
+    if visits * (crossing_slots + max(sizes) / best_mbit(net) + 1) <= MAX_SLOTS:
+        return
+
+    owed_mbit = [sum(sizes[j] - _FORGIVEN_MBIT for j in listed) for listed in lists]
+    check_uploads(net, visits, sum(owed_mbit), max(owed_mbit))
+    for j, members in enumerate(mission.groups()):
+        if members:
+            nearest_m = min(math.dist(mission.uavs[i].start, (tasks[j].x, tasks[j].y, 0)) for i in members)
+            check_flight(net, _task_field(mission, j), nearest_m, len(members))
+    # However well the others do, each member of a group must bring what they cannot.
+    reach_m = {
+        size: _reach_m(net, net.evidence_needed - (size - 1) * net.evidence_max)
+        for size in set(group.values())
+    }
+    for i, uav in enumerate(mission.uavs):
+        stops = [(tasks[j].x, tasks[j].y, reach_m[group[j]]) for j in uav.tasks]
+        _check_route(net, f"uavs[{i}]", uav.start, stops)
+        closest_m = math.hypot(*uav.start[:2]) - net.step_m * MAX_SLOTS
+        slots = owed_mbit[i] / best_mbit(net, closest_m)
+        _check_duration(f"uavs[{i}]", "as near to the BS as it can get, its uploads take", slots)
 
 
 def check_group(network: Network, field: str, size: int) -> None:
@@ -25,22 +76,56 @@ def check_visits(field: str, visits: int) -> None:
 
 def check_uploads(network: Network, uploads: int, total_mbit: float, largest_share_mbit: float) -> None:
     """`largest_share_mbit` is the most that any one UAV has to send."""
-    slots = max(total_mbit / network.subcarriers, largest_share_mbit) / network.peak_mbit
-    _check_duration("data_mbit", "even at the best rate, the uploads take", slots)
+    rate_mbit = best_mbit(network)
+    busiest_mbit = max(total_mbit / network.subcarriers, largest_share_mbit) - uploads * _FORGIVEN_MBIT
+    what = f"the radio carries at most {rate_mbit:.3g} Mbit a slot on a subcarrier, so the uploads take"
+    _check_duration("data_mbit", what, busiest_mbit / rate_mbit)
     _check_duration("subcarriers", "at one slot each, the uploads take", uploads / network.subcarriers)
 
 
 def check_flight(network: Network, field: str, distance_m: float, group: int) -> None:
     """Some member of a task's group, which starts `distance_m` away, must give an equal share or more."""
-    if network.evidence_needed > 0:
-        share = max(network.evidence_needed / group, 1e-300)
-        reach_m = -math.log(-math.expm1(-share)) / network.sensing_decay_per_m
-        slots = (distance_m - reach_m) / network.step_m
-        _check_duration(field, "at max_speed_mps, coming within sensing range takes", slots)
+    slots = (distance_m - _reach_m(network, network.evidence_needed / group)) / network.step_m
+    _check_duration(field, "at max_speed_mps, coming within sensing range takes", slots)
+
+
+def best_mbit(network: Network, ground_m: float = 0.0) -> float:
+    """No place at least `ground_m` from the foot of the BS carries more on a subcarrier in a slot."""
+    height_m = network.bs_height_m
+    gap_m = max(network.min_altitude_m - height_m, height_m - network.max_altitude_m, 0.0)
+    log_distance = math.log10(max(math.hypot(max(ground_m, 0.0), gap_m), 10.0))
+    # Less 20 log f. High up, the formula for NLoS gives the smaller loss, but never less than LoS at 10 m.
+    los_db = 28 + 22 * log_distance
+    nlos_db = 14.9 + (46 - 7 * math.log10(network.max_altitude_m)) * log_distance
+    loss_db = max(min(los_db, nlos_db), 50.0) + 20 * math.log10(network.carrier_hz / 1e9)
+    snr_db = network.tx_power_dbm - network.noise_dbm - loss_db + network.fading * _FADING_GAIN_DB
+    return network.bandwidth_hz * network.slot_s / 1e6 * math.log1p(10 ** (snr_db / 10)) / math.log(2)
+
+
+def _reach_m(network: Network, evidence: float) -> float:
+    """The greatest distance from which one sensing gives that much evidence."""
+    if evidence <= _FORGIVEN_EVIDENCE:
+        return math.inf
+    return -math.log(-math.expm1(_FORGIVEN_EVIDENCE - evidence)) / network.sensing_decay_per_m
+
+
+def _check_route(
+    network: Network, field: str, start: tuple[float, ...], stops: list[tuple[float, float, float]]
+) -> None:
+    """A UAV hovers for a slot within each stop's radius, and crosses at least the gaps between them."""
+    circles = [(start[0], start[1], 0.0), *(stop for stop in stops if stop[2] < math.inf)]
+    gaps_m = (max(math.dist(a[:2], b[:2]) - a[2] - b[2], 0.0) for a, b in zip(circles, circles[1:]))
+    slots = sum(gaps_m) / network.step_m + len(stops)
+    _check_duration(field, "at max_speed_mps, flying to its tasks in order takes", slots)
+
+
+def _task_field(mission: Mission, j: int) -> str:
+    name = mission.tasks[j].name
+    return f"tasks[{j}] (task {j if name is None else shown(name)})"
 
 
 def _check_duration(field: str, what: str, slots: float) -> None:
-    if slots > MAX_SLOTS:
+    if slots > MAX_SLOTS * (1 + 1e-9):
         raise ValueError(
             f"{field}: could never finish: {what} {slots:,.7g} slots; the limit is {MAX_SLOTS:,}"
         )

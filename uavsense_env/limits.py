@@ -1,8 +1,9 @@
 """Sizes past which input is refused, before anything is allocated for it."""
 
 import numbers
+from typing import NamedTuple
 
-from uavsense_env.errors import InputError
+from uavsense_env.errors import InputError, shown
 
 MAX_UAVS = 10_000
 MAX_TASKS = 10_000
@@ -12,10 +13,36 @@ MAX_SLOTS = 100_000
 MAX_ENVS = 1_048_576
 MAX_BATCH_BYTES = 8 * 2**30  # the state and observations of one vector environment
 MAX_SEED = 2**63 - 1
+MAX_FLIGHT_POSITIONS = 5_000_000  # UAVs × slots, in a flight log
+MAX_NAME_LENGTH = 200  # characters
+MAX_NESTING = 32  # lists and objects inside one another, in JSON and TOML
+MAX_TOML_BYTES = 2**18
+MAX_TABLE_BYTES = 16 * 2**20
+
+
+class JsonLimit(NamedTuple):
+    bytes: int
+    values: int
+    lists: int  # lists and objects, which cost the most memory
+
+
+# Each holds the largest mission or flight that the limits above allow.
+MISSION_FILE = JsonLimit(bytes=32 * 2**20, values=1_000_000, lists=400_000)
+FLIGHT_FILE = JsonLimit(bytes=600 * 2**20, values=40_000_000, lists=6_000_000)
+JSON_FILE = JsonLimit(bytes=256 * 2**20, values=30_000_000, lists=3_000_000)  # any other
+
+
+def check_flight_size(positions: int) -> None:
+    """`positions` is the number of UAVs times the number of slots."""
+    if positions > MAX_FLIGHT_POSITIONS:
+        raise InputError(
+            f"slots: the flight log would hold {positions:,} positions (UAVs × slots); "
+            f"the limit is {MAX_FLIGHT_POSITIONS:,}"
+        )
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:
     """`value` as an int, if it is one and lies in the range."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r:.80}")
+        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {shown(value)}")
     return int(value)

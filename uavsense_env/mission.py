@@ -1,15 +1,16 @@
 """A mission: one network, its tasks, and each UAV's start and list."""
 
-import math
+from itertools import accumulate, chain
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from uavsense_env import feasibility
-from uavsense_env.limits import MAX_TASKS, MAX_UAVS
+from uavsense_env.errors import shown
+from uavsense_env.limits import MAX_NAME_LENGTH, MAX_TASKS, MAX_UAVS, MISSION_FILE, JsonLimit
 from uavsense_env.network import Network
-from uavsense_env.schema import Document, Model, Point, Real, Whole
+from uavsense_env.schema import Document, Indices, Model, Point, Real
 
 MIN_DATA_MBIT = 1e-5
 MAX_DATA_MBIT = 1e12
@@ -21,14 +22,14 @@ class Task(Model):
     x: Real
     y: Real
     data_mbit: Real = Field(default=20.0, ge=MIN_DATA_MBIT, le=MAX_DATA_MBIT)
-    name: str | None = Field(default=None, max_length=1000)
+    name: str | None = Field(default=None, max_length=MAX_NAME_LENGTH)
 
 
 class Uav(Model):
     """Where a UAV starts, and the tasks that it must sense, in order."""
 
     start: Point
-    tasks: tuple[Whole, ...] = Field(max_length=MAX_TASKS)
+    tasks: Indices = Field(max_length=MAX_TASKS)
 
 
 class BaseStation(Model):
@@ -49,14 +50,15 @@ class MissionArrays(NamedTuple):
 
 
 class Mission(Document):
-    """One instance of the problem. A `Mission` that exists is valid and feasible."""
+    """One instance of the problem. A `Mission` that exists is valid, and not known to be infeasible."""
 
     FORMAT: ClassVar[str] = "uavsense-mission"
+    LIMIT: ClassVar[JsonLimit] = MISSION_FILE
 
     network: Network = Network()
     base_station: BaseStation | None = None
-    tasks: tuple[Task, ...] = Field(min_length=1, max_length=MAX_TASKS)
-    uavs: tuple[Uav, ...] = Field(min_length=1, max_length=MAX_UAVS)
+    tasks: tuple[Task, ...] = Field(min_length=1, max_length=MAX_TASKS, fail_fast=True)
+    uavs: tuple[Uav, ...] = Field(min_length=1, max_length=MAX_UAVS, fail_fast=True)
 
     @property
     def n_uavs(self) -> int:
@@ -79,12 +81,13 @@ class Mission(Document):
         return self.replace(network=self.network.replace(**changes))
 
     def arrays(self) -> MissionArrays:
+        tasks, lists = self.tasks, [uav.tasks for uav in self.uavs]
         return MissionArrays(
-            task_xy=np.array([(task.x, task.y) for task in self.tasks]),
-            data_mbit=np.array([task.data_mbit for task in self.tasks]),
-            start=np.array([uav.start for uav in self.uavs]),
-            first_visit=np.cumsum([0, *(len(uav.tasks) for uav in self.uavs)], dtype=np.int64),
-            visit_task=np.array([j for uav in self.uavs for j in uav.tasks], dtype=np.int64),
+            task_xy=np.array([value for task in tasks for value in (task.x, task.y)]).reshape(-1, 2),
+            data_mbit=np.array([task.data_mbit for task in tasks]),
+            start=np.array([value for uav in self.uavs for value in uav.start]).reshape(-1, 3),
+            first_visit=np.array([0, *accumulate(map(len, lists))], np.int64),
+            visit_task=np.fromiter(chain.from_iterable(lists), np.int64),
         )
 
     @classmethod
@@ -100,47 +103,48 @@ class Mission(Document):
     def _check(self) -> Self:
         self._check_places()
         self._check_lists()
-        self._check_feasible()
+        feasibility.check_mission(self)
         return self
 
     def _check_places(self) -> None:
-        net, half = self.network, self.network.area_m / 2
-        outside = f"is outside the airspace, where |x| and |y| are at most area_m / 2 = {half:g}"
+        half, floor, ceiling = (
+            self.network.area_m / 2,
+            self.network.min_altitude_m,
+            self.network.max_altitude_m,
+        )
         for j, task in enumerate(self.tasks):
-            if abs(task.x) > half or abs(task.y) > half:
-                raise ValueError(f"tasks[{j}]: ({task.x}, {task.y}) {outside}")
+            if not (-half <= task.x <= half and -half <= task.y <= half):
+                raise _outside(f"tasks[{j}]", task.x, task.y, half)
         for i, uav in enumerate(self.uavs):
             x, y, z = uav.start
-            if abs(x) > half or abs(y) > half:
-                raise ValueError(f"uavs[{i}].start: ({x}, {y}) {outside}")
-            if not net.min_altitude_m <= z <= net.max_altitude_m:
+            if not (-half <= x <= half and -half <= y <= half):
+                raise _outside(f"uavs[{i}].start", x, y, half)
+            if not floor <= z <= ceiling:
                 raise ValueError(
-                    f"uavs[{i}].start: altitude {z} is not between min_altitude_m, {net.min_altitude_m:g}, "
-                    f"and max_altitude_m, {net.max_altitude_m:g}"
+                    f"uavs[{i}].start: altitude {z} is not between min_altitude_m, {floor:g}, "
+                    f"and max_altitude_m, {ceiling:g}"
                 )
 
     def _check_lists(self) -> None:
-        visits = sum(len(uav.tasks) for uav in self.uavs)
-        feasibility.check_visits("uavs", visits)
-        if visits == 0:
+        lists, n_tasks = [uav.tasks for uav in self.uavs], self.n_tasks
+        feasibility.check_visits("uavs", sum(map(len, lists)))
+        if not any(lists):
             raise ValueError("uavs: no UAV has a task")
-        n_tasks = self.n_tasks
-        for i, uav in enumerate(self.uavs):
-            seen = set()
-            for j in uav.tasks:
+        known = set(range(n_tasks))
+        for i, tasks in enumerate(lists):
+            if len(known.intersection(tasks)) == len(tasks):
+                continue
+            for j in tasks:
                 if not 0 <= j < n_tasks:
-                    raise ValueError(f"uavs[{i}].tasks: there is no task {j}; they are 0 to {n_tasks - 1}")
-                if j in seen:
+                    raise ValueError(
+                        f"uavs[{i}].tasks: there is no task {shown(j)}; they are 0 to {n_tasks - 1}"
+                    )
+                if j not in known:
                     raise ValueError(f"uavs[{i}].tasks: task {j} is listed twice")
-                seen.add(j)
+                known.remove(j)
 
-    def _check_feasible(self) -> None:
-        net, tasks, uavs = self.network, self.tasks, self.uavs
-        for j, (task, group) in enumerate(zip(tasks, self.groups())):
-            field = f"tasks[{j}] (task {j if task.name is None else repr(task.name)})"
-            feasibility.check_group(net, field, len(group))
-            if group:
-                nearest_m = min([math.dist(uavs[i].start, (task.x, task.y, 0)) for i in group])
-                feasibility.check_flight(net, field, nearest_m, len(group))
-        owed_mbit = [sum([tasks[j].data_mbit for j in uav.tasks]) for uav in uavs]
-        feasibility.check_uploads(net, sum(len(uav.tasks) for uav in uavs), sum(owed_mbit), max(owed_mbit))
+
+def _outside(field: str, x: float, y: float, half_m: float) -> ValueError:
+    return ValueError(
+        f"{field}: ({x}, {y}) is outside the airspace, where |x| and |y| are at most area_m / 2 = {half_m:g}"
+    )

@@ -1,13 +1,16 @@
 """The base of every validated setting and file."""
 
+import difflib
 import json
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, get_args
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Strict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, Strict, ValidationError
+from pydantic_core import ErrorDetails, core_schema
 
-from uavsense_env.errors import InputError, unknown_name
-from uavsense_env.files import PathLike, read_json, write_file
+from uavsense_env.errors import InputError, shown, unknown_name
+from uavsense_env.files import PathLike, check_json_size, read_json, write_file
+from uavsense_env.limits import JSON_FILE, JsonLimit
 
 
 def _plain_int(value: Any) -> Any:
@@ -16,25 +19,33 @@ def _plain_int(value: Any) -> Any:
     return value
 
 
+def _whole_schema(*_: Any) -> core_schema.CoreSchema:
+    """An int passes without a call into Python, which would cost more than all else in a mission."""
+    exact = core_schema.int_schema(strict=True)
+    converted = core_schema.no_info_before_validator_function(_plain_int, exact)
+    return core_schema.union_schema([exact, converted], mode="left_to_right", custom_error_type="int_type")
+
+
 # Neither takes a string or a bool for a number.
 Real = Annotated[float, Strict()]
-Whole = Annotated[int, Strict(), BeforeValidator(_plain_int)]
+Whole = Annotated[int, GetPydanticSchema(_whole_schema)]
 Point = tuple[Real, Real, Real]
+Indices = Annotated[tuple[Whole, ...], Field(fail_fast=True)]
 
 
 class Model(BaseModel):
-    """Immutable, finite, and intolerant of misspelt names."""
+    """Immutable, finite, and intolerant of misspelt names. Bad values raise `InputError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _suggest_names(cls, data: Any) -> Any:
-        if isinstance(data, dict) and cls.model_config["extra"] == "forbid":
-            for name in data:
-                if name not in cls.__pydantic_fields__:
-                    raise ValueError(unknown_name("name", name, cls.__pydantic_fields__))
-        return data
+    def __init__(self, /, **data: Any) -> None:
+        try:
+            super().__init__(**data)
+        except ValidationError as error:
+            raise InputError(_describe(error, type(self))) from None
+
+    # Tells pydantic that it need not call this for each nested model.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
     @classmethod
     def parse(cls, data: Any, source: PathLike | None = None) -> Self:
@@ -42,7 +53,7 @@ class Model(BaseModel):
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            raise InputError((f"{source}: " if source else "") + _describe(error)) from None
+            raise InputError((f"{source}: " if source else "") + _describe(error, cls)) from None
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
@@ -54,10 +65,11 @@ class Document(Model):
 
     FORMAT: ClassVar[str]
     VERSION: ClassVar[int] = 1
+    LIMIT: ClassVar[JsonLimit] = JSON_FILE
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        return cls.parse(without_header(read_json(path), cls.FORMAT, cls.VERSION, path), path)
+        return cls.parse(without_header(read_json(path, cls.LIMIT), cls.FORMAT, cls.VERSION, path), path)
 
     def to_dict(self) -> dict[str, Any]:
         """The file's content as plain data. An optional field that is None is left out."""
@@ -77,39 +89,79 @@ class Document(Model):
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def save(self, path: PathLike) -> None:
-        write_file(path, self.to_json())
+        text = self.to_json()
+        check_json_size(text, path, self.LIMIT)
+        write_file(path, text)
 
 
 def without_header(data: Any, format_name: str, newest: int, source: PathLike) -> dict[str, Any]:
     """Check a file's `format` and `version`, and return the rest of it."""
     if not isinstance(data, dict):
-        raise InputError(f"{source}: a {format_name} file holds one object, not a {type(data).__name__}")
+        raise InputError(f"{source}: a {format_name} file holds one object, not {shown(data)}")
     for key in ("format", "version"):
         if key not in data:
             raise InputError(f'{source}: {key}: missing; expected format "{format_name}", version {newest}')
     if data["format"] != format_name:
-        raise InputError(f"{source}: format: expected {format_name!r}, not {data['format']!r:.60}")
+        raise InputError(f"{source}: format: expected {format_name!r}, not {shown(data['format'])}")
     version = _plain_int(data["version"])
     if type(version) is not int or version < 1:
-        raise InputError(f"{source}: version: expected a whole number from 1, not {version!r:.60}")
+        raise InputError(f"{source}: version: expected a whole number from 1, not {shown(version)}")
     if version > newest:
         raise InputError(
-            f"{source}: version: {format_name} version {version} is newer than this release reads "
+            f"{source}: version: {format_name} version {shown(version)} is newer than this release reads "
             f"({newest}); upgrade uavsense"
         )
     return {key: value for key, value in data.items() if key not in ("format", "version")}
 
 
-def _describe(error: ValidationError) -> str:
-    first = error.errors(include_url=False)[0]
-    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"]).lstrip(".")
-    if first["type"] == "value_error":
-        cause = str(first["ctx"]["error"])
-    elif first["type"] == "missing":
-        cause = "missing"
-    elif first["type"] in ("too_long", "too_short"):
-        cause = first["msg"].replace("Tuple", "the list").replace(" after validation", "")
+_PLAIN_WORDS = {
+    "Input should": "should",
+    "String should": "should",
+    "Tuple should": "should",
+    " after validation": "",
+    "valid tuple": "list",
+    "valid integer": "whole number",
+    "valid ": "",
+}
+
+
+def _describe(error: ValidationError, model: type[BaseModel]) -> str:
+    errors = error.errors(include_url=False)
+    # A misspelt name also leaves the right one missing, which says less.
+    first = next((e for e in errors if e["type"] == "extra_forbidden"), errors[0])
+    place = first["loc"]
+    if first["type"] == "extra_forbidden":
+        place, cause = place[:-1], unknown_name("name", place[-1], _fields_at(model, place[:-1]))
     else:
-        expected = first["msg"].replace("Input should", "should").replace("valid tuple", "list")
-        cause = f"{expected}, not {first['input']!r:.60}"
-    return f"{field}: {cause}" if field else cause
+        cause = _cause(first)
+    field = "".join(f"[{part}]" if isinstance(part, int) else f".{shown(part)[1:-1]}" for part in place)
+    return f"{field.lstrip('.')}: {cause}" if field else cause
+
+
+def _cause(error: ErrorDetails) -> str:
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"])
+    if error["type"] == "missing":
+        keys = [key for key in error["input"] if isinstance(key, str)] if type(error["input"]) is dict else []
+        near = difflib.get_close_matches(str(error["loc"][-1]), keys[:100], n=1, cutoff=0.75)
+        return f"missing; is {shown(near[0])} misspelt?" if near else "missing"
+    expected = "should be an object" if error["type"] == "model_type" else error["msg"]
+    for words, plain in _PLAIN_WORDS.items():
+        expected = expected.replace(words, plain)
+    if error["type"] in ("too_long", "too_short"):
+        return expected
+    return f"{expected}, not {shown(error['input'])}"
+
+
+def _fields_at(model: type[BaseModel], place: tuple[int | str, ...]) -> list[str]:
+    """The names that are allowed at a place inside a model."""
+    for part in place:
+        if isinstance(part, str) and part in model.model_fields:
+            model = _model_in(model.model_fields[part].annotation) or model
+    return list(model.model_fields)
+
+
+def _model_in(annotation: Any) -> type[BaseModel] | None:
+    if inner := get_args(annotation):
+        return next(filter(None, map(_model_in, inner)), None)
+    return annotation if isinstance(annotation, type) and issubclass(annotation, BaseModel) else None
