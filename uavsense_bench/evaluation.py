@@ -10,7 +10,7 @@ from uavsense_bench.progress import progress_bar
 from uavsense_bench.scores import Evaluation, Scores
 from uavsense_bench.work import Outcome, Work, do_work
 from uavsense_env.errors import InputError
-from uavsense_env.limits import MAX_SEED, MAX_SLOTS, whole_number
+from uavsense_env.limits import MAX_SEED, whole_number
 from uavsense_env.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario
 from uavsense_env.seeds import evaluation_seeds
 
@@ -51,8 +51,6 @@ def evaluate(
     seeds = [
         whole_number("seed", s, 0, MAX_SEED) for s in (evaluation_seeds(count) if seeds is None else seeds)
     ]
-    if max_slots is not None:
-        whole_number("max_slots", max_slots, 1, MAX_SLOTS)
     sources = _named(policies)
     if reference is not None and reference not in sources:
         sources[reference] = reference

@@ -1,5 +1,6 @@
 """Independent jobs, run in this process, on this machine's cores, or on a Dask cluster."""
 
+import signal
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
@@ -7,6 +8,7 @@ from typing import Any, TypeVar
 
 import joblib
 
+from uavsense_bench.signals import handling
 from uavsense_env.errors import InputError
 from uavsense_env.limits import whole_number
 
@@ -54,7 +56,10 @@ def _run_locally(
     while pending:
         with joblib.parallel_config("loky", inner_max_num_threads=1):
             pool = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        finished = pool([joblib.delayed(_numbered)(function, *job) for job in pending.items()])
+        calls = [joblib.delayed(_numbered)(function, *job) for job in pending.items()]
+        # Workers inherit this, so Ctrl-C reaches only us, and we stop them without a traceback from each.
+        with handling(signal.SIGINT, signal.SIG_IGN):
+            finished = pool(calls)
         try:
             for index, result in finished:
                 del pending[index]

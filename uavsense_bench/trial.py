@@ -13,6 +13,7 @@ from numba.core import event
 from uavsense_bench.policies import PolicyLike, describe_failure, load_policy, policy_name
 from uavsense_env.errors import InputError
 from uavsense_env.flight import Flight
+from uavsense_env.limits import MAX_SEED, MAX_SLOTS, whole_number
 from uavsense_env.mission import Mission
 from uavsense_env.policy import Policy, fly
 from uavsense_env.verifier import verify
@@ -62,6 +63,9 @@ def run_trial(
     The flight and any error call the policy `name`. Errors call the mission `where`.
     """
     name, where = name or policy_name(policy), where or f"mission of seed {seed}"
+    whole_number("seed", seed, 0, MAX_SEED)  # here, lest the policy get the blame
+    if max_slots is not None:
+        whole_number("max_slots", max_slots, 1, MAX_SLOTS)
     watched = _Watched(load_policy(policy))
     prepare = getattr(watched.policy, "prepare", None)
     try:

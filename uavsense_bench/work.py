@@ -1,4 +1,4 @@
-"""The job that an evaluation hands to a worker: one policy, or the bound, on a few missions."""
+"""The jobs that workers are handed."""
 
 import time
 from collections.abc import Sequence
@@ -6,11 +6,24 @@ from functools import partial
 from typing import NamedTuple
 
 from uavsense_bench.parcel import Parcel
-from uavsense_bench.trial import run_trial, when_warm
+from uavsense_bench.trial import Trial, run_trial, when_warm
+from uavsense_env.mission import Mission
 from uavsense_env.scenario import Scenario
 
 
+class Errand(NamedTuple):
+    """One policy on one given mission, whose flight is wanted."""
+
+    policy: Parcel
+    mission: Mission
+    where: str  # what errors call the mission
+    seed: int
+    max_slots: int | None
+
+
 class Work(NamedTuple):
+    """One policy, or the bound, on a few of a scenario's missions, whose scores are wanted."""
+
     policy: Parcel | None  # None asks for the lower bound
     scenario: Scenario
     seeds: Sequence[int]
@@ -21,6 +34,11 @@ class Outcome(NamedTuple):
     completion_time: int | None
     compute_s: float
     missed_tasks: int | None = None
+
+
+def do_errand(errand: Errand) -> Trial:
+    parcel, mission, where, seed, max_slots = errand
+    return run_trial(parcel.open(), mission, seed=seed, max_slots=max_slots, name=parcel.name, where=where)
 
 
 def do_work(work: Work) -> list[Outcome]:

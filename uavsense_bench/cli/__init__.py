@@ -1,30 +1,54 @@
-"""The `uavsense` command."""
+"""The `uavsense` command. Each module of `commands` is a subcommand; none loads numba or torch until it runs."""
 
 import importlib
+import importlib.metadata
 import pkgutil
-import sys
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from uavsense_bench.cli import commands
-from uavsense_env.errors import InputError, MissingExtraError
+from uavsense_bench.cli.exits import clean_exits
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        with clean_exits():  # here too, or typer would turn a closed pipe into 1, which is `verify`'s verdict
+            return super().invoke(ctx)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"uavsense {importlib.metadata.version('uavsense')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    """Train, evaluate and draw policies for UAV sense-and-send networks."""
 
 
 def build_app() -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-
-    @app.callback()
-    def _root() -> None:
-        """Train, evaluate and draw policies for UAV sense-and-send networks."""
-
+    app = typer.Typer(
+        cls=_Commands,
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
     for module in pkgutil.iter_modules(commands.__path__):
         app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
     return app
 
 
 def main(arguments: list[str] | None = None) -> None:
-    try:
+    """Run a command. It always ends in `SystemExit`, with the exit status."""
+    with clean_exits():
         build_app()(arguments, prog_name="uavsense")
-    except (InputError, MissingExtraError) as error:
-        print(f"uavsense: error: {error}", file=sys.stderr)
-        sys.exit(2)

@@ -6,7 +6,23 @@ import typer
 
 from uavsense_bench.settings import parse_settings
 
-ScenarioOption = Annotated[str, typer.Option("--scenario", help="A scenario's name, or a TOML file.")]
+POLICY_HELP = (
+    "random, greedy, itsso, equal-share, fsl, anneal, ppo, a training run's folder, a weights file, "
+    "or module:attribute. Options follow a colon, as in anneal:seconds=2."
+)
+
+MaxSlotsOption = Annotated[
+    int | None,
+    typer.Option(
+        "--max-slots",
+        min=1,
+        metavar="N",
+        help="Time out after this many slots. The default follows from the mission.",
+    ),
+]
+ScenarioOption = Annotated[
+    str, typer.Option("--scenario", metavar="SCENARIO", help="A scenario's name, or a TOML file.")
+]
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter. May be repeated."),

@@ -1,0 +1,78 @@
+"""`uavsense evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from uavsense_bench.cli.options import (
+    POLICY_HELP,
+    JobsOption,
+    MaxSlotsOption,
+    ScenarioOption,
+    SchedulerOption,
+    SetOption,
+    parse_overrides,
+)
+
+
+def command(
+    policies: Annotated[
+        list[str], typer.Option("--policy", metavar="POLICY", help=f"{POLICY_HELP} May be repeated.")
+    ],
+    scenario: ScenarioOption = "paper",
+    settings: SetOption = None,
+    episodes: Annotated[int, typer.Option(metavar="N", help="How many missions to fly.")] = 100,
+    validation: Annotated[
+        bool, typer.Option("--validation", help="Fly the validation missions, which are the ones to tune on.")
+    ] = False,
+    reference: Annotated[
+        str, typer.Option(metavar="POLICY", help="What the others are compared with, or 'none'.")
+    ] = "itsso",
+    gap: Annotated[
+        bool, typer.Option("--gap", help="Also show each policy's gap to the lower bound.")
+    ] = False,
+    max_slots: MaxSlotsOption = None,
+    json: Annotated[Path | None, typer.Option(metavar="FILE", help="Save every mission's results.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Save an HTML comparison.")] = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Fly policies on the same missions, and compare them."""
+    from uavsense_bench.evaluation import evaluate
+    from uavsense_bench.trial import run_trial
+    from uavsense_env.errors import InputError
+    from uavsense_env.files import check_output
+    from uavsense_env.scenario import load_scenario
+    from uavsense_env.seeds import validation_seeds
+
+    loaded = load_scenario(scenario, **parse_overrides(settings))
+    if json and report and json.resolve() == report.resolve():
+        raise InputError(f"{json}: --json and --report cannot both be written there")
+    for path in filter(None, (json, report)):
+        check_output(path, inputs=[scenario, *policies])
+    evaluation = evaluate(
+        policies,
+        loaded,
+        episodes=episodes,
+        seeds=validation_seeds(episodes) if validation else None,
+        reference=None if reference == "none" else reference,
+        gap=gap,
+        max_slots=max_slots,
+        jobs=jobs,
+        scheduler=scheduler,
+    ).replace(scenario_name=", ".join([scenario, *(settings or ())]))
+    try:
+        print(evaluation, flush=True)
+    finally:  # a closed pipe costs no results, and a full disk no table
+        if json:
+            evaluation.save(json)
+        if report:
+            from uavsense_bench.report import write_report
+
+            seed = evaluation.seeds[0]
+            mission = loaded.mission(seed)
+            trials = {
+                name: run_trial(name, mission, seed=seed, max_slots=max_slots) for name in evaluation.policies
+            }
+            write_report(report, evaluation, trials)

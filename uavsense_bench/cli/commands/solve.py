@@ -1,0 +1,66 @@
+"""`uavsense solve`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from uavsense_bench.cli.options import POLICY_HELP, JobsOption, MaxSlotsOption, SchedulerOption
+
+
+def command(
+    missions: Annotated[list[Path], typer.Argument(metavar="MISSION...", help="Mission files.")],
+    policy: Annotated[str, typer.Option("--policy", metavar="POLICY", help=POLICY_HELP)],
+    out: Annotated[
+        str, typer.Option(metavar="PATH", help="The flight file. With several missions, a folder for them.")
+    ],
+    seed: Annotated[int, typer.Option(metavar="N", help="Decides the fading, if there is any.")] = 0,
+    max_slots: MaxSlotsOption = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Fly missions with a policy, and save the flights. Exits 1 if one times out."""
+    from uavsense_bench.jobs import run_jobs
+    from uavsense_bench.parcel import pack
+    from uavsense_bench.progress import progress_bar
+    from uavsense_bench.work import Errand, do_errand
+    from uavsense_env.files import check_output
+    from uavsense_env.inert import printable
+    from uavsense_env.mission import Mission
+
+    loaded = [Mission.load(path) for path in missions]
+    targets = _targets(missions, out)
+    for target in targets:
+        check_output(target, inputs=[*missions, policy])
+    parcel = pack(policy, policy, travels=True)
+    errands = [Errand(parcel, mission, str(path), seed, max_slots) for path, mission in zip(missions, loaded)]
+    lines, timeouts = {}, 0
+    with progress_bar("Solving", len(errands)) as advance:
+        for k, trial in run_jobs(do_errand, errands, jobs=jobs, scheduler=scheduler):
+            trial.flight.save(targets[k])
+            slots = len(trial.flight.slots)
+            timed_out = trial.flight.completion_time is None
+            lines[k] = f"{missions[k]}: {'timed out after ' * timed_out}{slots} slot{'s' * (slots != 1)}"
+            if trial.missed_tasks:
+                lines[k] += (
+                    f"; {trial.missed_tasks} of {loaded[k].n_tasks} tasks missed the sensing threshold"
+                )
+            timeouts += timed_out
+            advance()
+    for k in sorted(lines):
+        print(printable(lines[k]))
+    if timeouts:
+        raise typer.Exit(1)
+
+
+def _targets(missions: list[Path], out: str) -> list[Path]:
+    from uavsense_env.errors import InputError
+
+    if len(missions) == 1 and not (out.endswith(("/", os.sep)) or os.path.isdir(out)):  # noqa: PTH112
+        return [Path(out)]
+    owners: dict[str, Path] = {}
+    for path in missions:
+        if (first := owners.setdefault(path.name, path)) != path:
+            raise InputError(f"{first} and {path} would both be saved as {Path(out, path.name)}; rename one")
+    return [Path(out, path.name) for path in missions]

@@ -1,0 +1,23 @@
+"""`uavsense verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    mission: Annotated[Path, typer.Argument(metavar="MISSION", help="A mission file.")],
+    flight: Annotated[Path, typer.Argument(metavar="FLIGHT", help="A flight file.")],
+) -> None:
+    """Check a flight against the rules. Exits 1 if it breaks one."""
+    from uavsense_env.flight import Flight
+    from uavsense_env.inert import printable
+    from uavsense_env.mission import Mission
+    from uavsense_env.verifier import verify
+
+    given, log = Mission.load(mission), Flight.load(flight)
+    if violation := verify(given, log):
+        print(printable(f"{flight}: invalid: {violation}"))
+        raise typer.Exit(1)
+    print(printable(f"{flight}: valid, completion time {log.completion_time}"))
