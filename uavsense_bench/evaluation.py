@@ -8,15 +8,13 @@ from uavsense_bench.parcel import Parcel, pack
 from uavsense_bench.policies import PolicyLike, policy_name
 from uavsense_bench.progress import progress_bar
 from uavsense_bench.scores import Evaluation, Scores
-from uavsense_bench.work import Outcome, Work, do_work
+from uavsense_bench.work import Outcome, Work, do_work, in_batches
 from uavsense_env.errors import InputError
 from uavsense_env.limits import MAX_SEED, whole_number
 from uavsense_env.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario
 from uavsense_env.seeds import evaluation_seeds
 
 MAX_EPISODES = 1_000_000
-_JOBS_A_POLICY = 50  # enough to share out evenly and to move the progress bar
-_MOST_MISSIONS_A_JOB = 100
 
 
 def evaluate(
@@ -58,20 +56,18 @@ def evaluate(
     parcels: dict[str | None, Parcel | None] = {None: None} if gap else {}  # None stands for the bound
     parcels |= {name: pack(name, source, travels=travels) for name, source in sources.items()}
 
-    size = min(max(1, count // _JOBS_A_POLICY), _MOST_MISSIONS_A_JOB)
     # Policies take turns, so that one which fails does so at once.
-    places = [(name, start) for start in range(0, count, size) for name in parcels]
-    work = [Work(parcels[name], loaded, seeds[start : start + size], max_slots) for name, start in places]
+    batches = [(name, batch) for batch in in_batches(seeds) for name in parcels]
+    work = [Work(parcels[name], loaded, batch, max_slots) for name, batch in batches]
     outcomes: dict[str | None, dict[int, Outcome]] = {name: {} for name in parcels}
+    processes = None if scheduler is not None and jobs == 1 else jobs
     with progress_bar("Evaluating", count * len(parcels), show=progress) as advance:
-        for index, done in run_jobs(
-            do_work, work, jobs=None if scheduler and jobs == 1 else jobs, scheduler=scheduler
-        ):
-            name, start = places[index]
-            outcomes[name].update(enumerate(done, start))
+        for index, done in run_jobs(do_work, work, jobs=processes, scheduler=scheduler):
+            name, batch = batches[index]
+            outcomes[name].update(zip(batch, done))
             advance(len(done))
 
-    scores = {name: Scores.from_outcomes(found[k] for k in range(count)) for name, found in outcomes.items()}
+    scores = {name: Scores.from_outcomes(found[seed] for seed in seeds) for name, found in outcomes.items()}
     return Evaluation(
         scenario_name=_scenario_name(scenario),
         scenario=loaded,

@@ -52,6 +52,8 @@ def run_jobs(
 def _run_locally(
     function: Callable[[Any], Result], pending: dict[int, Any], workers: int
 ) -> Iterator[tuple[int, Result]]:
+    # joblib replaces a worker whose memory has grown, as it does on importing torch. That loses nothing.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     deaths = 0
     while pending:
         with joblib.parallel_config("loky", inner_max_num_threads=1):

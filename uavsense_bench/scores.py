@@ -1,5 +1,7 @@
 """What an evaluation found, and the file that keeps it."""
 
+import itertools
+import json
 import math
 from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
@@ -35,6 +37,12 @@ class Scores(Model):
             missed_tasks=None if None in missed else missed,
         )
 
+    def outcomes(self) -> list[tuple[int | None, float, int | None]]:
+        return list(zip(self.completion_times, self.compute_s, self.missed_tasks or itertools.repeat(None)))
+
+    def first(self, count: int) -> Self:
+        return self.from_outcomes(self.outcomes()[:count])
+
 
 class Summary(NamedTuple):
     completion_time: Estimate  # over the finished missions alone: see `timeouts`
@@ -43,6 +51,24 @@ class Summary(NamedTuple):
     compute_s: float  # the mean for one mission
     gap_percent: Estimate | None  # above the lower bound, if that was asked for and holds for this policy
     missed_tasks: int | None  # in all the missions together
+
+
+def summarise(scores: Scores, reference: Scores | None = None, bound: Scores | None = None) -> Summary:
+    """Where the reference or the bound covers more or fewer missions, pairs are taken from the first ones."""
+    times = scores.completion_times
+    versus = gap = None
+    if reference:
+        versus = compare(times, reference.completion_times)
+    if bound and scores.missed_tasks is None:
+        gap = relative_gap(times, bound.completion_times)
+    return Summary(
+        completion_time=estimate(time for time in times if time is not None),
+        timeouts=times.count(None),
+        versus_reference=versus,
+        compute_s=math.fsum(scores.compute_s) / len(times),
+        gap_percent=gap,
+        missed_tasks=None if scores.missed_tasks is None else sum(scores.missed_tasks),
+    )
 
 
 class Evaluation(Document):
@@ -75,27 +101,19 @@ class Evaluation(Document):
     def summary(self, policy: str) -> Summary:
         if policy not in self.policies:
             raise InputError(unknown_name("policy", policy, self.policies))
-        scores = self.policies[policy]
-        times = scores.completion_times
-        versus = gap = None
-        if self.reference not in (None, policy):
-            versus = compare(times, self.policies[str(self.reference)].completion_times)
-        if self.bound and scores.missed_tasks is None:
-            gap = relative_gap(times, [slots for slots in self.bound.completion_times if slots])
-        return Summary(
-            completion_time=estimate(time for time in times if time is not None),
-            timeouts=times.count(None),
-            versus_reference=versus,
-            compute_s=math.fsum(scores.compute_s) / len(times),
-            gap_percent=gap,
-            missed_tasks=None if scores.missed_tasks is None else sum(scores.missed_tasks),
-        )
+        reference = self.policies[self.reference] if self.reference and self.reference != policy else None
+        return summarise(self.policies[policy], reference, self.bound)
 
     def to_dict(self) -> dict[str, Any]:
         content = super().to_dict()
         for name, scores in content["policies"].items():
             scores["summary"] = _plain(self.summary(name))
         return content
+
+    def to_json(self) -> str:
+        """The file's text, with a line for each key: one for each seed would bury the rest."""
+        lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in self.to_dict().items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def __str__(self) -> str:
         from uavsense_bench.tables import format_evaluation

@@ -52,11 +52,8 @@ def estimate(values: Iterable[float]) -> Estimate:
 
 
 def compare(first: Sequence[float | None], second: Sequence[float | None]) -> Comparison:
-    """Pair two policies' completion times, mission by mission. `first` wins where it is sooner."""
-    pairs = [
-        (math.inf if a is None else a, math.inf if b is None else b)
-        for a, b in zip(first, second, strict=True)
-    ]
+    """Pair two policies' completion times, as far as the shorter list goes. `first` wins where it is sooner."""
+    pairs = [(math.inf if a is None else a, math.inf if b is None else b) for a, b in zip(first, second)]
     return Comparison(
         estimate(a - b for a, b in pairs if max(a, b) < math.inf),
         wins=sum(a < b for a, b in pairs),
@@ -65,14 +62,14 @@ def compare(first: Sequence[float | None], second: Sequence[float | None]) -> Co
     )
 
 
-def relative_gap(times: Sequence[float | None], bounds: Sequence[float]) -> Estimate:
-    """How far the mean time is above the mean bound, in percent of it, over the finished missions.
+def relative_gap(times: Sequence[float | None], bases: Sequence[float | None]) -> Estimate:
+    """How far the mean time is above the mean base, in percent of it, over the missions that have both.
 
     The interval is that of a ratio of paired means, by the delta method.
     """
-    pairs = np.array([pair for pair in zip(times, bounds, strict=True) if pair[0] is not None], dtype=float)
+    pairs = np.array([pair for pair in zip(times, bases) if None not in pair], dtype=float)
     if not len(pairs):
         return estimate([])
-    time, bound = pairs.T
-    ratio = time.mean() / bound.mean()
-    return estimate(100 * (ratio - 1 + (time - ratio * bound) / bound.mean()))
+    time, base = pairs.T
+    ratio = time.mean() / base.mean()
+    return estimate(100 * (ratio - 1 + (time - ratio * base) / base.mean()))

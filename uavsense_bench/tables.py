@@ -26,24 +26,28 @@ def tabulate(evaluation: Evaluation) -> Table:
         rows.append(
             {"policy": "lower bound", "slots": slots, "cpu": milliseconds(estimate(bound.compute_s).mean)}
         )
-    headings = {
-        "policy": "policy",
+    titles = {"policy": "policy", **headings(evaluation.reference or "")}
+    shown = [key for key in titles if any(key in row for row in rows)]
+    count = len(evaluation.seeds)
+    return Table(
+        f"{evaluation.scenario_name}: {count:,} mission{'s' * (count != 1)}, means ± 95% intervals",
+        [titles[key] for key in shown],
+        [[row.get(key, _NOTHING) for key in shown] for row in rows],
+        _notes(evaluation, summaries),
+    )
+
+
+def headings(reference: str) -> dict[str, str]:
+    """The heading for each of `summary_cells`, in order."""
+    return {
         "slots": "completion\ntime, slots",
-        "difference": f"difference\nfrom {printable(evaluation.reference or '')}",
+        "difference": f"difference\nfrom {printable(reference)}",
         "record": "wins/ties\n/losses",
         "timeouts": "time-\nouts",
         "cpu": "CPU ms a\nmission",
         "gap": "above the\nbound, %",
         "missed": "tasks\nmissed",
     }
-    shown = [key for key in headings if any(key in row for row in rows)]
-    count = len(evaluation.seeds)
-    return Table(
-        f"{evaluation.scenario_name}: {count:,} mission{'s' * (count != 1)}, means ± 95% intervals",
-        [headings[key] for key in shown],
-        [[row.get(key, _NOTHING) for key in shown] for row in rows],
-        _notes(evaluation, summaries),
-    )
 
 
 def summary_cells(summary: Summary) -> dict[str, str]:

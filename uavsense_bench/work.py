@@ -10,6 +10,9 @@ from uavsense_bench.trial import Trial, run_trial, when_warm
 from uavsense_env.mission import Mission
 from uavsense_env.scenario import Scenario
 
+_BATCHES = 50
+_LARGEST_BATCH = 100
+
 
 class Errand(NamedTuple):
     """One policy on one given mission, whose flight is wanted."""
@@ -34,6 +37,12 @@ class Outcome(NamedTuple):
     completion_time: int | None
     compute_s: float
     missed_tasks: int | None = None
+
+
+def in_batches(seeds: Sequence[int]) -> list[Sequence[int]]:
+    """Enough batches to share out evenly and to move a progress bar, and no more."""
+    size = min(max(1, len(seeds) // _BATCHES), _LARGEST_BATCH)
+    return [seeds[start : start + size] for start in range(0, len(seeds), size)]
 
 
 def do_errand(errand: Errand) -> Trial:

@@ -1,7 +1,6 @@
-"""The `uavsense` command. Each module of `commands` is a subcommand; none loads numba or torch until it runs."""
+"""The `uavsense` command. Each module of `commands` is a subcommand, which imports slow things as it runs."""
 
 import importlib
-import importlib.metadata
 import pkgutil
 from typing import Annotated, Any
 
@@ -20,7 +19,9 @@ class _Commands(TyperGroup):
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"uavsense {importlib.metadata.version('uavsense')}")
+        from uavsense_env.version import __version__
+
+        print(f"uavsense {__version__}")
         raise typer.Exit
 
 

@@ -1,0 +1,78 @@
+"""What is measured. A cell is one policy, or the bound, on one scenario."""
+
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+from uavsense_bench.policies import POLICIES
+from uavsense_env.errors import InputError, unknown_name
+from uavsense_env.scenario import SCENARIOS, Scenario
+
+BOUND = "bound"
+REFERENCE = "itsso"
+# Sizes that the shipped agent never trained on.
+UNSEEN = {
+    "long-lists": Scenario(n_tasks=40),
+    "200-uavs": Scenario(n_uavs=200, n_tasks=200, subcarriers=100),
+}
+# The planner on `paper`, at these multiples of its default number of moves.
+BUDGETS = {f"anneal-x{factor:g}": factor for factor in (0.02, 0.1, 0.3, 10)}
+
+_MISSIONS = 1000
+_FEWER_MISSIONS = {"random": 50, "anneal": 200, BOUND: 200, **dict.fromkeys(BUDGETS, 200)}
+
+
+class Cell(NamedTuple):
+    scenario_name: str
+    policy: str
+
+    @property
+    def scenario(self) -> Scenario:
+        return {**SCENARIOS, **UNSEEN}[self.scenario_name]
+
+    @property
+    def episodes(self) -> int:
+        return _FEWER_MISSIONS.get(self.policy, _MISSIONS)
+
+    def policy_source(self) -> str:
+        """The policy, as `load_policy` takes it."""
+        if self.policy not in BUDGETS:
+            return self.policy
+        from uavsense_baselines.anneal import DEFAULT_MOVES
+
+        return f"anneal:moves={round(BUDGETS[self.policy] * DEFAULT_MOVES)}"
+
+
+def all_cells() -> list[Cell]:
+    """Every cell, the quick ones first."""
+    quick = [policy for policy in POLICIES if policy != "anneal"]
+    return [
+        *(Cell(name, policy) for name in SCENARIOS for policy in quick),
+        *(Cell(name, policy) for name in UNSEEN for policy in (REFERENCE, "ppo")),
+        *(Cell(name, BOUND) for name, scenario in SCENARIOS.items() if not scenario.fading),
+        *(Cell(name, "anneal") for name in SCENARIOS),
+        *(Cell("paper", policy) for policy in BUDGETS),
+    ]
+
+
+def choose_cells(policies: Sequence[str] = (), scenarios: Sequence[str] = ()) -> list[Cell]:
+    """The cells whose policy and scenario match some of these names or shell patterns. None means all."""
+    cells = all_cells()
+    wanted_policies = _matching("policy", policies, (cell.policy for cell in cells))
+    wanted_scenarios = _matching("scenario", scenarios, (cell.scenario_name for cell in cells))
+    chosen = [
+        cell for cell in cells if cell.policy in wanted_policies and cell.scenario_name in wanted_scenarios
+    ]
+    if not chosen:
+        raise InputError(f"the results have no cell for {', '.join(policies)} on {', '.join(scenarios)}")
+    return chosen
+
+
+def _matching(kind: str, patterns: Sequence[str], names: Iterable[str]) -> set[str]:
+    known, found = list(dict.fromkeys(names)), set()
+    for pattern in patterns or ["*"]:
+        matches = [name for name in known if fnmatchcase(name, pattern)]
+        if not matches:
+            raise InputError(unknown_name(kind, pattern, known))
+        found.update(matches)
+    return found

@@ -1,0 +1,94 @@
+"""The results page's figures."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from uavsense_bench.results.cells import BOUND, BUDGETS, REFERENCE, Cell
+from uavsense_bench.scores import Scores, Summary, summarise
+from uavsense_bench.statistics import relative_gap
+from uavsense_env.drawing.style import FAINT, INK, new_figure, policy_styles, tidy
+from uavsense_env.scenario import SCENARIOS
+
+_COMPARED = ("greedy", "equal-share", "ppo", "anneal", BOUND)
+_STYLES = policy_styles([REFERENCE, *_COMPARED])
+
+
+def draw_time_against_compute(measured: Mapping[Cell, Scores]) -> Figure:
+    """Completion time against computing time on `paper`, all on the missions that every cell shown has flown."""
+    names = ("greedy", REFERENCE, "ppo", "anneal", *BUDGETS, BOUND)
+    found = {name: measured[Cell("paper", name)] for name in names if Cell("paper", name) in measured}
+    count = min((len(scores.completion_times) for scores in found.values()), default=0)
+    points = {name: summarise(scores.first(count)) for name, scores in found.items()}
+
+    figure = new_figure(6.8, 4.2)
+    axes = tidy(figure.add_subplot(xscale="log"))
+    for name in ("greedy", REFERENCE, "ppo"):
+        if name in points:
+            _plot_points(axes, name, [points[name]])
+    planner = sorted((name for name in points if name.startswith("anneal")), key=lambda n: BUDGETS.get(n, 1))
+    if planner:
+        _plot_points(axes, "anneal", [points[name] for name in planner])
+    for name in planner:
+        at = (1000 * points[name].compute_s, points[name].completion_time.mean)
+        label = f"×{BUDGETS[name]:g}" if name in BUDGETS else "default"
+        axes.annotate(label, at, (5, 7), textcoords="offset points", color=INK, fontsize=8)
+    if BOUND in points:
+        floor = points[BOUND].completion_time
+        axes.axhline(floor.mean, color=INK, linestyle="--", linewidth=1, label="lower bound")
+        axes.axhspan(floor.low, floor.high, color=INK, alpha=0.08, linewidth=0)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axes.margins(0.08)
+    axes.set(xlabel="Computing time a mission (CPU ms)", ylabel="Completion time (slots)")
+    axes.set_title(f"paper: {count:,} missions, 95% intervals", loc="left", fontsize=10)
+    if points:
+        axes.legend(frameon=False, loc="upper right")
+    return figure
+
+
+def draw_against_itsso(measured: Mapping[Cell, Scores]) -> Figure:
+    """How much longer than ITSSO each policy takes, on each named scenario."""
+    figure = new_figure(7.6, 4.2)
+    axes = tidy(figure.add_subplot())
+    axes.axhline(0, color=_STYLES[REFERENCE].color, linewidth=1.2, label=REFERENCE)
+    for k, policy in enumerate(_COMPARED):
+        places, means, errors = [], [], []
+        for x, name in enumerate(SCENARIOS):
+            scores, reference = measured.get(Cell(name, policy)), measured.get(Cell(name, REFERENCE))
+            if not (scores and reference) or None in scores.completion_times + reference.completion_times:
+                continue  # a time-out has no place on this scale
+            gap = relative_gap(scores.completion_times, reference.completion_times)
+            places.append(x + 0.13 * (k - (len(_COMPARED) - 1) / 2))
+            means.append(gap.mean)
+            errors.append(gap.half_width)
+        if places:
+            label = "lower bound" if policy == BOUND else policy
+            axes.errorbar(places, means, errors, linestyle="", label=label, **_look(policy))
+    axes.set_xticks(range(len(SCENARIOS)), list(SCENARIOS))
+    axes.set_xticks([x + 0.5 for x in range(len(SCENARIOS) - 1)], minor=True)
+    axes.grid(False, axis="x")
+    axes.grid(axis="x", which="minor", color=FAINT)
+    axes.tick_params(axis="x", which="both", length=0)
+    axes.set(xlim=(-0.5, len(SCENARIOS) - 0.5), ylabel="Completion time against ITSSO's (%)")
+    figure.legend(frameon=False, loc="outside upper center", ncols=len(_COMPARED) + 1, columnspacing=1.2)
+    return figure
+
+
+def _plot_points(axes: Axes, name: str, points: list[Summary]) -> None:
+    timeouts = sum(point.timeouts for point in points)
+    axes.errorbar(
+        [1000 * point.compute_s for point in points],
+        [point.completion_time.mean for point in points],
+        [point.completion_time.half_width for point in points],
+        linestyle="-" if len(points) > 1 else "",
+        label=f"{name} (leaving out {timeouts} time-outs)" if timeouts else name,
+        **_look(name),
+    )
+
+
+def _look(name: str) -> dict[str, Any]:
+    style = _STYLES[name]
+    return {**style._asdict(), "markersize": 10 if style.marker in "*_" else 6, "linewidth": 1.2}

@@ -1,0 +1,95 @@
+"""The results page's tables, which are rewritten between marks so that the prose round them stays."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from uavsense_bench.policies import POLICIES
+from uavsense_bench.results.cells import BOUND, BUDGETS, REFERENCE, UNSEEN, Cell
+from uavsense_bench.scores import Scores, summarise
+from uavsense_bench.tables import headings, summary_cells
+from uavsense_env.errors import InputError
+from uavsense_env.files import read_text, write_file
+from uavsense_env.scenario import SCENARIOS
+
+Measured = Mapping[Cell, Scores]
+
+_ROWS = (*POLICIES, BOUND)
+_UNMEASURED = "Not measured yet."
+
+
+def result_tables(measured: Measured) -> dict[str, str]:
+    """Each table as Markdown, by the name in its mark."""
+    budgets = sorted([*BUDGETS, "anneal"], key=lambda name: BUDGETS.get(name, 1))
+    unseen = [Cell(name, policy) for name in UNSEEN for policy in (REFERENCE, "ppo")]
+    return {
+        "overview": _overview(measured),
+        **{name: _details(measured, [Cell(name, policy) for policy in _ROWS]) for name in SCENARIOS},
+        "unseen-sizes": _details(measured, unseen, with_scenario=True),
+        "budgets": _details(measured, [Cell("paper", policy) for policy in budgets]),
+    }
+
+
+def write_page(page: Path, tables: Mapping[str, str]) -> None:
+    """Put each table between its marks. One whose marks the page lacks is added at the end."""
+    text = read_text(page) if page.exists() else "# Results\n"
+    for name, table in tables.items():
+        start, end = f"<!-- table: {name} -->", "<!-- end of table -->"
+        if start not in text:
+            text += f"\n## {name}\n\n{start}\n{end}\n"
+        before, _, rest = text.partition(start)
+        old, closed, after = rest.partition(end)
+        if not closed or re.search("<!-- table: ", old):
+            raise InputError(f"{page}: the mark {start} has no {end} after it")
+        text = f"{before}{start}\n\n{table}\n\n{end}{after}"
+    write_file(page, text)
+
+
+def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int = 1) -> str:
+    """The first `labels` columns are aligned left, and the rest right."""
+    if not rows:
+        return _UNMEASURED
+    rule = ["---" if c < labels else "---:" for c in range(len(header))]
+    # A mean stays on one line with its interval, and a star is no emphasis.
+    lines = ("| " + " | ".join(row) + " |" for row in (header, rule, *rows))
+    return "\n".join(lines).replace(" ± ", "\u00a0±\u00a0").replace("*", r"\*")
+
+
+def _overview(measured: Measured) -> str:
+    def mean(cell: Cell) -> str:
+        if cell not in measured:
+            return "-"
+        summary = summarise(measured[cell])
+        if summary.completion_time.n == 0:
+            return "timed out"
+        return f"{summary.completion_time.mean:.2f}" + "*" * bool(summary.timeouts)
+
+    rows = [[_label(policy), *(mean(Cell(name, policy)) for name in SCENARIOS)] for policy in _ROWS]
+    return markdown_table(["policy", *(f"`{name}`" for name in SCENARIOS)], rows)
+
+
+def _details(measured: Measured, cells: Iterable[Cell], *, with_scenario: bool = False) -> str:
+    rows = [_row(measured, cell) for cell in cells if cell in measured]
+    titles = {"policy": "policy", "missions": "missions", **headings("ITSSO")}
+    if with_scenario:
+        titles = {"scenario": "scenario", **titles}
+    shown = [key for key in titles if any(key in row for row in rows)]
+    header = [re.sub(r"(?<=-)\n|\n(?=/)", "", titles[key]).replace("\n", " ") for key in shown]
+    return markdown_table(header, [[row.get(key, "-") for key in shown] for row in rows], 1 + with_scenario)
+
+
+def _row(measured: Measured, cell: Cell) -> dict[str, str]:
+    scores, is_bound = measured[cell], cell.policy == BOUND
+    reference = None if cell.policy in (REFERENCE, BOUND) else measured.get(cell._replace(policy=REFERENCE))
+    bound = None if is_bound else measured.get(cell._replace(policy=BOUND))
+    row = summary_cells(summarise(scores, reference, bound))
+    if is_bound:
+        del row["timeouts"]
+    missions = f"{len(scores.completion_times):,}"
+    return {"scenario": f"`{cell.scenario_name}`", "policy": _label(cell.policy), "missions": missions, **row}
+
+
+def _label(policy: str) -> str:
+    if policy in BUDGETS:
+        return f"`anneal`, {BUDGETS[policy]:g} × the moves"
+    return "lower bound" if policy == BOUND else f"`{policy}`"
