@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from itertools import chain
+from itertools import chain, pairwise
 from typing import TYPE_CHECKING
 
 from uavsense_env.errors import shown
@@ -114,7 +114,7 @@ def _check_route(
 ) -> None:
     """A UAV hovers for a slot within each stop's radius, and crosses at least the gaps between them."""
     circles = [(start[0], start[1], 0.0), *(stop for stop in stops if stop[2] < math.inf)]
-    gaps_m = (max(math.dist(a[:2], b[:2]) - a[2] - b[2], 0.0) for a, b in zip(circles, circles[1:]))
+    gaps_m = (max(math.dist(a[:2], b[:2]) - a[2] - b[2], 0.0) for a, b in pairwise(circles))
     slots = sum(gaps_m) / network.step_m + len(stops)
     _check_duration(field, "at max_speed_mps, flying to its tasks in order takes", slots)
 

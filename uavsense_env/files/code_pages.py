@@ -5,6 +5,8 @@ A table of sites holds too little text for statistics of letters, so this goes b
 
 import re
 import unicodedata
+from collections.abc import Collection
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 WESTERN = "cp1252"
@@ -33,34 +35,35 @@ _EVERYDAY = {
 }
 _WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
 _BREAKS = re.compile("[\u00a0\u3000°º–—‘’“”„«»´·•…×、。・（）]")
-_SAMPLE_LINES, _SAMPLE_BYTES = 200, 1000
+# Spellings that Western languages avoid, and that others' letters give when they are misread.
+_NOT_WESTERN = re.compile("õ(?!e)|ñ(?![aeiouáéíóú])|[ìù].|ã[^oes]|^è[^v]|î(?![cflmnst])")
+_FOREIGN = re.compile(rb"(?<![\x40-\xff])[\x40-\x7f]*+[\x80-\xff][\x40-\xff]*")
+_SAMPLE_WORDS, _WORD_BYTES = 1000, 600
 
 
 class Reading(NamedTuple):
     encoding: str
-    one_language: bool  # every letter belongs to one language's alphabet
-    sample: str
+    familiar: bool  # it is spelt as one of the code page's languages would be
+    words: list[str]  # of the sample
 
 
-def likeliest(data: bytes) -> list[Reading]:
-    """The different readings of `data` that look most like words, the Western one first if it is among them."""
-    lines = re.finditer(rb"(?<![^\r\n])[^\r\n\x80-\xff]*+[\x80-\xff][^\r\n]*", data)
-    sample = b"\n".join(_clipped(line[0]) for line, _ in zip(lines, range(_SAMPLE_LINES)))
+def foreign_words(data: bytes) -> dict[bytes, int]:
+    """A sample of the words that are not ASCII, each with the place where it first begins."""
+    words: dict[bytes, int] = {}
+    for match in islice(_FOREIGN.finditer(data), 100 * _SAMPLE_WORDS):
+        if len(words) < _SAMPLE_WORDS:
+            words.setdefault(match[0][:_WORD_BYTES], match.start())
+    return words
+
+
+def likeliest(words: Collection[bytes]) -> list[Reading]:
+    """The different readings that look most like words, the Western one first if it is among them."""
+    sample = b" ".join(words)
     readings = [reading for name in (*_ALPHABETS, *_EVERYDAY) if (reading := _read(sample, name))]
-    if any(reading.one_language for reading in readings):
-        readings = [reading for reading in readings if reading.one_language]
-    distinct: dict[str, Reading] = {}
-    for reading in readings:
-        distinct.setdefault(reading.sample, reading)
+    distinct: dict[tuple[str, ...], Reading] = {}
+    for reading in [reading for reading in readings if reading.familiar] or readings:
+        distinct.setdefault(tuple(reading.words), reading)
     return list(distinct.values())
-
-
-def _clipped(line: bytes) -> bytes:
-    """The start of a long line's first stretch beyond ASCII, cut between characters."""
-    if len(line) <= _SAMPLE_BYTES:
-        return line
-    words = re.findall(rb"(?<![\x40-\xff])[\x40-\x7f]*+[\x80-\xff][\x40-\xff]*", line[: 1000 * _SAMPLE_BYTES])
-    return b" ".join(words[:_SAMPLE_LINES])[: 10 * _SAMPLE_BYTES]
 
 
 def _read(sample: bytes, encoding: str) -> Reading | None:
@@ -72,10 +75,17 @@ def _read(sample: bytes, encoding: str) -> Reading | None:
     if not all(map(_is_word, words)):
         return None
     if encoding in _EVERYDAY:
-        return Reading(encoding, bool(re.fullmatch(_EVERYDAY[encoding], sample, re.DOTALL)), text)
-    letters = {c for word in words for c in word if not c.isascii() and _is_letter(c)}
-    fits = any(letters <= set(alphabet + alphabet.upper()) for alphabet in _ALPHABETS[encoding])
-    return Reading(encoding, fits, text)
+        familiar = bool(re.fullmatch(_EVERYDAY[encoding], sample, re.DOTALL))
+    elif encoding == WESTERN:  # by far the commonest, so its names may come from several languages
+        familiar = all(_fits(word, _WESTERN) and not _NOT_WESTERN.search(word.lower()) for word in words)
+    else:
+        familiar = _fits("".join(words), _ALPHABETS[encoding])
+    return Reading(encoding, familiar, text.split(" "))
+
+
+def _fits(text: str, alphabets: tuple[str, ...]) -> bool:
+    letters = {c for c in set(text) if not c.isascii() and _is_letter(c)}
+    return any(letters <= set(alphabet + alphabet.upper()) for alphabet in alphabets)
 
 
 def _is_letter(character: str) -> bool:
@@ -89,9 +99,7 @@ def _is_word(word: str) -> bool:
         return unicodedata.category(word)[0] != "C"
     if not all(map(_is_letter, word)) or unicodedata.category(word[0])[0] == "M":
         return False
-    if any(
-        a.islower() and b.isupper() and not (a + b).isascii() and a != "ß" for a, b in zip(word, word[1:])
-    ):
+    if any(a.islower() and b.isupper() and not (a + b).isascii() and a != "ß" for a, b in pairwise(word)):
         return False
     latin = [c.isascii() or unicodedata.name(c, "").startswith("LATIN") for c in word]
     if all(latin):

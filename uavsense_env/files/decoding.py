@@ -58,7 +58,7 @@ def load_text(path: PathLike, max_bytes: int, encoding: str | None = None) -> Te
         if encoding:
             line = data[: error.start].decode(encoding, "replace").count("\n") + 1
             raise InputError(f"{path}: line {line}: not valid {encoding}: {error.reason}") from None
-        text = _guess(data, error.start, path)
+        text = _guess(bytes(data), path)
     except (LookupError, ValueError):
         raise InputError(f"{path}: unknown encoding {shown(encoding)}; try one such as cp1252") from None
     # Editors stack marks, and DOS ends a file with Ctrl-Z.
@@ -116,17 +116,18 @@ def _wide_encoding(data: bytearray) -> str | None:
     return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
 
 
-def _guess(data: bytearray, first_bad: int, path: PathLike) -> Text:
-    readings = code_pages.likeliest(bytes(data))
+def _guess(data: bytes, path: PathLike) -> Text:
+    words = code_pages.foreign_words(data)
+    readings = code_pages.likeliest(words)
     encodings = [reading.encoding for reading in readings] or [code_pages.WESTERN]
     content = data.decode(encodings[0], "replace")
-    line = data.count(b"\n", 0, first_bad) or data.count(b"\r", 0, first_bad)
-    start = max(first_bad - 30, data.rfind(b"\n", 0, first_bad) + 1, data.rfind(b"\r", 0, first_bad) + 1)
-    excerpt = data[start : first_bad + 30].splitlines()[0]
-    views = [f"{excerpt.decode(name, 'replace')!r} in {name}" for name in encodings[:4]]
-    where = f"{path}: line {line + 1}: the text is not UTF-8"
+    differing = (word for word in words if len({word.decode(name, "replace") for name in encodings}) > 1)
+    word = next(differing, next(iter(words)))
+    line = 1 + (data.count(b"\n", 0, words[word]) or data.count(b"\r", 0, words[word]))
+    first, *others = (f"{shown(word.decode(name, 'replace'))} ({name})" for name in encodings[:4])
+    where = f"{path}: line {line}: the text is not UTF-8"
     if not readings or "\ufffd" in content:
-        return Text(content, f"{where}, and its code page is unclear: it would be {views[0]}", usable=False)
-    if encodings[0] == code_pages.WESTERN or (len(readings) == 1 and readings[0].one_language):
-        return Text(content, f"{where}, and was read as {views[0]}")
-    return Text(content, f"{where}, and its code page is unclear: it is {', or '.join(views)}", usable=False)
+        return Text(content, f"{where}, and no one code page reads all of it as words", usable=False)
+    if encodings[0] == code_pages.WESTERN or (not others and readings[0].familiar):
+        return Text(content, f"{where}, and was read as {first}")
+    return Text(content, f"{where}, and may be {' or '.join([first, *others])}", usable=False)

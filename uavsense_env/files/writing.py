@@ -104,7 +104,8 @@ def _standard_stream(status: os.stat_result) -> int | None:
 
 def _send(scratch: Path, path: PathLike, descriptor: int | None) -> None:
     sys.stdout.flush()
-    with scratch.open("rb") as content, open(os.dup(descriptor) if descriptor else path, "wb") as out:
+    out = os.fdopen(os.dup(descriptor), "wb") if descriptor else Path(path).open("wb")  # noqa: SIM115
+    with out, scratch.open("rb") as content:
         shutil.copyfileobj(content, out)
 
 
