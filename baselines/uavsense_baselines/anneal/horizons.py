@@ -1,0 +1,167 @@
+"""From a plan to a search with fewer slots, and from a search that succeeded back to a plan."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from uavsense_baselines.anneal.legs import trace
+from uavsense_baselines.anneal.search import anneal, settle
+from uavsense_baselines.anneal.state import (
+    LANES,
+    MAX_WINDOW,
+    NO_TASK,
+    SLOT,
+    STATUS,
+    STOP,
+    TASK,
+    Route,
+    Search,
+)
+from uavsense_baselines.geometry import mast
+from uavsense_baselines.itsso.legs import MARGIN_STEPS
+from uavsense_baselines.plan import Plan
+from uavsense_env.kernel.constants import Record, constants
+from uavsense_env.kernel.jit import kernel
+from uavsense_env.kernel.sensing import evidence
+from uavsense_env.mission import Mission, MissionArrays
+
+_DATA_MARGIN = 1 + 1e-5  # for float32 drift
+_BATCH = 1000  # moves between looks at the budget
+_FIRST_CUT = 16  # the horizon falls by one part in this many, until that proves hard
+PARAMS = dict(
+    free=0.35,
+    un0=0.15,
+    keepL=0.2,
+    keepF=0.5,
+    jit=0.25,
+    task=0.1,
+    bs=0.35,
+    edge=0.75,
+    tuni=0.15,
+    tpm=0.3,
+    tsh=0.25,
+    hold=0.7,
+    fit=0.6,
+    sh0=0.1,
+    pcl=0.2,
+    cl=0.8,
+    noise=1.0,
+    sup=0.05,
+    sdn=0.05,
+    seq=0.005,
+    smin=2.0,
+    tup=0.07,
+    tdn=0.01,
+    tmin=20.0,
+    umin=50.0,
+    ext=0.5,
+    sweep=2.0,
+    foc=0.3,
+    res=0.2,
+    jsz=0.14,
+    slack=0.2,
+    big=0.25,
+    sinkend=0.3,
+    tend=0.4,
+    L=50,
+    grow=1.5,
+    s0=6.0,
+    a=0,
+    b=0,
+    c=0,
+)
+
+
+def shorten(mission: Mission, plan: Plan, seed: int) -> Iterator[tuple[int, Plan]]:
+    """Search for ever shorter plans. After each batch, yield the moves spent so far and the best plan."""
+    net, arrays = constants(mission.network), mission.arrays()
+    status = np.zeros(1, STATUS)[0]
+    status["key"], status["margin_m"] = seed, MARGIN_STEPS * min(net["step_m"], net["diagonal_m"])
+    status["send_share"] = 2 * plan.sensing.sum() / plan.sending.sum()
+    status["P"] = list(PARAMS.values())
+    tasks, best = _tasks(net, arrays, status["margin_m"]), _stops(net, arrays, plan)
+    fewest = int(np.diff(arrays.first_visit).max())  # a UAV senses once a slot at most
+    spent, cut = 0, plan.completion_time
+    while plan.completion_time > fewest:
+        cut = max(1, min(cut, plan.completion_time // _FIRST_CUT, plan.completion_time - fewest))
+        search = _begin(net, status, tasks, _squeezed(best, plan.completion_time, cut))
+        spent += len(search.sensings)
+        while status["broken"] and not (cut > 1 and status["cycles"]):
+            spent += anneal(search, _BATCH)
+            if status["broken"]:
+                yield spent, plan
+        if status["broken"]:
+            cut //= 2
+        else:
+            best, plan = search.stops, _plan(search)
+            yield spent, plan
+
+
+def _tasks(net: Record, mission: MissionArrays, margin_m: float) -> np.ndarray:
+    tasks = np.zeros(len(mission.task_xy), TASK)
+    tasks["x"], tasks["y"] = mission.task_xy.T
+    # A group that must all sense from overhead has no margin to give, and needs none.
+    overhead = evidence(net, net["min_altitude_m"] + margin_m) * (1 - 1e-11)
+    groups = np.bincount(mission.visit_task, minlength=len(tasks))
+    tasks["needed"] = np.minimum(net["evidence_needed"], groups * overhead)
+    return tasks
+
+
+def _stops(net: Record, mission: MissionArrays, plan: Plan) -> np.ndarray:
+    lengths = np.diff(mission.first_visit) + 2
+    ends = np.cumsum(lengths) - 1
+    starts = ends - lengths + 1
+    sensings = np.setdiff1d(np.arange(lengths.sum()), [starts, ends])
+    stops = np.zeros(lengths.sum(), STOP)
+    stops["uav"], stops["task"] = np.repeat(np.arange(len(lengths)), lengths), NO_TASK
+    stops["task"][sensings] = mission.visit_task
+    stops["data_mbit"][sensings] = mission.data_mbit[mission.visit_task] * _DATA_MARGIN
+    stops["slot"][sensings] = np.nonzero(plan.sensing.T)[1] + 1
+    points = np.tile(mast(net), (len(stops), 1))
+    points[starts], points[sensings] = mission.start, plan.sensing_locations()
+    stops["x"], stops["y"], stops["z"] = points.T
+    stops["slot"][ends] = plan.completion_time + 1
+    return stops
+
+
+def _squeezed(stops: np.ndarray, horizon: int, cut: int) -> np.ndarray:
+    """The stops with `cut` slots of flight taken out of every UAV's timeline, evenly."""
+    stops = stops.copy()
+    rank = np.arange(len(stops)) - np.searchsorted(stops["uav"], stops["uav"])
+    spare = horizon - (np.bincount(stops["uav"]) - 2)[stops["uav"]]
+    flown = np.minimum(stops["slot"] - rank, spare)
+    stops["slot"] = rank + np.rint(flown * (spare - cut) / spare)
+    return stops
+
+
+def _begin(net: Record, status: Record, tasks: np.ndarray, stops: np.ndarray) -> Search:
+    size, sensings = stops["slot"][-1], np.flatnonzero(stops["task"] != NO_TASK)
+    slots = np.zeros(size, SLOT)
+    slots["weight"], tasks["weight"], stops["weight"] = PARAMS["s0"], PARAMS["tmin"], PARAMS["umin"]
+    route = Route(*np.full((5, size + LANES), net["min_altitude_m"]), np.zeros(size, np.int64))
+    sending = np.zeros((stops["uav"][-1] + 1, size), bool)
+    saved = np.zeros(MAX_WINDOW + 1, STOP)
+    search = Search(net, status, stops, tasks, slots, sending, sensings, sensings.copy(), saved, route)
+    settle(search)
+    return search
+
+
+def _plan(search: Search) -> Plan:
+    plan = Plan.empty(len(search.slots) - 1, len(search.sending))
+    sensed = search.stops[search.sensings]
+    plan.sensing[sensed["slot"] - 1, sensed["uav"]] = True
+    plan.sending[:] = search.sending.T[1:]
+    _trace_all(search.net, search.stops, search.route, plan.positions)
+    last = np.flatnonzero(search.slots["load"])[-1]
+    return Plan(*(array[:last] for array in plan))
+
+
+@kernel
+def _trace_all(net: Record, stops: np.ndarray, route: Route, positions: np.ndarray) -> None:
+    for u in range(len(stops) - 1):
+        stop, following = stops[u], stops[u + 1]
+        if stop.uav == following.uav:
+            trace(net, stop, following, route, np.int64(stop.slot))
+            for slot in range(max(stop.slot, 1), following.slot):
+                point = positions[slot - 1, stop.uav]
+                point[0], point[1], point[2] = route.x[slot], route.y[slot], route.z[slot]

@@ -1,0 +1,118 @@
+"""A leg, given the stops at its ends: the path that it flies, and the slots in which it sends."""
+
+import math
+
+from uavsense_baselines.anneal.lens import between, in_airspace, nearest_in_lens, within
+from uavsense_baselines.anneal.state import NO_TASK, Route, Search
+from uavsense_baselines.geometry import distance_m, mast, position
+from uavsense_env.kernel.constants import Record
+from uavsense_env.kernel.jit import internal, kernel
+
+_NONE = -1
+_FEW = 5  # slots of an upload that are chosen one by one
+_BISECTIONS = 50
+
+
+@kernel
+def trace(net: Record, stop: Record, following: Record, route: Route, at: int) -> None:
+    """Write a leg's positions into `route`, from `at` on. The first is the stop's own.
+
+    The UAV heads for the BS, or a point above it, for as long as it can still reach the next stop in time.
+    """
+    origin, goal, n = position(stop), position(following), following.slot - stop.slot - 1
+    route.x[at], route.y[at], route.z[at] = origin
+    if n == 0:
+        return
+    step_m, base = net.step_m, mast(net)
+    aim = (0.0, 0.0, base[2] + stop.climb * distance_m(origin, base))
+    share = step_m / max(distance_m(origin, aim), step_m)
+    here, turn = origin, n
+    for i in range(1, n + 1):
+        ahead = between(origin, aim, min(i * share, 1.0))
+        turning = following.task != NO_TASK and not within(ahead, goal, (n - i) * step_m)
+        if turning:
+            ahead = goal if i == n else nearest_in_lens(aim, here, step_m, goal, (n - i) * step_m)
+        here = ahead
+        route.x[at + i], route.y[at + i], route.z[at + i] = in_airspace(net, here)
+        if turning:
+            turn = i
+            break
+    for i in range(turn + 1, n + 1):
+        ahead = between(here, goal, (i - turn) / (n - turn))
+        route.x[at + i], route.y[at + i], route.z[at + i] = in_airspace(net, ahead)
+
+
+@internal
+def price(search: Search, uav: int, slot: int) -> float:
+    """What it costs for a UAV to send in a slot, given what the others do."""
+    full = search.slots[slot].load - search.sending[uav, slot] >= search.net.subcarriers
+    return search.slots[slot].weight * search.status.send_share * (1.0 if full else search.status.P[0])
+
+
+@internal
+def _take_bulk(status: Record, data_mbit: float, route: Route, begin: int, end: int) -> tuple[float, int]:
+    """Mark all but the last few slots of a long upload at once, by bisecting on the bits that a price buys.
+
+    Returns the data left and the number of slots marked. For a short upload it marks none.
+    """
+    rate, cost, sending = route.rate_mbit, route.price, route.sending
+    top_mbit = 0.0
+    for i in range(begin, end):
+        sending[i], top_mbit = 0, max(top_mbit, rate[i])
+    left, taken = data_mbit, 0
+    if left <= _FEW * top_mbit:
+        return left, taken
+    low, high, bar = 0.0, 0.0, 0.0
+    for i in range(begin, end):
+        high = max(high, rate[i] / cost[i])
+    for _ in range(_BISECTIONS):
+        status.work += end - begin
+        carried = 0.0
+        for i in range(begin, end):
+            carried += rate[i] * (rate[i] >= bar * cost[i])
+        low, high = (bar, high) if carried >= data_mbit else (low, bar)
+        if high == 0 or 0 < data_mbit - carried <= _FEW * top_mbit:
+            break
+        bar = (low + high) / 2
+    for i in range(begin, end):
+        if rate[i] >= high * cost[i] and rate[i] < left:
+            sending[i], left, taken = 1, left - rate[i], taken + 1
+    return left, taken
+
+
+@kernel
+def choose_sends(status: Record, stop: Record, route: Route, begin: int, end: int) -> None:
+    """Mark cheap slots of a leg that together carry the stop's data, or all of them if none do.
+
+    This is a covering knapsack. Slots are taken by price a bit; before each, the cheapest single slot that would
+    finish the upload is tried, and the best such finish wins.
+    """
+    rate, cost, sending = route.rate_mbit, route.price, route.sending
+    left, taken = _take_bulk(status, stop.data_mbit, route, begin, end)
+    spent = 0.0
+    best_cost, best_last, best_taken = math.inf, _NONE, 0
+    while spent < best_cost:
+        status.work += end - begin
+        pick, pick_rate, pick_cost = _NONE, 0.0, 1.0
+        for i in range(begin, end):
+            if sending[i]:
+                continue
+            if rate[i] >= left:
+                if spent + cost[i] < best_cost:
+                    best_cost, best_last, best_taken = spent + cost[i], i, taken
+            elif rate[i] * pick_cost >= pick_rate * cost[i]:
+                pick, pick_rate, pick_cost = i, rate[i], cost[i]
+        if pick == _NONE:
+            break
+        taken += 1
+        sending[pick] = taken
+        left -= pick_rate
+        spent += pick_cost
+    if best_last == _NONE:
+        stop.sends, stop.unsent = taken, status.P[1] + left / stop.data_mbit
+        return
+    for i in range(begin, end):
+        if sending[i] > best_taken:
+            sending[i] = 0
+    sending[best_last] = best_taken + 1
+    stop.sends, stop.unsent = best_taken + 1, 0.0
