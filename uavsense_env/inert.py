@@ -17,7 +17,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 def printable(text: object) -> str:
     """`text` on one line, with whatever a terminal would act on spelt out, as in `\\x1b`."""
-    return "".join(ascii(c)[1:-1] if _is_active(c) else c for c in str(text))
+    plain = str(text)
+    return plain if plain.isprintable() else "".join(ascii(c)[1:-1] if _is_active(c) else c for c in plain)
 
 
 def _is_active(character: str) -> bool:
@@ -34,9 +35,13 @@ def csv_text(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
 
 
 def write_csv(path: PathLike, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
-    """Write `csv_text` atomically. Excel takes a file for UTF-8 only if it is marked, so one that needs it is."""
-    text = csv_text(header, rows)
-    write_file(path, text if text.isascii() else "\ufeff" + text)
+    """Write `csv_text` atomically."""
+    write_file(path, marked(csv_text(header, rows)))
+
+
+def marked(table: str) -> str:
+    """With a byte-order mark if it is not ASCII, as Excel otherwise takes UTF-8 for a code page."""
+    return table if table.isascii() else "\ufeff" + table
 
 
 def _cell(value: Any) -> Any:

@@ -11,15 +11,81 @@ from uavsense_bench.cli.options import ScenarioOption, SetOption, parse_override
 
 def command(
     scenario: ScenarioOption = "paper",
-    seed: Annotated[int, typer.Option(help="Which of the scenario's random missions.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="Decides all that is random in the mission.")] = 0,
     settings: SetOption = None,
-    out: Annotated[Path | None, typer.Option(help="The file to write, instead of standard output.")] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")
+    ] = None,
+    sites: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CSV",
+            help="Take the tasks from this table: x and y in metres from the BS, or latitude and longitude, "
+            "and optionally name and size (Mbit).",
+        ),
+    ] = None,
+    base_station: Annotated[
+        str | None, typer.Option(metavar="LAT,LON", help="Where on Earth the BS stands, in degrees.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ROLE=HEADING",
+            help="The table's heading for name, x, y, latitude, longitude or size. May be repeated.",
+        ),
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="point|comma", help="The table's decimal mark, if it is unclear.")
+    ] = None,
+    encoding: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The table's code page, such as cp1250, if it is unclear."),
+    ] = None,
 ) -> None:
-    """Write a mission file."""
-    from uavsense_env.scenario import load_scenario
+    """Write a mission: a random one of a scenario, or one over your own sites."""
+    from uavsense_env import InputError, Scenario, load_scenario
+    from uavsense_env.errors import unknown_name
+    from uavsense_env.files import check_output
+    from uavsense_env.sites import mission_from_sites
+    from uavsense_env.sites.placing import as_base_station
 
-    mission = load_scenario(scenario, **parse_overrides(settings)).mission(seed)
+    if out is not None:
+        check_output(out, [sites, scenario])
+    overrides = parse_overrides(settings)
+    for name in overrides.keys() - Scenario.model_fields:
+        raise InputError(f"--set: {unknown_name('parameter', name, Scenario.model_fields)}")
+    base = None if base_station is None else as_base_station(base_station)
+    if sites is not None:
+        mission = mission_from_sites(
+            sites,
+            base_station=base,
+            scenario=scenario,
+            seed=seed,
+            columns=_headings(column or []),
+            encoding=encoding,
+            decimal=decimal,
+            **overrides,
+        )
+    elif column or decimal or encoding:
+        raise InputError("--column, --decimal and --encoding describe a table; give one with --sites")
+    else:
+        mission = load_scenario(scenario, **overrides).mission(seed).replace(base_station=base)
     if out is None:
         sys.stdout.write(mission.to_json())
-    else:
-        mission.save(out)
+        return
+    mission.save(out)
+    if sys.stderr.isatty():
+        fleet, width_m = f"tasks: {mission.n_tasks:,}, UAVs: {mission.n_uavs:,}", mission.network.area_m
+        print(f"Wrote the mission ({fleet}, airspace: {width_m:,.7g} m wide).", file=sys.stderr)
+
+
+def _headings(choices: list[str]) -> dict[str, str]:
+    from uavsense_env.errors import InputError, shown
+
+    headings = {}
+    for choice in choices:
+        role, equals, heading = choice.partition("=")
+        if not equals:
+            raise InputError(f"--column: expected ROLE=HEADING, as in size=Payload, not {shown(choice)}")
+        headings[role.strip().lower()] = heading.strip()
+    return headings

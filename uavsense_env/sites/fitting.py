@@ -1,0 +1,122 @@
+"""An airspace and a fleet that fit a table of sites."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from uavsense_env import feasibility
+from uavsense_env.errors import InputError, shown
+from uavsense_env.files import PathLike, read_toml
+from uavsense_env.limits import MAX_SEED, MAX_SLOTS, MAX_UAVS, whole_number
+from uavsense_env.mission import Mission
+from uavsense_env.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario
+from uavsense_env.sites.placing import BaseStationLike, as_base_station, place
+from uavsense_env.sites.reading import Site, read_sites
+from uavsense_env.sites.table import RowError
+
+_MARGIN = 1.1  # of the airspace around the furthest site
+_MIN_AREA_M, _MAX_AREA_M = 100.0, 1e6
+_UAVS_PER_SUBCARRIER = 10  # more would mostly wait for the radio
+
+
+def mission_from_sites(
+    path: PathLike,
+    *,
+    base_station: BaseStationLike | None = None,
+    scenario: ScenarioLike = "paper",
+    seed: int = 0,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    **overrides: Any,
+) -> Mission:
+    """A mission whose tasks are the rows of a table, in order, with the airspace and the fleet fitted to them.
+
+    Args:
+        path: A table with columns x and y, or latitude and longitude, and optionally name and size.
+        base_station: The latitude and longitude of the BS.
+        scenario: Gives the network, the size of groups, and the number of UAVs for each task.
+        seed: Decides the UAVs' starts, groups and lists.
+        columns: The table's own headings for some of those columns, as in `{"size": "Volumen"}`; "" for none.
+        encoding: The code page of a file that is not Unicode.
+        decimal: "point" or "comma", for a table whose numbers leave that open.
+        **overrides: Any parameter of the scenario. These, and a scenario file's own, win over what is fitted.
+    """
+    base = None if base_station is None else as_base_station(base_station)
+    template, seed = load_scenario(scenario), whole_number("seed", seed, 0, MAX_SEED)
+    table = read_sites(
+        path, geographic=base is not None, chosen=columns or {}, encoding=encoding, decimal=decimal
+    )
+    sites, given = table.sites, {**_stated_in(scenario), **overrides}
+    if given.setdefault("n_tasks", len(sites)) != len(sites):
+        raise InputError(
+            f"{path}: n_tasks is set to {shown(given['n_tasks'])}, but there are {len(sites)} sites"
+        )
+    try:
+        xy = place(table, base)
+        fitted = template.replace(**{**_fit(template, sites, xy, given), **given})
+        _check_inside(sites, xy, fitted.area_m, "area_m is set; leave it out to have it fitted")
+        tasks = [
+            {"x": x, "y": y, "data_mbit": site.data_mbit or fitted.data_mbit, "name": site.name}
+            for site, (x, y) in zip(sites, xy.tolist())
+        ]
+        mission = Mission(
+            network=fitted.network, base_station=base, tasks=tasks, uavs=fitted.mission(seed).uavs
+        )
+        _check_flyable(mission, sites)
+    except (RowError, InputError) as error:
+        raise InputError(f"{path}: {error}") from None
+    return mission
+
+
+def _stated_in(scenario: ScenarioLike) -> dict[str, Any]:
+    """What a scenario file says about the values that would otherwise be fitted."""
+    if isinstance(scenario, Scenario) or scenario in SCENARIOS:
+        return {}
+    return {k: v for k, v in read_toml(scenario).items() if k in ("area_m", "n_uavs", "uavs_per_task")}
+
+
+def _fit(template: Scenario, sites: list[Site], xy: np.ndarray, given: dict[str, Any]) -> dict[str, Any]:
+    def count(name: str) -> int:
+        value = given.get(name)  # a bad one is refused later, with the rest of the scenario
+        usable = isinstance(value, int | float | np.integer) and 1 <= value <= MAX_UAVS
+        return int(given[name] if usable else getattr(template, name))
+
+    _check_inside(sites, xy, _MAX_AREA_M, "is it measured from the BS, and is the BS in the right place?")
+    area_m = 10.0 * math.ceil(2 * _MARGIN * np.abs(xy).max() / 10)
+    in_proportion = math.ceil(len(sites) * template.n_uavs / template.n_tasks)
+    useful = max(template.n_uavs, _UAVS_PER_SUBCARRIER * count("subcarriers"))
+    return {
+        "area_m": min(max(area_m, _MIN_AREA_M), _MAX_AREA_M),
+        "n_uavs": max(min(in_proportion, useful, MAX_UAVS), count("uavs_per_task")),
+        "uavs_per_task": min(template.uavs_per_task, count("n_uavs")),
+    }
+
+
+def _check_inside(sites: list[Site], xy: np.ndarray, area_m: float, advice: str) -> None:
+    for j in np.flatnonzero(np.abs(xy).max(axis=1) > area_m / 2)[:1]:
+        where = f"x = {xy[j, 0]:,.7g} m, y = {xy[j, 1]:,.7g} m"
+        raise RowError(
+            sites[j].row, f"the site, at {where}, is outside an airspace {area_m:,.7g} m wide; {advice}"
+        )
+
+
+def _check_flyable(mission: Mission, sites: list[Site]) -> None:
+    """Refuse a mission unless the plainest plan, which brings each task's data to the BS, ends in time."""
+    net, arrays = mission.network, mission.arrays()
+    range_m = np.hypot(*arrays.task_xy.T)
+    sending = np.ceil(arrays.data_mbit / feasibility.best_mbit(net.replace(fading=False)))
+    visit_slots = sending + 2 * np.ceil((range_m + net.max_altitude_m) / net.step_m)
+    lists = np.split(arrays.visit_task, arrays.first_visit[1:-1])
+    busiest_slots = max(visit_slots[tasks].sum() for tasks in lists) + net.area_m / net.step_m
+    slots = busiest_slots + sending[arrays.visit_task].sum() / net.subcarriers
+    if slots > MAX_SLOTS:
+        j = int(visit_slots.argmax())
+        raise RowError(
+            sites[j].row,
+            f"with sites like this one, {range_m[j] / 1000:,.4g} km from the BS with {arrays.data_mbit[j]:g} Mbit, "
+            f"bringing the data home takes about {slots:,.0f} slots; the limit is {MAX_SLOTS:,}. "
+            "Set a higher n_uavs, max_speed_mps or slot_s",
+        )

@@ -1,0 +1,170 @@
+"""What each column of a table of sites holds, from its heading."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from uavsense_env.errors import shown, unknown_name
+from uavsense_env.sites import units
+
+METRIC, GEOGRAPHIC = ("x", "y"), ("latitude", "longitude")
+# Where several columns could give the names, the heading that comes first here wins.
+_HEADINGS = {
+    "name": ("name", "names", "label", "title", "site", "task", "place", "location", "point", "id"),
+    "x": ("x", "east", "easting"),
+    "y": ("y", "north", "northing"),
+    "latitude": ("latitude", "lat"),
+    "longitude": ("longitude", "lon", "long", "lng"),
+    "size": ("size", "sizes", "data", "payload", "volume"),
+}
+ROLES = tuple(_HEADINGS)
+_ROLE_OF = {word: role for role, words in _HEADINGS.items() for word in words}
+_FILLER = {"in", "from", "of", "the", "bs", "base", "station", "pos", "position", "coord", "coordinate"}
+_FILLER |= {"offset", "gps", "wgs", "84", "wgs84", "decimal", "local", "amount"}
+_UNREAD = {
+    "z",
+    "alt",
+    "altitude",
+    "height",
+    "elevation",
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    "description",
+}
+_MAX_HEADING = 100  # characters
+
+
+class Column(NamedTuple):
+    role: str
+    place: int  # counted from 0
+    heading: str
+    scale: Decimal | None  # None if the heading gives no unit
+
+
+class _Meaning(NamedTuple):
+    role: str | None
+    unit: str = ""
+    rank: int = 0  # among several columns of names, the lowest wins
+
+
+def is_header(cells: Sequence[str], chosen: Mapping[str, str]) -> bool:
+    """Whether a row names both coordinates."""
+    roles = {meaning.role for meaning in _meanings(cells, chosen)}
+    return roles.issuperset(METRIC) or roles.issuperset(GEOGRAPHIC)
+
+
+def find_columns(cells: Sequence[str], chosen: Mapping[str, str], geographic: bool) -> dict[str, Column]:
+    """The columns to read, by role. With both kinds of coordinates, `geographic` decides between them.
+
+    `chosen` gives the heading for some roles, or "" for none. `ValueError` gives the cause of a refusal.
+    """
+    meanings = _meanings(cells, chosen)
+    roles = {meaning.role for meaning in meanings}
+    for role, heading in chosen.items():
+        if heading and role not in roles:
+            raise ValueError(f"--column {role}: {unknown_name('heading', heading, map(_key, cells))}")
+    in_degrees = roles.issuperset(GEOGRAPHIC) and (geographic or not roles.issuperset(METRIC))
+    columns = {}
+    for role in ("name", *(GEOGRAPHIC if in_degrees else METRIC), "size"):
+        places = [place for place, meaning in enumerate(meanings) if meaning.role == role]
+        if places:
+            columns[role] = _choose(role, places, cells, meanings)
+    if "size" not in columns and "size" not in chosen:
+        _check_no_size(cell for cell, meaning in zip(cells, meanings) if meaning.role is None)
+    if "name" not in columns and "name" not in chosen and cells[0] and meanings[0].role is None:
+        columns["name"] = Column("name", 0, cells[0], None)
+    return columns
+
+
+def unread(cells: Sequence[str], columns: Mapping[str, Column]) -> list[str]:
+    """The headings that were passed over, and might have been meant as sizes."""
+    used = {column.place for column in columns.values()}
+    rest = (cell for place, cell in enumerate(cells) if cell and place not in used)
+    return [
+        cell for cell in rest if _UNREAD.isdisjoint(map(str.lower, _words(cell))) and not _meaning(cell).role
+    ]
+
+
+def _choose(role: str, places: list[int], cells: Sequence[str], meanings: list[_Meaning]) -> Column:
+    scales, faults = {}, []
+    for place in places:
+        try:
+            unit = meanings[place].unit
+            scales[place] = units.scale(role, unit) if unit and role != "name" else None
+        except ValueError as error:
+            remedy = ", or pass --column size= to read no sizes" if role == "size" else ""
+            faults.append(f"column {shown(cells[place])}: {error}{remedy}")
+    if not scales:
+        raise ValueError(faults[0])
+    first, *others = sorted(scales, key=lambda place: meanings[place].rank)
+    if others and meanings[others[0]].rank == meanings[first].rank:
+        raise ValueError(
+            f"columns {first + 1} and {others[0] + 1}, {shown(cells[first])} and {shown(cells[others[0]])}, "
+            f"both give {role}; rename one, or choose with --column {role}=HEADING"
+        )
+    return Column(role, first, cells[first], scales[first])
+
+
+def _check_no_size(headings: Iterable[str]) -> None:
+    for heading in headings:
+        words = {word.lower() for word in _words(heading)} - {"site", "sites", "side"}
+        if any(difflib.get_close_matches(word, ("size", "mbit", "payload"), cutoff=0.75) for word in words):
+            raise ValueError(
+                f"column {shown(heading)} may hold the sizes; if so, head it size or pass "
+                "--column size=HEADING, and if not, pass --column size="
+            )
+
+
+def _meanings(cells: Sequence[str], chosen: Mapping[str, str]) -> list[_Meaning]:
+    by_heading = {_key(heading): role for role, heading in chosen.items() if heading}
+    meanings = []
+    for cell in cells:
+        meaning = _meaning(cell)
+        if role := by_heading.get(_key(cell)):
+            meaning = _Meaning(role, _unit_in(cell, role))
+        elif meaning.role in chosen:
+            meaning = _Meaning(None)
+        meanings.append(meaning)
+    return meanings
+
+
+def _meaning(heading: str) -> _Meaning:
+    words = [word for word in _words(heading) if word.lower() not in _FILLER]
+    keys = [word.lower() for word in words]
+    roles = [_ROLE_OF.get(key) for key in keys]
+    if roles and set(roles) == {"name"}:
+        return _Meaning("name", rank=_HEADINGS["name"].index(keys[-1]))
+    # In "latitude (north)", the direction is the unit. In "site x", the first word says nothing.
+    role = next((role for role in (*GEOGRAPHIC, *METRIC, "size") if role in roles), None)
+    unit = "".join(word for word, its_role in zip(words, roles) if its_role not in ("name", role or "name"))
+    if role is None and words and units.is_data_unit(words[-1]):
+        return _Meaning("size", words[-1], rank=1)
+    return _Meaning(role, unit)
+
+
+def _unit_in(heading: str, role: str) -> str:
+    """The unit of a column that the user chose: what is in brackets, or else a last word that is one."""
+    if bracketed := re.search(r"[(\[]([^)\]]*)[)\]]$", heading):
+        return "".join(_words(bracketed[1]))
+    last = "".join(_words(heading)[-1:]) if role == "size" else "".join(_words(heading)[1:][-1:])
+    try:
+        units.scale(role, last)
+    except ValueError:
+        return last if units.is_data_unit(last) else ""
+    return last
+
+
+def _words(heading: str) -> list[str]:
+    text = unicodedata.normalize("NFKC", heading[:_MAX_HEADING].replace("º", "°"))
+    # dataMbit, xPos and PosX are two words each; MiB and kB are one.
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=\b[xyXY])(?=[A-Z][a-z])|(?<=\b[xy])(?=[A-Z])", " ", text)
+    return re.findall(r"[^\W_]+|°", text)
+
+
+def _key(heading: str) -> str:
+    return " ".join(heading.casefold().split())
