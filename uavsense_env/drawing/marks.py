@@ -1,5 +1,6 @@
 """What the pictures and the pages both show of a flight, and how large."""
 
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -61,8 +62,19 @@ class Scales(NamedTuple):
         )
 
 
+def shared_slots(replays: Iterable[Replay]) -> int:
+    """The span over which flights are compared: to the last completion, so that a time-out dwarfs nothing."""
+    flights = list(replays)
+    completed = [replay for replay in flights if replay.completion_time]
+    return max(1, *(replay.n_slots for replay in completed or flights))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def outcome(replay: Replay) -> str:
     """How a flight ended, in words."""
-    slots = replay.completion_time or replay.n_slots
-    count = f"{slots:,} slot{'' if slots == 1 else 's'}"
-    return count if replay.completion_time else f"unfinished after {count}"
+    if replay.completion_time is None:
+        return f"unfinished after {counted(replay.n_slots, 'slot')}"
+    return counted(replay.completion_time, "slot")

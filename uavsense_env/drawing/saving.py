@@ -4,18 +4,19 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from uavsense_env.drawing.movie import save_gif, save_mp4
+from uavsense_env.drawing.page import page_html
 from uavsense_env.drawing.stage import Stage
-from uavsense_env.drawing.style import save_figure
+from uavsense_env.drawing.style import own_style, save_figure, shown_name
 from uavsense_env.errors import InputError
-from uavsense_env.files import PathLike
+from uavsense_env.files import PathLike, write_file
 from uavsense_env.flight import Flight
 from uavsense_env.limits import whole_number
 from uavsense_env.mission import Mission
 from uavsense_env.replay import Replay
 
-STILLS = (".png", ".svg", ".pdf")
-SUFFIXES = (*STILLS, ".gif", ".mp4", ".html")
-MOST_FLIGHTS = 12
+_MOVIES = {".gif": save_gif, ".mp4": save_mp4}
+_SUFFIXES = (".png", ".svg", ".pdf", *_MOVIES, ".html")
+_MOST_FLIGHTS = 12
 
 
 def save_flights(
@@ -34,17 +35,24 @@ def save_flights(
             which the shortest flight ends.
         width: Of a still or a movie, in pixels.
     """
-    check_suffix(path)
     named = {flights.policy: flights} if isinstance(flights, Flight) else flights
+    check_request(path, len(named), slot, width)
     replays = {name: replay_of(mission, flight, name) for name, flight in named.items()}
     save_replays(replays, path, slot=slot, width=width)
 
 
-def check_suffix(path: PathLike) -> str:
+def check_request(path: PathLike, n_flights: int, slot: int | None, width: int | None) -> None:
+    """Refuse what can be refused before any flight is read."""
     suffix = Path(path).suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"{path}: the name must end in one of {', '.join(SUFFIXES)}")
-    return suffix
+    if suffix not in _SUFFIXES:
+        raise InputError(f"{path}: the name must end in one of {', '.join(_SUFFIXES)}")
+    whole_number("the number of flights", n_flights, 1, _MOST_FLIGHTS)
+    if slot is not None and suffix in _MOVIES:
+        raise InputError(f"slot: {path} is a movie, which shows every slot")
+    if width is not None:
+        if suffix == ".html":
+            raise InputError(f"width: {path} is a page, which fits the reader's screen")
+        whole_number("width", width, 300, 4000)
 
 
 def replay_of(mission: Mission, flight: Flight, source: PathLike) -> Replay:
@@ -58,22 +66,17 @@ def replay_of(mission: Mission, flight: Flight, source: PathLike) -> Replay:
 def save_replays(
     replays: Mapping[str, Replay], path: PathLike, *, slot: int | None, width: int | None
 ) -> None:
-    suffix = check_suffix(path)
-    whole_number("the number of flights", len(replays), 1, MOST_FLIGHTS)
-    lengths = [replay.n_slots for replay in replays.values()]
+    """Carry out a request that `check_request` has passed."""
+    suffix, lengths = Path(path).suffix.lower(), [replay.n_slots for replay in replays.values()]
     if slot is not None:
-        if suffix in (".gif", ".mp4"):
-            raise InputError(f"slot: {path} is a movie, which shows every slot")
         slot = whole_number("slot", slot, 0, max(lengths))
-    if width is not None:
-        if suffix == ".html":
-            raise InputError(f"width: {path} is a page, which fits the reader's screen")
-        width = whole_number("width", width, 300, 4000)
-
-    if suffix in STILLS:
+    if suffix == ".html":
+        title = f"{'Flight' if len(replays) == 1 else 'Flights'} of {', '.join(map(shown_name, replays))}"
+        write_file(path, page_html(replays, title=title, slot=slot or 0))
+    elif suffix in _MOVIES:
+        _MOVIES[suffix](Stage(replays, width), path)
+    else:
         stage = Stage(replays, width, dpi=150)
         stage.show(min(lengths) if slot is None else slot)
-        save_figure(stage.figure, path)
-    else:
-        save_movie = save_gif if suffix == ".gif" else save_mp4
-        save_movie(Stage(replays, width), max(lengths), path)
+        with own_style():
+            save_figure(stage.figure, path)

@@ -1,23 +1,37 @@
 """A figure of flights side by side, which is laid out once and then shows any moment quickly."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 
-import matplotlib.style
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LinearSegmentedColormap
-from matplotlib.font_manager import fontManager
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from uavsense_env.drawing.marks import GROUND, PALE_GREEN, RATE_COLOURS, STATE_COLOURS, State, outcome
+from uavsense_env.drawing.marks import (
+    GROUND,
+    PALE_GREEN,
+    RATE_COLOURS,
+    STATE_COLOURS,
+    State,
+    outcome,
+    shared_slots,
+)
 from uavsense_env.drawing.panel import DART, Panel
-from uavsense_env.drawing.style import FAINT, GREEN, GREY, INK, VERMILION, any_script, new_figure, plain_label
+from uavsense_env.drawing.style import (
+    GREEN,
+    GREY,
+    INK,
+    VERMILION,
+    any_script,
+    new_figure,
+    own_style,
+    plain_label,
+)
 from uavsense_env.replay import NONE, Replay
 
 # The layout, in inches.
@@ -25,7 +39,6 @@ _WIDTH, _LEFT, _MAP = 4.8, 0.72, 3.92
 _HEADER, _SIDE, _TIMELINE, _TICKS, _LEGEND_ROW = 0.5, 0.62, 0.6, 0.42, 0.19
 _MOST_CELLS = 400  # along each side of the timeline
 _RATES = LinearSegmentedColormap.from_list("rates", RATE_COLOURS)
-_CJK_FONTS = ("Noto Sans CJK JP", "WenQuanYi Micro Hei", "Microsoft YaHei", "Arial Unicode MS")
 
 
 class Stage:
@@ -47,13 +60,14 @@ class Stage:
         dpi = dpi if width_px is None else width_px / (columns * _WIDTH)
         # Video needs even sides. The extra 0.01 keeps rounding from losing a pixel.
         height_px = 2 * math.ceil((rows * cell_in + legend_in) * dpi / 2)
+        self.n_slots = max(replay.n_slots for replay in replays.values())
+        self.shared_slots = shared_slots(replays.values())
         self._views: list[_View] = []
         self._background = None
-        with _own_style():
+        with own_style():
             self.figure = new_figure(
                 columns * _WIDTH + 0.01 / dpi, (height_px + 0.01) / dpi, dpi=dpi, layout="none"
             )
-            longest = max(1, *(replay.n_slots for replay in replays.values()))
             fastest = max(replay.uavs["sent_mbit"].max() for replay in replays.values())
             for index, (name, replay) in enumerate(replays.items()):
                 left, top = index % columns * _WIDTH + _LEFT, index // columns * cell_in + _HEADER
@@ -61,7 +75,7 @@ class Stage:
                 view = _View(above, side, name, replay, whole)
                 if whole:
                     view.add_timeline(
-                        self._axes(left, top + _MAP + _SIDE + _TICKS, _TIMELINE), longest, fastest
+                        self._axes(left, top + _MAP + _SIDE + _TICKS, _TIMELINE), self.shared_slots, fastest
                     )
                 self._views.append(view)
             self.figure.legend(
@@ -83,7 +97,7 @@ class Stage:
             if self._background is None:
                 for artist in moving:
                     artist.set_animated(True)
-                with _own_style():
+                with own_style():
                     canvas.draw()
                 self._background = canvas.copy_from_bbox(self.figure.bbox)
             canvas.restore_region(self._background)
@@ -110,9 +124,10 @@ class _View:
         self._veil: Rectangle | None = None
         self.moving: list[Artist] = [*self._panel.moving, self._status]
 
-    def add_timeline(self, axes: Axes, longest: int, fastest_mbit: float) -> None:
+    def add_timeline(self, axes: Axes, least_slots: int, fastest_mbit: float) -> None:
         """Subcarriers by slots, darker where more was sent. What is still to come is veiled."""
         replay, channels = self._panel.replay, self._panel.scales.channels
+        longest = max(least_slots, replay.n_slots)
         extent = (0.5, longest + 0.5, -0.5, channels - 0.5)
         cells = _mean_rates(replay, channels, longest)
         axes.imshow(
@@ -180,21 +195,3 @@ def _legend() -> list[Line2D]:
         mark("sensed by all its group", "o", GREEN),
         mark("base station", "^", INK, ms=7),
     ]
-
-
-@contextmanager
-def _own_style() -> Iterator[None]:
-    """The layout is fixed, so the user's own matplotlib settings are set aside."""
-    installed = set(fontManager.get_font_names())
-    settings = {
-        "font.family": ["DejaVu Sans", *(name for name in _CJK_FONTS if name in installed)],
-        "font.size": 8,
-        "legend.handletextpad": 0.3,
-        "axes.labelpad": 1,
-        "axes.formatter.useoffset": False,
-        "text.color": INK,
-        **dict.fromkeys(("axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), GREY),
-        **dict.fromkeys(("xtick.color", "ytick.color"), FAINT),
-    }
-    with matplotlib.style.context(["default", settings]), any_script():
-        yield

@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 
 from uavsense_env.errors import InputError
 from uavsense_env.files import PathLike, replacing
@@ -40,6 +42,7 @@ _FIXED = {
     "bound": Style(INK, "_"),
 }
 _SPARE_MARKERS = "Xp<>h"
+_CJK_FONTS = ("Noto Sans CJK JP", "WenQuanYi Micro Hei", "Microsoft YaHei", "Arial Unicode MS")
 
 
 def policy_styles(names: Iterable[str]) -> dict[str, Style]:
@@ -87,6 +90,25 @@ def any_script() -> Iterator[None]:
     """Draw a character that the font lacks as a box, without a warning for each."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
+        yield
+
+
+@contextmanager
+def own_style() -> Iterator[None]:
+    """Set the user's matplotlib settings aside, for a figure whose layout is fixed."""
+    installed = set(fontManager.get_font_names())
+    settings = {
+        "font.family": ["DejaVu Sans", *(name for name in _CJK_FONTS if name in installed)],
+        "font.size": 8,
+        "text.color": INK,
+        **dict.fromkeys(("axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), GREY),
+        **dict.fromkeys(("xtick.color", "ytick.color"), FAINT),
+        "axes.labelpad": 2,
+        "axes.formatter.useoffset": False,
+        "legend.handletextpad": 0.4,
+        "svg.hashsalt": "uavsense",  # so that the same figure gives the same file
+    }
+    with matplotlib.style.context(["default", settings]), any_script():
         yield
 
 

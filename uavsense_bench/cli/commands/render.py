@@ -1,0 +1,43 @@
+"""`uavsense render`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from uavsense_bench.cli.options import SetOption, parse_overrides
+
+
+def command(
+    mission: Annotated[Path, typer.Argument(metavar="MISSION", help="A mission file.")],
+    flights: Annotated[
+        list[Path], typer.Argument(metavar="FLIGHT...", help="Flights of it, shown side by side.")
+    ],
+    out: Annotated[
+        Path, typer.Option(help="A still (.png, .svg, .pdf), a movie (.gif, .mp4) or a page (.html).")
+    ],
+    slot: Annotated[
+        int | None, typer.Option(help="The slot that a still shows, by default the shortest flight's last.")
+    ] = None,
+    width: Annotated[int | None, typer.Option(help="Of a still or a movie, in pixels.")] = None,
+    settings: SetOption = None,
+) -> None:
+    """Draw flights as a picture, a movie or a page with a player."""
+    from uavsense_env.drawing.saving import check_request, replay_of, save_replays
+    from uavsense_env.files import check_output
+    from uavsense_env.flight import Flight
+    from uavsense_env.mission import Mission
+
+    check_request(out, len(flights), slot, width)
+    check_output(out, [mission, *flights])
+    flown = Mission.load(mission).with_network(**parse_overrides(settings))
+    replays = [replay_of(flown, Flight.load(path), path) for path in flights]
+    policies = [replay.policy for replay in replays]
+    # Flights go by their policies' names, or failing that by their files'.
+    choices = (
+        policies,
+        [path.stem for path in flights],
+        [f"{k}. {path.stem}" for k, path in enumerate(flights, 1)],
+    )
+    names = next(names for names in choices if len(set(names) - {"unknown", ""}) == len(flights))
+    save_replays(dict(zip(names, replays)), out, slot=slot, width=width)

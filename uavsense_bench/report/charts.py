@@ -1,0 +1,77 @@
+"""What the table's means hide: how completion times, and paired differences, are spread."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from uavsense_bench.scores import Evaluation
+from uavsense_env.drawing.style import GREY, INK, Style, new_figure, plain_label, policy_styles, tidy
+
+_WIDTH_IN, _HEIGHT_IN = 4.2, 2.7
+
+
+def finishing_chart(evaluation: Evaluation) -> Figure:
+    """The share of missions complete by each slot. Time-outs keep a curve below 100%."""
+    curves = {name: scores.completion_times for name, scores in evaluation.policies.items()}
+    figure = new_figure(_WIDTH_IN, _HEIGHT_IN + 0.08 * len(curves))
+    axes = tidy(figure.subplots())
+    bound = evaluation.bound.completion_times if evaluation.bound else ()
+    finished = [time for times in (*curves.values(), bound) for time in times if time is not None]
+    span = min(finished, default=1) - 1, max(finished, default=1) + 1
+    for name, style in policy_styles(curves).items():
+        _draw_share(axes, curves[name], span, plain_label(name, 24), style)
+    if bound:
+        _draw_share(axes, bound, span, "lower bound", Style(INK, ""), "--")
+    axes.set(xlabel="slot", ylabel="missions complete", xlim=span, ylim=(-0.03, 1.03))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.legend(loc="outside lower center", ncols=2 if max(map(len, curves)) > 12 else 3, frameon=False)
+    return figure
+
+
+def _draw_share(
+    axes: Axes,
+    times: Sequence[int | None],
+    span: tuple[int, int],
+    label: str,
+    style: Style,
+    dashes: str = "-",
+) -> None:
+    slots, counts = np.unique([time for time in times if time is not None], return_counts=True)
+    shares = np.cumsum([0, *counts, 0]) / len(times)
+    marked = slice(1, -1, 1 + len(slots) // 12)
+    line = {"linestyle": dashes, "linewidth": 1.4, "markersize": 4.5, **style._asdict()}
+    axes.step([span[0], *slots, span[1]], shares, where="post", label=label, markevery=marked, **line)
+
+
+def difference_chart(evaluation: Evaluation) -> Figure | None:
+    """Each policy's slots minus the reference's, on the missions that both finished. None if there are none."""
+    if evaluation.reference is None:
+        return None
+    reference = evaluation.policies[evaluation.reference].completion_times
+    rows = {
+        name: paired
+        for name, scores in evaluation.policies.items()
+        if name != evaluation.reference
+        and (paired := [a - b for a, b in zip(scores.completion_times, reference) if a and b])
+    }
+    if not rows:
+        return None
+    figure = new_figure(_WIDTH_IN, max(_HEIGHT_IN, 0.6 + 0.4 * len(rows)))
+    axes, styles = tidy(figure.subplots()), policy_styles(evaluation.policies)
+    for row, (name, differences) in enumerate(rows.items()):
+        values, counts = np.unique(differences, return_counts=True)
+        axes.bar(values, 0.7 * counts / counts.max(), 0.85, -row, color=styles[name].color, alpha=0.75)
+        mean = evaluation.summary(name).versus_reference.difference  # type: ignore[union-attr]
+        axes.errorbar(mean.mean, -row - 0.09, xerr=mean.half_width, color=INK, marker="o", markersize=3)
+    axes.axvline(0, color=GREY, linewidth=1)
+    axes.use_sticky_edges = False
+    axes.grid(False, axis="y")
+    axes.set_yticks(0.3 - np.arange(len(rows)), [plain_label(name, 16) for name in rows])
+    axes.tick_params("y", length=0)
+    axes.set_xlabel(f"slots more than {plain_label(evaluation.reference, 24)}")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    return figure

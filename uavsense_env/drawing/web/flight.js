@@ -1,0 +1,88 @@
+// The embedded data. A flight's columns hold one entry a UAV and slot; slot 0 is the start.
+const data = JSON.parse(document.getElementById("data").textContent);
+const { mission, scales, states } = data;
+const NONE = -1;
+const ARRAYS = { float32: Float32Array, int16: Int16Array, int8: Int8Array };
+
+function unpack([kind, base64]) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let k = 0; k < text.length; k++) bytes[k] = text.charCodeAt(k);
+  return new ARRAYS[kind](bytes.buffer);
+}
+
+const figure = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
+const whole = (value) => Math.round(value).toLocaleString("en");
+const taskLabel = (j) => `task ${j}` + (mission.tasks[j].name ? ` (${mission.tasks[j].name})` : "");
+
+class Flight {
+  constructor({ columns, ...facts }) {
+    Object.assign(this, facts);
+    for (const name in columns) this[name] = unpack(columns[name]);
+    this.fastestMbit = this.sent_mbit.reduce((a, b) => Math.max(a, b), 0);
+    this.deliveredMbit = new Float64Array(this.n_slots + 1);
+    for (let slot = 1; slot <= this.n_slots; slot++) {
+      const sent = this.sent_mbit.subarray(this.at(slot, 0), this.at(slot + 1, 0));
+      this.deliveredMbit[slot] = sent.reduce((a, b) => a + b, this.deliveredMbit[slot - 1]);
+    }
+  }
+
+  at(slot, uav) {
+    return slot * mission.n_uavs + uav;
+  }
+
+  // Everything at a time in slots. Between two whole numbers, the later slot is under way.
+  moment(time) {
+    time = Math.min(time, this.n_slots);
+    const slot = Math.ceil(time);
+    const uavs = Array.from({ length: mission.n_uavs }, (_, i) => this.uav(i, slot, slot - time));
+    const tasks = mission.tasks.map((task, index) => ({ ...task, index, evidence: 0, sensed: 0 }));
+    for (const [when, j, evidence] of this.sensings) {
+      if (when > slot) break;
+      tasks[j].evidence = evidence;
+      tasks[j].sensed += 1;
+    }
+    return { slot, uavs, tasks };
+  }
+
+  uav(index, slot, ahead) {
+    const now = this.at(slot, index);
+    const before = this.at(Math.max(slot - 1, 0), index);
+    const between = (column) => column[now] + ahead * (column[before] - column[now]);
+    return {
+      index,
+      x: between(this.x),
+      y: between(this.y),
+      z: between(this.z),
+      dx: this.x[now] - this.x[before],
+      dy: this.y[now] - this.y[before],
+      state: states[this.state[now]],
+      sensing: this.sensing[now] === 1,
+      task: this.task[now],
+      subcarrier: this.subcarrier[now],
+      sentMbit: this.sent_mbit[now],
+      backlogMbit: this.backlog_mbit[now] + ahead * this.sent_mbit[now],
+    };
+  }
+
+  status({ slot, uavs }) {
+    if (this.completion_time !== null && slot >= this.completion_time) return `slot ${whole(slot)} · complete`;
+    const percent = Math.min(Math.round((100 * this.deliveredMbit[slot]) / scales.total_mbit), 99);
+    const count = (state) => whole(uavs.filter((uav) => uav.state === state).length);
+    return `slot ${whole(slot)} · ${percent}% delivered · ${count("sending")} sending, ${count("waiting")} waiting`;
+  }
+}
+
+function describeUav(uav) {
+  const parts = [`UAV ${uav.index}: ${whole(uav.z)} m high`];
+  if (uav.task !== NONE) parts.push(`${uav.sensing ? "sensing" : "next is"} ${taskLabel(uav.task)}`);
+  if (uav.state === "sending") parts.push(`sent ${figure(uav.sentMbit)} Mbit on subcarrier ${uav.subcarrier}`);
+  if (uav.backlogMbit > 0) parts.push(`${figure(uav.backlogMbit)} Mbit to send`);
+  if (uav.state === "finished") parts.push("finished");
+  return parts.join(", ");
+}
+
+function describeTask(task) {
+  const chance = (-Math.expm1(-task.evidence)).toFixed(4);
+  return `${taskLabel(task.index)}: sensed by ${task.sensed} of ${task.group.length}, chance of success ${chance}`;
+}

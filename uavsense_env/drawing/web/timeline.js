@@ -1,0 +1,92 @@
+// Subcarriers by slots, darker where more was sent, with each UAV's number where it fits.
+const MOST_CELLS = 400; // along each side; past it, neighbours share a cell
+
+function rateColour(share) {
+  const [from, to] = share < 0.5 ? ["slow", "middling"] : ["middling", "fast"];
+  const part = share < 0.5 ? 2 * share : 2 * share - 1;
+  const level = (name, k) => parseInt(colour(name).slice(1 + 2 * k, 3 + 2 * k), 16);
+  return [0, 1, 2].map((k) => level(from, k) + part * (level(to, k) - level(from, k)));
+}
+
+class Timeline {
+  constructor(article, flight, fastestMbit) {
+    Object.assign(this, { flight, fastestMbit, slots: Math.max(flight.n_slots, data.shared_slots) });
+    const slots = { low: 0.5, high: this.slots + 0.5, label: "slot (darker: more was sent)", least: 1 };
+    const subcarriers = { low: -0.5, high: scales.channels - 0.5, label: "subcarrier", least: 1 };
+    this.plot = new Plot(article.querySelector(".timeline"), slots, subcarriers);
+    this.image = this.paintRates();
+  }
+
+  // Call `visit(slot, subcarrier, uav, Mbit)` for each transmission of the UAVs from `first` to `last`.
+  eachSent(visit, first = 0, last = mission.n_uavs - 1) {
+    const { flight } = this;
+    for (let slot = 1; slot <= flight.n_slots; slot++) {
+      for (let uav = first; uav <= last; uav++) {
+        const k = flight.at(slot, uav);
+        if (flight.subcarrier[k] !== NONE) visit(slot, flight.subcarrier[k], uav, flight.sent_mbit[k]);
+      }
+    }
+  }
+
+  paintRates() {
+    const [width, height] = [Math.min(this.slots, MOST_CELLS), Math.min(scales.channels, MOST_CELLS)];
+    const [totals, counts] = [new Float64Array(width * height), new Float64Array(width * height)];
+    this.eachSent((slot, subcarrier, uav, mbit) => {
+      const row = height - 1 - Math.floor((subcarrier * height) / scales.channels);
+      const cell = row * width + Math.floor(((slot - 1) * width) / this.slots);
+      totals[cell] += mbit;
+      counts[cell] += 1;
+    });
+    const pixels = new ImageData(width, height);
+    counts.forEach((count, cell) => {
+      if (count) pixels.data.set([...rateColour(totals[cell] / count / this.fastestMbit), 255], 4 * cell);
+    });
+    const image = Object.assign(document.createElement("canvas"), { width, height });
+    image.getContext("2d").putImageData(pixels, 0, 0);
+    return image;
+  }
+
+  draw(time, followed) {
+    const { plot } = this;
+    const { pen, across, up } = plot;
+    plot.begin();
+    plot.box({ fill: "ground" }, across.low, up.low, across.high, up.high);
+    pen.imageSmoothingEnabled = plot.width < this.image.width || plot.height < this.image.height;
+    pen.drawImage(this.image, plot.left, plot.top, plot.width, plot.height);
+    if (followed) {
+      const mark = (slot, k) => plot.box({ fill: "backlog", stroke: "backlog" }, slot - 0.5, k - 0.5, slot + 0.5, k + 0.5);
+      this.eachSent(mark, followed.index, followed.index);
+    }
+    this.drawCells(followed);
+    plot.box({ fill: "#fff", alpha: 0.45 }, time + 0.5, up.low, across.high, up.high);
+    plot.line({ stroke: "ink", width: 2 }, [[time + 0.5, up.low], [time + 0.5, up.high]]);
+  }
+
+  drawCells(followed) {
+    const { plot } = this;
+    const { pen, across, up } = plot;
+    const [width, height] = [plot.width / this.slots, plot.height / scales.channels];
+    const gap = { stroke: "#fff" };
+    if (width >= 5) for (let x = across.low; x < across.high; x++) plot.line(gap, [[x, up.low], [x, up.high]]);
+    if (height >= 5) for (let y = up.low; y < up.high; y++) plot.line(gap, [[across.low, y], [across.high, y]]);
+    pen.font = "9px system-ui, sans-serif";
+    if (height < 11 || width < pen.measureText(mission.n_uavs - 1).width + 2) return;
+    this.eachSent((slot, subcarrier, uav, mbit) => {
+      pen.fillStyle = mbit > 0.3 * this.fastestMbit || uav === followed?.index ? "#fff" : colour("ink");
+      pen.fillText(uav, plot.x(slot), plot.y(subcarrier) + 0.5);
+    });
+  }
+
+  slotAt(event) {
+    return Math.round(this.plot.locate(event).x);
+  }
+
+  describe(event) {
+    const [slot, subcarrier] = [this.slotAt(event), Math.round(this.plot.locate(event).y)];
+    if (slot < 1 || slot > this.flight.n_slots || subcarrier < 0 || subcarrier >= scales.channels) return "";
+    const first = this.flight.at(slot, 0);
+    const uav = this.flight.subcarrier.subarray(first, first + mission.n_uavs).indexOf(subcarrier);
+    const use = uav < 0 ? "idle" : `UAV ${uav} sent ${figure(this.flight.sent_mbit[first + uav])} Mbit`;
+    return `slot ${whole(slot)}, subcarrier ${subcarrier}: ${use}`;
+  }
+}
