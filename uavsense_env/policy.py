@@ -40,4 +40,6 @@ def fly(
         action = policy.act(observation)
         compute_s += time.process_time() - started
         observation, _, terminated, truncated, info = env.step(action)
-    return Episode(int(info["completion_time"]) if terminated else None, compute_s, env.flight if record else None)
+    return Episode(
+        int(info["completion_time"]) if terminated else None, compute_s, env.flight if record else None
+    )

@@ -20,7 +20,7 @@ from uavsense_env.mission import Mission
 from uavsense_env.network import Network
 from uavsense_env.observation import ROW_WIDTH
 from uavsense_env.scenario import Scenario, ScenarioLike, load_scenario
-from uavsense_env.threads import run_split, usable_cores
+from uavsense_env.threads import run_together, usable_cores
 
 # What a world flies: a scenario's random missions, or one mission again and again.
 Source = Scenario | Mission
@@ -148,11 +148,20 @@ class Simulator:
         if autoreset == SAME_STEP and not self.final_observations.size:
             self.final_observations = np.empty(self._shape, np.float32)
         actions = actions.reshape(self.n_worlds, self.n_uavs, ACTION_WIDTH)
-        arguments = (autoreset, actions, observations, self.final_observations, self.outcomes)
+        claimed = np.zeros(1, np.int64)
+        arguments = (
+            self.batch,
+            claimed,
+            autoreset,
+            actions,
+            observations,
+            self.final_observations,
+            self.outcomes,
+        )
         if self.threads == 1:
-            step_worlds(self.batch, (0, self.n_worlds), *arguments)
+            step_worlds(*arguments)
         else:
-            run_split(lambda span: step_worlds(self.batch, span, *arguments), self.n_worlds, self.threads)
+            run_together(step_worlds, arguments, self.threads)
         return observations
 
     def observe(self) -> np.ndarray:
@@ -191,7 +200,7 @@ class Simulator:
     def _make_room(self, sources: Sequence[Source]) -> None:
         """Grow the batch until each of `sources` fits, keeping the episodes under way."""
         old = self.batch
-        have = (old.uavs.shape[1], old.tasks.shape[1], old.visit_task.shape[1])
+        have = (old.uavs.shape[1], old.task_xy.shape[1], old.visit_task.shape[1])
         room = tuple(max(sizes) for sizes in zip(have, *map(_room, sources)))
         if room == have:
             return

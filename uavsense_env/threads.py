@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import Any
 
 
 def usable_cores() -> int:
@@ -19,13 +20,12 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)  # a forked child has none of the pool's threads
 
 
-def run_split(work: Callable[[tuple[int, int]], None], count: int, threads: int) -> None:
-    """Call `work` on `threads` spans that cover range(count), one of them in this thread."""
-    spans = [(count * k // threads, count * (k + 1) // threads) for k in range(threads)]
-    others = [_pool().submit(work, span) for span in spans[1:]]
+def run_together(work: Callable[..., None], arguments: tuple[Any, ...], threads: int) -> None:
+    """Call `work` here and in other threads at once. The calls share one job, and return when none of it is left."""
+    others = [_pool().submit(work, *arguments) for _ in range(threads - 1)]
     try:
-        work(spans[0])
+        work(*arguments)
     finally:
-        wait(others)
-    for other in others:
-        other.result()
+        for other in others:
+            if not other.cancel():  # one that has not yet woken is no longer needed
+                other.result()

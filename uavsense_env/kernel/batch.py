@@ -1,20 +1,37 @@
-"""The kernel's entry points, which reset and step a range of a batch's worlds."""
+"""The kernel's entry points, which reset and step a batch's worlds."""
+
+from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
 from uavsense_env.kernel.begin import begin_episode
-from uavsense_env.kernel.jit import kernel
+from uavsense_env.kernel.constants import Record
+from uavsense_env.kernel.jit import internal, kernel
 from uavsense_env.kernel.observe import observe
 from uavsense_env.kernel.slot import play_slot
 from uavsense_env.kernel.state import Batch, world_at
 
 # What a world does once its episode has ended.
 STAY, NEXT_STEP, SAME_STEP = range(3)
+_SHARES = 64
 
 OUTCOME = np.dtype(
     [("reward", np.float64), ("slot", np.int64), ("terminated", np.bool_), ("truncated", np.bool_)],
     align=True,
 )
+
+
+@intrinsic
+def _fetch_and_add(_context: Any, counter: Any, amount: Any) -> Any:
+    """Add to counter[0] atomically, and return what it was."""
+
+    def emit(target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        address = target.make_array(counter)(target, builder, arguments[0]).data
+        return builder.atomic_rmw("add", address, arguments[1], "monotonic")
+
+    return types.int64(counter, types.int64), emit
 
 
 @kernel
@@ -27,7 +44,7 @@ def all_finite(values: np.ndarray) -> bool:
 
 
 @kernel
-def observe_world(batch: Batch, b: int, out: np.ndarray) -> None:
+def _observe_world(batch: Batch, b: int, out: np.ndarray) -> None:
     world = world_at(batch, b)
     world.episode.potential = observe(world, out)
 
@@ -43,35 +60,48 @@ def reset_worlds(batch: Batch, chosen: np.ndarray, observations: np.ndarray) -> 
     for b in range(len(chosen)):
         if chosen[b]:
             begin_episode(batch, b)
-        observe_world(batch, b, observations[b])
+        _observe_world(batch, b, observations[b])
+
+
+@internal
+def _step_world(
+    batch: Batch, b: int, autoreset: int, action: np.ndarray, out: np.ndarray, final: np.ndarray, outcome: Record
+) -> None:
+    episode = batch.episodes[b]
+    before, ended = episode.potential, episode.terminated or episode.truncated
+    if not ended:
+        _play_world(batch, b, action)
+    elif autoreset == NEXT_STEP:
+        begin_episode(batch, b)
+    outcome.slot, outcome.terminated, outcome.truncated = episode.slot, episode.terminated, episode.truncated
+    restart = autoreset == SAME_STEP and (episode.terminated or episode.truncated)
+    _observe_world(batch, b, final if restart else out)
+    outcome.reward = 0.0 if ended else episode.shaping * (episode.gamma * episode.potential - before) - 1
+    if restart:
+        begin_episode(batch, b)
+        _observe_world(batch, b, out)
 
 
 @kernel
 def step_worlds(
     batch: Batch,
-    span: tuple[int, int],
+    claimed: np.ndarray,
     autoreset: int,
     actions: np.ndarray,
     observations: np.ndarray,
     final_observations: np.ndarray,
     outcomes: np.ndarray,
 ) -> None:
-    """Play a slot in each world of `span`. `final_observations` is written only under SAME_STEP."""
-    for b in range(span[0], span[1]):
-        episode, outcome = batch.episodes[b], outcomes[b]
-        before, ended = episode.potential, episode.terminated or episode.truncated
-        if not ended:
-            _play_world(batch, b, actions[b])
-        elif autoreset == NEXT_STEP:
-            begin_episode(batch, b)
-        outcome.slot, outcome.terminated, outcome.truncated = (
-            episode.slot,
-            episode.terminated,
-            episode.truncated,
-        )
-        restart = autoreset == SAME_STEP and (episode.terminated or episode.truncated)
-        observe_world(batch, b, final_observations[b] if restart else observations[b])
-        outcome.reward = 0.0 if ended else episode.shaping * (episode.gamma * episode.potential - before) - 1
-        if restart:
-            begin_episode(batch, b)
-            observe_world(batch, b, observations[b])
+    """Play a slot in every world. `final_observations` is written only under SAME_STEP.
+
+    Threads may share the work: each takes the next few worlds from the counter `claimed`, which starts at 0.
+    """
+    count = len(outcomes)
+    share = max(1, count // _SHARES)
+    while True:
+        first = _fetch_and_add(claimed, share)
+        if first >= count:
+            return
+        for b in range(first, min(first + share, count)):
+            final = final_observations[b] if autoreset == SAME_STEP else observations[b]
+            _step_world(batch, b, autoreset, actions[b], observations[b], final, outcomes[b])

@@ -7,7 +7,7 @@ from uavsense_env.kernel.generate import draw_mission
 from uavsense_env.kernel.jit import internal, kernel
 from uavsense_env.kernel.rng import derived_seed
 from uavsense_env.kernel.slot import look_ahead, update_rates, update_reach
-from uavsense_env.kernel.state import NONE, Batch, World, world_at
+from uavsense_env.kernel.state import FIRST_TASK, NONE, Batch, World, world_at
 from uavsense_env.limits import MAX_SLOTS
 
 _SLOT_LIMIT_MARGIN = 2.0
@@ -25,11 +25,14 @@ def begin_episode(batch: Batch, b: int) -> None:
     episode.terminated = episode.truncated = False
     if episode.uavs_per_task:
         draw_mission(net, episode.seed, episode.data_mbit, mission, world.scratch)
-    for task in world.tasks:
+    tasks = world.tasks[FIRST_TASK:]
+    for j in range(len(tasks)):
+        task = tasks[j]
+        task.x, task.y, task.data_mbit = mission.task_xy[j, 0], mission.task_xy[j, 1], mission.data_mbit[j]
         task.evidence, task.waiting = 0.0, 0
     for j in mission.visit_task:
-        world.tasks[j].waiting += 1
-    for task in world.tasks:
+        tasks[j].waiting += 1
+    for task in tasks:
         update_reach(net, task)
     for i in range(len(world.uavs)):
         _place(world, i)
@@ -48,7 +51,7 @@ def _place(world: World, i: int) -> None:
     uav.backlog_mbit, uav.unsensed_mbit, uav.sensed, uav.subcarrier = 0.0, 0.0, False, NONE
     for visit in range(mission.first_visit[i], mission.first_visit[i + 1]):
         uav.unsensed_mbit += mission.data_mbit[mission.visit_task[visit]]
-    look_ahead(world, i)
+    look_ahead(uav, mission.visit_task)
 
 
 @internal

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uavsense_env.kernel.constants import Record
-from uavsense_env.kernel.fastmath import LN10, exp, log, log1p
+from uavsense_env.kernel.fastmath import LN10, exp, greater, log, log1p
 from uavsense_env.kernel.jit import inline, kernel
 
 MIN_DISTANCE_M = 10.0
@@ -31,7 +31,7 @@ def _log10(x: float) -> float:
 def _ground_and_log_distance(net: Record, x: float, y: float, z: float) -> tuple[float, float]:
     ground_m2 = x * x + y * y
     height_m = z - net.bs_height_m
-    return math.sqrt(ground_m2), 0.5 * _log10(max(ground_m2 + height_m * height_m, MIN_DISTANCE_M**2))
+    return math.sqrt(ground_m2), 0.5 * _log10(greater(ground_m2 + height_m * height_m, MIN_DISTANCE_M**2))
 
 
 @inline
@@ -39,8 +39,8 @@ def aerial_link(net: Record, x: float, y: float, z: float) -> Link:
     """The paper's channel (TR 36.777, urban macro)."""
     ground_m, log_d = _ground_and_log_distance(net, x, y, z)
     log_z = _log10(z)
-    clear_m = max(460 * log_z - 700, 18.0)  # d1
-    clear_share = clear_m / max(ground_m, clear_m)
+    clear_m = greater(460 * log_z - 700, 18.0)  # d1
+    clear_share = clear_m / greater(ground_m, clear_m)
     return Link(
         clear_share + exp(ground_m / (3800 - 4300 * log_z)) * (1 - clear_share),
         28 + 22 * log_d + net.carrier_db,

@@ -52,7 +52,7 @@ def log(x: float) -> float:
 @inline
 def exp(x: float) -> float:
     """e^x, with x held to ±700: e^x = 2^k·e^r, where r is small."""
-    x = min(max(x, -700.0), 700.0)
+    x = clamp(x, -700.0, 700.0)
     k = np.rint(x * (1 / LN2))
     power = np.int64((np.int32(k) + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float64)
     return _polynomial(_EXP_SERIES, _multiply_add(k, -LN2, x)) * float(power)
@@ -63,3 +63,19 @@ def log1p(x: float) -> float:
     """ln(1 + x) for x ≥ 0, to 1e-10 relative however small x is."""
     large = log(1 + x)
     return large if x > 1e-5 else x * (1 - x / 2)
+
+
+# The built-in `min` and `max` take several instructions each, to deal with NaN. These take one.
+@inline
+def lesser(a: Any, b: Any) -> Any:
+    return a if a < b else b
+
+
+@inline
+def greater(a: Any, b: Any) -> Any:
+    return a if a > b else b
+
+
+@inline
+def clamp(value: Any, low: Any, high: Any) -> Any:
+    return lesser(greater(value, low), high)

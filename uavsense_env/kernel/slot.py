@@ -7,10 +7,11 @@ import numpy as np
 from uavsense_env.kernel.channel import rates_mbit
 from uavsense_env.kernel.constants import Record
 from uavsense_env.kernel.fading import faded_rate_mbit, fading_key
+from uavsense_env.kernel.fastmath import clamp, greater
 from uavsense_env.kernel.jit import inline, internal
 from uavsense_env.kernel.sensing import evidence, least_evidence, reach_m
-from uavsense_env.kernel.state import NONE, World
-from uavsense_env.observation import LENGTH_STEPS, LOOKAHEAD
+from uavsense_env.kernel.state import FIRST_TASK, NONE, World
+from uavsense_env.observation import LOOKAHEAD
 
 # One UAV's action.
 VX, VY, VZ, BID, SENSE = range(5)
@@ -23,11 +24,11 @@ _REACH_MARGIN = 1.000001  # a request from further than this times the reach nee
 @inline
 def moved(net: Record, x: float, y: float, z: float, vx: float, vy: float, vz: float) -> tuple[float, ...]:
     """Where a slot of flight ends. The velocity is in units of v_max, and is cut to length 1."""
-    scale = net.step_m / math.sqrt(max(vx * vx + vy * vy + vz * vz, 1.0))
+    scale = net.step_m / math.sqrt(greater(vx * vx + vy * vy + vz * vz, 1.0))
     return (
-        min(max(x + vx * scale, -net.half_area_m), net.half_area_m),
-        min(max(y + vy * scale, -net.half_area_m), net.half_area_m),
-        min(max(z + vz * scale, net.min_altitude_m), net.max_altitude_m),
+        clamp(x + vx * scale, -net.half_area_m, net.half_area_m),
+        clamp(y + vy * scale, -net.half_area_m, net.half_area_m),
+        clamp(z + vz * scale, net.min_altitude_m, net.max_altitude_m),
     )
 
 
@@ -38,41 +39,38 @@ def backlog_after(backlog_mbit: float, rate_mbit: float) -> float:
     return left if left >= ONE_BIT_MBIT else 0.0
 
 
-@inline
+@internal
 def is_active(uav: Record) -> bool:
     return (uav.tasks_left > 0) | (uav.backlog_mbit > 0)
 
 
 @internal
-def squared_distance_to_task(world: World, i: int, j: int) -> float:
-    dx, dy = world.mission.task_xy[j, 0] - world.x[i], world.mission.task_xy[j, 1] - world.y[i]
-    return dx * dx + dy * dy + world.z[i] * world.z[i]
-
-
-@inline
-def update_reach(net: Record, task: Record) -> None:
-    wanted = least_evidence(net, task.evidence, task.waiting)
-    task.reach_m = min(max(reach_m(net, wanted), net.min_altitude_m), net.diagonal_m)
+def is_ready(uav: Record) -> bool:
+    """Whether a UAV may ask to sense."""
+    return (uav.tasks_left > 0) & (uav.backlog_mbit == 0)
 
 
 @internal
-def look_ahead(world: World, i: int) -> None:
-    """Note UAV i's next tasks."""
-    uav, mission = world.uavs[i], world.mission
-    per_m = 1 / (LENGTH_STEPS * world.net.step_m)
+def squared_distance_m2(task: Record, x: float, y: float, z: float) -> float:
+    return (task.x - x) ** 2 + (task.y - y) ** 2 + z * z
+
+
+@internal
+def update_reach(net: Record, task: Record) -> None:
+    wanted = least_evidence(net, task.evidence, task.waiting)
+    task.reach_m = clamp(reach_m(net, wanted), net.min_altitude_m, net.diagonal_m)
+    task.changed = True
+
+
+@internal
+def look_ahead(uav: Record, visit_task: np.ndarray) -> None:
     for k in range(LOOKAHEAD):
-        if k < uav.tasks_left:
-            j = mission.visit_task[uav.next_visit + k]
-            uav.task[k] = j
-            uav.task_x[k] = mission.task_xy[j, 0] * per_m
-            uav.task_y[k] = mission.task_xy[j, 1] * per_m
-        else:
-            uav.task[k] = NONE
+        uav.task[k] = FIRST_TASK + visit_task[uav.next_visit + k] if k < uav.tasks_left else k
 
 
-@inline
+@internal
 def _clipped(value: np.float32) -> float:
-    return np.float64(min(max(value, np.float32(-1)), np.float32(1)))
+    return np.float64(clamp(value, np.float32(-1), np.float32(1)))
 
 
 @internal
@@ -81,29 +79,27 @@ def _sense(world: World, action: np.ndarray) -> None:
     for i in range(len(world.uavs)):
         uav = world.uavs[i]
         uav.sensed = False
-        if (action[i, SENSE] > 0) & (uav.backlog_mbit == 0) & (uav.tasks_left > 0):
-            j = uav.task[0]
-            task, distance_m2 = world.tasks[j], squared_distance_to_task(world, i, j)
-            if distance_m2 > (task.reach_m * _REACH_MARGIN) ** 2:
-                continue
+        task = world.tasks[uav.task[0]]
+        distance_m2 = squared_distance_m2(task, world.x[i], world.y[i], world.z[i])
+        if (action[i, SENSE] > 0) & is_ready(uav) & (distance_m2 <= (task.reach_m * _REACH_MARGIN) ** 2):
             gained = evidence(world.net, math.sqrt(distance_m2))
-            if gained < least_evidence(world.net, task.evidence, task.waiting):
-                continue
-            task.evidence += gained
-            task.waiting -= 1
-            update_reach(world.net, task)
-            uav.sensed = True
-            uav.backlog_mbit = world.mission.data_mbit[j]
-            uav.next_visit += 1
-            uav.tasks_left -= 1
-            uav.unsensed_mbit = max(uav.unsensed_mbit - uav.backlog_mbit, 0.0) if uav.tasks_left else 0.0
-            look_ahead(world, i)
+            if gained >= least_evidence(world.net, task.evidence, task.waiting):
+                task.evidence += gained
+                task.waiting -= 1
+                update_reach(world.net, task)
+                uav.sensed, uav.backlog_mbit = True, task.data_mbit
+                uav.next_visit += 1
+                uav.tasks_left -= 1
+                uav.unsensed_mbit = (
+                    greater(uav.unsensed_mbit - task.data_mbit, 0.0) if uav.tasks_left else 0.0
+                )
+                look_ahead(uav, world.mission.visit_task)
 
 
 @internal
 def _fly(world: World, action: np.ndarray) -> None:
     x, y, z = world.x, world.y, world.z
-    for i in range(len(x)):
+    for i in range(len(world.uavs)):
         uav = world.uavs[i]
         free = 1.0 if is_active(uav) & (not uav.sensed) else 0.0
         vx, vy, vz = _clipped(action[i, VX]), _clipped(action[i, VY]), _clipped(action[i, VZ])
@@ -113,14 +109,14 @@ def _fly(world: World, action: np.ndarray) -> None:
 @internal
 def update_rates(world: World) -> None:
     if world.net.fading:
-        for i in range(len(world.x)):
+        for i in range(len(world.uavs)):
             key = fading_key(world.episode.seed, world.episode.slot, i)
             world.rate_mbit[i] = faded_rate_mbit(world.net, world.x[i], world.y[i], world.z[i], key)
     else:
         rates_mbit(world.net, world.x, world.y, world.z, world.rate_mbit)
 
 
-@inline
+@internal
 def _priority(bid: float, i: int) -> int:
     """An integer that orders UAVs by bid, and then by lower index."""
     bits = np.int64(np.float32(bid + 0.0).view(np.int32))  # adding 0 turns -0 into 0

@@ -12,7 +12,8 @@ from uavsense_env.kernel.jit import expanded
 from uavsense_env.mission import MissionArrays
 from uavsense_env.observation import LOOKAHEAD
 
-NONE = -1  # no task, or no subcarrier
+NONE = -1  # no subcarrier
+_SIMD_WIDTH = 8  # positions are padded to a multiple, so that the channel's loop has no slow remainder
 
 EPISODE = np.dtype(
     [
@@ -46,26 +47,31 @@ UAV = np.dtype(
         ("tasks_left", np.int32),
         ("subcarrier", np.int32),  # in the last slot, or NONE
         ("sensed", np.bool_),  # in the last slot
-        # The next tasks, in the observation's units. They change only when the UAV senses.
-        ("task", np.int32, (LOOKAHEAD,)),
-        ("task_x", np.float32, (LOOKAHEAD,)),
-        ("task_y", np.float32, (LOOKAHEAD,)),
-        ("task_leg", np.float32, (LOOKAHEAD,)),
+        ("task", np.uint16, (LOOKAHEAD,)),  # its next tasks, made up with blank ones
     ],
     align=True,
 )
 
 TASK = np.dtype(
     [
+        # In the observation's units, and stale while `changed` is set.
+        ("place", np.float32, (4,)),  # x, y, distance to the BS, id
+        ("demand", np.float32, (4,)),  # data, evidence needed, reach, team-mates
+        ("best", np.float32, (4,)),  # the best and second-best offers of its members
+        ("second", np.float32, (4,)),
+        ("x", np.float64),
+        ("y", np.float64),
+        ("data_mbit", np.float64),
         ("evidence", np.float64),
         ("reach_m", np.float64),  # the next member may sense from this far off
-        ("waiting", np.int64),  # members yet to sense
+        ("waiting", np.int32),  # members yet to sense
+        ("changed", np.bool_),
     ],
     align=True,
 )
 
-# For each task and each team-mate column, the two least values among its members.
-MATES = np.dtype([(name, np.float32, (2,)) for name in ("distance", "cost", "work")])
+# A world's tasks begin with blank ones, which stay all zeros. Task j of the mission is at FIRST_TASK + j.
+FIRST_TASK = LOOKAHEAD
 
 
 class Batch(NamedTuple):
@@ -79,8 +85,7 @@ class Batch(NamedTuple):
     position: np.ndarray  # (B, 3, M) float64: each axis is contiguous, so that the channel vectorises
     rate_mbit: np.ndarray  # (B, M) float64: what a subcarrier carried, or would have, in the last slot
     uavs: np.ndarray  # (B, M) UAV
-    tasks: np.ndarray  # (B, N) TASK
-    mates: np.ndarray  # (B, N) MATES
+    tasks: np.ndarray  # (B, FIRST_TASK + N) TASK
     scratch: np.ndarray  # (B, 2 M + V) int64
 
 
@@ -90,17 +95,17 @@ class World(NamedTuple):
     net: Record
     episode: Record
     mission: MissionArrays
-    x: np.ndarray  # (M,)
+    x: np.ndarray  # (M,): this and the next three have unused entries at the end
     y: np.ndarray  # (M,)
     z: np.ndarray  # (M,)
     rate_mbit: np.ndarray  # (M,)
     uavs: np.ndarray  # (M,)
-    tasks: np.ndarray  # (N,)
-    mates: np.ndarray  # (N,)
+    tasks: np.ndarray  # (FIRST_TASK + N,)
     scratch: np.ndarray
 
 
 def allocate(n_worlds: int, n_uavs: int, n_tasks: int, n_visits: int) -> Batch:
+    padded = n_uavs + -n_uavs % _SIMD_WIDTH
     return Batch(
         nets=np.zeros(n_worlds, NETWORK),
         episodes=np.zeros(n_worlds, EPISODE),
@@ -109,11 +114,10 @@ def allocate(n_worlds: int, n_uavs: int, n_tasks: int, n_visits: int) -> Batch:
         start=np.zeros((n_worlds, n_uavs, 3)),
         first_visit=np.zeros((n_worlds, n_uavs + 1), np.int64),
         visit_task=np.zeros((n_worlds, n_visits), np.int64),
-        position=np.zeros((n_worlds, 3, n_uavs)),
-        rate_mbit=np.zeros((n_worlds, n_uavs)),
+        position=np.zeros((n_worlds, 3, padded)),
+        rate_mbit=np.zeros((n_worlds, padded)),
         uavs=np.zeros((n_worlds, n_uavs), UAV),
-        tasks=np.zeros((n_worlds, n_tasks), TASK),
-        mates=np.zeros((n_worlds, n_tasks), MATES),
+        tasks=np.zeros((n_worlds, FIRST_TASK + n_tasks), TASK),
         scratch=np.zeros((n_worlds, 2 * n_uavs + n_visits), np.int64),
     )
 
@@ -131,17 +135,16 @@ def world_at(batch: Batch, b: int) -> World:
         batch.first_visit[b][: m + 1],
         batch.visit_task[b][:visits],
     )
-    position = batch.position[b]
+    position, padded = batch.position[b], m + -m % _SIMD_WIDTH
     return World(
         batch.nets[b],
         episode,
         mission,
-        position[0][:m],
-        position[1][:m],
-        position[2][:m],
-        batch.rate_mbit[b][:m],
+        position[0][:padded],
+        position[1][:padded],
+        position[2][:padded],
+        batch.rate_mbit[b][:padded],
         batch.uavs[b][:m],
-        batch.tasks[b][:n],
-        batch.mates[b][:n],
+        batch.tasks[b][: FIRST_TASK + n],
         batch.scratch[b],
     )
