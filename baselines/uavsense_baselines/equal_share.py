@@ -4,8 +4,8 @@ import numpy as np
 
 from uavsense_baselines.analysis import equal_share_distance_m
 from uavsense_baselines.follower import Planner
-from uavsense_baselines.itsso.iteration import fly_locations
-from uavsense_baselines.itsso.legs import MARGIN_STEPS, overhead
+from uavsense_baselines.itsso.legs import margin_m, overhead
+from uavsense_baselines.itsso.scheduling import schedule
 from uavsense_baselines.plan import Plan
 from uavsense_env.mission import Mission, MissionArrays
 from uavsense_env.network import Network
@@ -15,8 +15,8 @@ def plan_equal_share(network: Network, mission: MissionArrays) -> Plan:
     solution = overhead(network, mission)
     sizes = np.diff(solution.first_member)
     distances_m = equal_share_distance_m(network, np.repeat(sizes, sizes))
-    solution.legs["radius_m"][solution.members] = np.maximum(distances_m - MARGIN_STEPS * network.step_m, 0)
-    return fly_locations(solution)
+    solution.legs["radius_m"][solution.members] = np.maximum(distances_m - margin_m(solution.net), 0)
+    return schedule(solution)
 
 
 class EqualShare(Planner):

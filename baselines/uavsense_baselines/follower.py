@@ -147,13 +147,13 @@ def _catch_up(net: Record, pilot: Record, seen: Record) -> None:
 @internal
 def _approach(net: Record, pilot: Record, seen: Record, planned: Point, task: Point) -> Point:
     """Ask to sense once the UAV is ready, and return where to fly if it does not sense."""
-    here, near_m = position(pilot), _NEAR_STEPS * net.step_m
+    here, near_m = position(pilot), _NEAR_STEPS * min(net.step_m, net.diagonal_m)
     arrived = pilot.refused or distance_m(here, planned) <= near_m
     if seen.backlog > 0 or not arrived:
         return planned
     pilot.asked_for = seen.task_id[0]
     reach_m = min(seen.task_reach[0] * LENGTH_STEPS * net.step_m, distance_m(here, task))
-    return nearest_within(here, task, reach_m - near_m, net.min_altitude_m)
+    return nearest_within(here, task, max(reach_m - near_m, 0.0), net.min_altitude_m)
 
 
 @internal

@@ -1,8 +1,8 @@
 """The paper's fixed sensing location (FSL) scheme."""
 
 from uavsense_baselines.follower import Planner
-from uavsense_baselines.itsso.iteration import fly_locations
 from uavsense_baselines.itsso.legs import overhead
+from uavsense_baselines.itsso.scheduling import schedule
 from uavsense_baselines.plan import Plan
 from uavsense_env.mission import Mission, MissionArrays
 from uavsense_env.network import Network
@@ -13,7 +13,7 @@ ALTITUDE_M = 50.0  # H_FSL
 def plan_fsl(network: Network, mission: MissionArrays) -> Plan:
     solution = overhead(network, mission)
     solution.legs["floor_m"] = min(max(ALTITUDE_M, network.min_altitude_m), network.max_altitude_m)
-    return fly_locations(solution)
+    return schedule(solution)
 
 
 class Fsl(Planner):

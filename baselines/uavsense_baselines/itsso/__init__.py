@@ -19,5 +19,6 @@ class Itsso(Planner):
     history: tuple[int, ...] = ()
 
     def plan(self, mission: Mission) -> Plan:
-        plan, self.history = solve(mission)
-        return plan
+        result = solve(mission)
+        self.history = result.history
+        return result.plan

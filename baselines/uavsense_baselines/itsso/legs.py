@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from uavsense_baselines.geometry import Point, position
+from uavsense_baselines.itsso.rate_map import rate_map
 from uavsense_env.kernel.constants import Record, constants
 from uavsense_env.kernel.jit import inline, kernel
 from uavsense_env.mission import MissionArrays
 from uavsense_env.network import Network
 
-MARGIN_STEPS = 1e-4  # evidence is counted from this much further away, for float32 drift
 _MOST_STRIDES_ACROSS = 24
 
 LEG = np.dtype(
@@ -30,6 +30,7 @@ LEG = np.dtype(
         ("task_y", np.float64),
         ("radius_m", np.float64),  # it ends this near to the task; 0 is straight overhead at `floor_m`
         ("floor_m", np.float64),
+        ("evidence", np.float64),  # what a sensing within that radius is sure to give
         ("data_mbit", np.float64),  # to deliver on the way
         ("wait", np.int64),  # slots without a subcarrier in the last schedule
         *((axis, np.float64) for axis in "xyz"),  # where it ends
@@ -54,18 +55,24 @@ class Solution(NamedTuple):
     net: Record
     coarse: Record  # the network with slots `stride` times as long, in which legs are worked out
     stride: int
+    rates: np.ndarray  # the `rate_map`
     legs: np.ndarray  # (V + M,) LEG
     uavs: np.ndarray  # (M,) UAV
     first_member: np.ndarray  # (N + 1,) int64: where each task's group starts in `members`
     members: np.ndarray  # (V,) int64: the legs that end at each task
 
 
-@lru_cache(maxsize=256)
-def _networks(network: Network) -> tuple[Record, Record, int]:
+@lru_cache(maxsize=64)
+def _networks(network: Network) -> tuple[Record, Record, int, np.ndarray]:
     """Slots so short that hundreds span the airspace are taken several at a time, to bound the search."""
     net = constants(network)
     stride = math.ceil(net["diagonal_m"] / net["step_m"] / _MOST_STRIDES_ACROSS)
-    return net, constants(network.model_copy(update={"slot_s": network.slot_s * stride})), stride
+    return (
+        net,
+        constants(network.model_copy(update={"slot_s": network.slot_s * stride})),
+        stride,
+        rate_map(net),
+    )
 
 
 def overhead(network: Network, mission: MissionArrays) -> Solution:
@@ -99,11 +106,18 @@ def _lay_out(solution: Solution, mission: MissionArrays) -> None:
             if k < uav.last_leg:
                 j = mission.visit_task[k - i]
                 leg.task_x, leg.task_y = mission.task_xy[j, 0], mission.task_xy[j, 1]
+                leg.evidence = solution.net.evidence_max
                 solution.legs[k + 1].data_mbit = mission.data_mbit[j]
                 first_member[j] -= 1
                 solution.members[first_member[j]] = k
             else:
                 leg.radius_m = math.inf
+
+
+@inline
+def margin_m(net: Record) -> float:
+    """Evidence is counted from this much further away, for float32 drift."""
+    return 1e-4 * min(net.step_m, net.diagonal_m)
 
 
 @inline

@@ -4,8 +4,16 @@ import numpy as np
 
 from uavsense_baselines.geometry import place, position, towards
 from uavsense_baselines.itsso.legs import Solution
-from uavsense_baselines.itsso.trajectory import climb, rate_at, route, sensing_location, slots_of
+from uavsense_baselines.itsso.trajectory import (
+    climb,
+    optimise_trajectories,
+    route,
+    sensing_location,
+    slots_of,
+)
 from uavsense_baselines.plan import Plan
+from uavsense_env.errors import InputError
+from uavsense_env.kernel.channel import rate_mbit
 from uavsense_env.kernel.constants import Record
 from uavsense_env.kernel.jit import internal, kernel
 from uavsense_env.kernel.slot import backlog_after
@@ -14,7 +22,7 @@ from uavsense_env.limits import MAX_SLOTS
 _FLYER = np.dtype(
     [
         *((axis, np.float64) for axis in "xyz"),
-        ("rate", np.float64),  # from there, while it has a backlog
+        *((axis, np.float64) for axis in ("to_x", "to_y", "to_z")),  # its sensing location, from there
         ("backlog_mbit", np.float64),
         ("leg", np.int64),
         ("detour", np.int64),  # slots of it still to fly
@@ -26,16 +34,28 @@ _FLYER = np.dtype(
     ],
     align=True,
 )
-_UNRECORDED = Plan.empty(0, 0)
+_RATE_MARGIN = 1 - 1e-6  # for float32 drift
+_ROOM = 4096  # UAV-slots; a plan that turns out longer is flown again, to record it
 
 
-def schedule(solution: Solution, plan: Plan = _UNRECORDED) -> int:
-    """Fly the whole mission, note each leg's wait for a subcarrier, and return the completion time.
+def schedule(solution: Solution) -> Plan:
+    """The plan for the solution's sensing locations. Each leg is left with its wait for a subcarrier.
 
-    As many slots as `plan` has room for are written to it.
+    Completion times start as if no one had to wait. A UAV that is denied a subcarrier is routed afresh by
+    Algorithm 2, which updates its completion time.
     """
+    solution.legs["wait"] = 0
+    optimise_trajectories(solution)
     n_uavs = len(solution.uavs)
-    return _schedule(solution, plan, np.zeros(n_uavs, _FLYER), np.empty(n_uavs + 1, np.int64))
+    room = _ROOM // n_uavs
+    while True:
+        plan = Plan.empty(room, n_uavs)
+        slots = _schedule(solution, plan, np.zeros(n_uavs, _FLYER), np.empty(n_uavs + 1, np.int64))
+        if slots <= room:
+            return Plan(plan.positions[:slots], plan.sensing[:slots], plan.sending[:slots])
+        if slots > MAX_SLOTS:
+            raise InputError(f"planning this mission takes a flight of over {MAX_SLOTS:,} slots, the limit")
+        room = slots
 
 
 @kernel
@@ -44,6 +64,7 @@ def _schedule(solution: Solution, plan: Plan, fleet: np.ndarray, queue: np.ndarr
         flyer, uav = fleet[i], solution.uavs[i]
         place(flyer, position(uav))
         flyer.leg, flyer.later = uav.first_leg, uav.finish - solution.legs[uav.first_leg].slots
+        _aim(flyer, solution.legs[flyer.leg])
     for slot in range(1, MAX_SLOTS + 1):
         for i in range(len(fleet)):
             _sense_if_ready(solution, fleet[i], solution.uavs[i].last_leg, slot)
@@ -63,16 +84,21 @@ def _schedule(solution: Solution, plan: Plan, fleet: np.ndarray, queue: np.ndarr
 
 
 @internal
+def _aim(flyer: Record, leg: Record) -> None:
+    flyer.to_x, flyer.to_y, flyer.to_z = sensing_location(leg, position(flyer))
+
+
+@internal
 def _sense_if_ready(solution: Solution, flyer: Record, last_leg: int, slot: int) -> None:
-    here = position(flyer)
     ready = flyer.backlog_mbit == 0 and flyer.leg < last_leg
-    flyer.sensing = ready and sensing_location(solution.legs[flyer.leg], here) == here
+    flyer.sensing = ready and position(flyer) == (flyer.to_x, flyer.to_y, flyer.to_z)
     if flyer.sensing:
         flyer.leg += 1
         leg = solution.legs[flyer.leg]
-        flyer.backlog_mbit, flyer.rate, leg.wait = leg.data_mbit, rate_at(solution.net, here), 0
+        flyer.backlog_mbit, leg.wait = leg.data_mbit, 0
         flyer.leg_end, flyer.later = slot + leg.slots, flyer.later - 1 - leg.slots
         flyer.routed = -solution.stride
+        _aim(flyer, leg)
 
 
 @internal
@@ -101,16 +127,17 @@ def _fly_and_send(solution: Solution, flyer: Record, slot: int) -> None:
         flyer.leg_end += waiting
     else:
         if loaded and (waiting or flyer.routed < 0) and slot >= flyer.routed + stride:
-            best = route(solution.coarse, leg, here, flyer.rate * stride, flyer.backlog_mbit, int(waiting))
+            best = route(
+                solution.coarse, solution.rates, leg, here, flyer.backlog_mbit / stride, int(waiting)
+            )
             flyer.detour, flyer.routed = best.detour * stride, slot
             flyer.leg_end = slot - 1 + slots_of(best) * stride
         if loaded and flyer.detour > 0:
-            there, flyer.rate = climb(net, here, flyer.rate)
+            place(flyer, climb(net, solution.rates, here)[0])
             flyer.detour -= 1
+            _aim(flyer, leg)
         else:
-            there = towards(here, sensing_location(leg, here), net.step_m)
-            if loaded and there != here:
-                flyer.rate = rate_at(net, there)
-        place(flyer, there)
+            place(flyer, towards(here, (flyer.to_x, flyer.to_y, flyer.to_z), net.step_m))
     if flyer.sending:
-        flyer.backlog_mbit = backlog_after(flyer.backlog_mbit, flyer.rate)
+        rate = _RATE_MARGIN * rate_mbit(net, flyer.x, flyer.y, flyer.z)
+        flyer.backlog_mbit = backlog_after(flyer.backlog_mbit, rate)

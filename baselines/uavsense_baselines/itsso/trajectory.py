@@ -3,15 +3,15 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from uavsense_baselines.geometry import Point, distance_m, mast, nearest_within, place, towards
 from uavsense_baselines.itsso.legs import Solution, start_of, task_of
-from uavsense_env.kernel.channel import rate_mbit
+from uavsense_baselines.itsso.rate_map import slope_at
 from uavsense_env.kernel.constants import Record
 from uavsense_env.kernel.jit import inline, kernel
 from uavsense_env.kernel.slot import moved
 
-_RATE_MARGIN = 1 - 1e-6  # for float32 drift
-_DIFFERENCE_M = 0.01
 _LONGEST_HOVER = 1e12  # slots; keeps the count an integer where the rate is next to nothing
 
 
@@ -29,36 +29,29 @@ def slots_of(route: Route) -> int:
 
 
 @inline
-def rate_at(net: Record, point: Point) -> float:
-    return _RATE_MARGIN * rate_mbit(net, point[0], point[1], point[2])
-
-
-@inline
 def sensing_location(leg: Record, turning_point: Point) -> Point:
     return nearest_within(turning_point, task_of(leg), leg.radius_m, leg.floor_m)
 
 
 @kernel
-def climb(net: Record, here: Point, rate: float) -> tuple[Point, float]:
-    """One slot of the sending-priority detour, equations (18) and (19), and the rate at its end.
+def climb(net: Record, rates: np.ndarray, here: Point) -> tuple[Point, float]:
+    """One slot of the sending-priority detour, equations (17) and (18), and the rate at its end.
 
     A whole step can overshoot. The UAV then heads for the BS, or stays if that is no better either.
     """
     x, y, z = here
+    rate, outwards, upwards = slope_at(net, rates, here)
     if distance_m(here, mast(net)) > net.step_m:
-        ground_m = max(math.sqrt(x * x + y * y), 1e-9)
-        outwards = rate_at(net, (ground_m + _DIFFERENCE_M, 0.0, z)) - rate
-        upwards = rate_at(net, (x, y, z + _DIFFERENCE_M)) - rate
         if z <= net.min_altitude_m if upwards < 0 else z >= net.max_altitude_m:
             upwards = 0.0
         scale = 1 / max(math.sqrt(outwards * outwards + upwards * upwards), 1e-150)
-        outwards *= scale / ground_m
+        outwards *= scale / max(math.sqrt(x * x + y * y), 1e-9)
         there = moved(net, x, y, z, x * outwards, y * outwards, upwards * scale)
-        rate_there = rate_at(net, there)
+        rate_there = slope_at(net, rates, there).rate
         if rate_there > rate:
             return there, rate_there
     there = towards(here, mast(net), net.step_m)
-    rate_there = rate_at(net, there)
+    rate_there = slope_at(net, rates, there).rate
     return (there, rate_there) if rate_there > rate else (here, rate)
 
 
@@ -68,44 +61,45 @@ def _slots_to_send(backlog_mbit: float, rate: float) -> int:
 
 
 @kernel
-def route(net: Record, leg: Record, start: Point, rate: float, backlog_mbit: float, wait: int) -> Route:
+def route(net: Record, rates: np.ndarray, leg: Record, start: Point, backlog_mbit: float, wait: int) -> Route:
     """The quickest way from `start` that delivers a backlog, given no subcarrier for the first `wait` slots.
 
     As printed, the detour grows until the upload ends by the time the UAV arrives. This also weighs each
     shorter detour with a hover at its end, which is sometimes quicker.
     """
-    best = Route(0, 0, -1, start, start)
+    best = Route(0, 0, 0, start, start)
     detour, turn = 0, start
     while True:
         end = sensing_location(leg, turn)
         straight = math.ceil(distance_m(turn, end) / net.step_m - 1e-9)
         if detour > 0 and detour + straight > slots_of(best):
             return best
-        left_mbit, rate_there = backlog_mbit, rate
-        for slot in range(max(min(wait, straight - 1), 0), straight):
-            if left_mbit > 0:
-                rate_there = rate_at(net, towards(turn, end, (slot + 1) * net.step_m))
-                left_mbit -= rate_there if slot >= wait else 0.0
-        hover = max(wait - straight, 0) + _slots_to_send(left_mbit, rate_there) if left_mbit > 0 else 0
+        left_mbit, slot, hover = backlog_mbit, wait, 0
+        while left_mbit > 0 and slot < straight:
+            slot += 1
+            left_mbit -= slope_at(net, rates, towards(turn, end, slot * net.step_m)).rate
+        if left_mbit > 0:
+            hover = slot - straight + _slots_to_send(left_mbit, slope_at(net, rates, end).rate)
         if detour == 0 or detour + straight + hover <= slots_of(best):
             best = Route(detour, straight, hover, turn, end)
         if hover == 0:
             return best
-        before = rate
-        turn, rate = climb(net, turn, rate)
-        slots = 1 if rate > before else max(wait - straight, 0) + _slots_to_send(left_mbit, rate)
+        higher, rate = climb(net, rates, turn)
+        slots = 1 if higher != turn else slot - straight + _slots_to_send(left_mbit, rate)
         backlog_mbit -= rate * max(slots - wait, 0)
-        detour, wait = detour + slots, max(wait - slots, 0)
+        detour, wait, turn = detour + slots, max(wait - slots, 0), higher
 
 
 @kernel
 def optimise_leg(solution: Solution, k: int) -> None:
     """Route leg k from the end of the one before it, and update its UAV's completion time."""
-    net, leg, start = solution.coarse, solution.legs[k], start_of(solution, k)
-    rate, wait = rate_at(net, start), leg.wait // solution.stride
-    backlog_mbit = leg.data_mbit - (0.0 if wait else rate / solution.stride)  # it sends as it senses
-    best = route(net, leg, start, rate, backlog_mbit, max(wait - 1, 0))
-    slots = slots_of(best) * solution.stride
+    net, rates, stride = solution.coarse, solution.rates, solution.stride
+    leg, start = solution.legs[k], start_of(solution, k)
+    backlog_mbit = leg.data_mbit - (
+        0.0 if leg.wait else slope_at(net, rates, start).rate
+    )  # it sends as it senses
+    best = route(net, rates, leg, start, backlog_mbit / stride, max(leg.wait - 1, 0) // stride)
+    slots = slots_of(best) * stride
     solution.uavs[leg.uav].finish += slots - leg.slots
     leg.slots = slots
     place(leg, best.end)

@@ -1,0 +1,61 @@
+"""The channel as a table, which the search reads several times faster than the formulas.
+
+It only guides choices: the data that a plan sends is counted with the formulas themselves.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from uavsense_baselines.geometry import Point
+from uavsense_env.kernel.channel import rate_mbit
+from uavsense_env.kernel.constants import Record
+from uavsense_env.kernel.jit import inline, kernel
+
+# Cells outwards from the BS and upwards from the floor. Their edges are at squares, so the first are finest.
+_OUT, _UP = 96, 48
+
+
+class Slope(NamedTuple):
+    rate: float  # Mbit a slot
+    outwards: float  # per metre
+    upwards: float
+
+
+def rate_map(net: Record) -> np.ndarray:
+    rates = np.empty((_OUT + 2, _UP + 2))  # one to spare, for points on the far edges
+    _tabulate(net, rates)
+    return rates
+
+
+@inline
+def _first_cell_m(net: Record) -> tuple[float, float]:
+    return net.half_area_m * (math.sqrt(2) / _OUT**2), max(
+        net.max_altitude_m - net.min_altitude_m, 1.0
+    ) / _UP**2
+
+
+@kernel
+def _tabulate(net: Record, rates: np.ndarray) -> None:
+    width_m, height_m = _first_cell_m(net)
+    for a in range(_OUT + 2):
+        for b in range(_UP + 2):
+            rates[a, b] = rate_mbit(net, a * a * width_m, 0.0, net.min_altitude_m + b * b * height_m)
+
+
+@inline
+def slope_at(net: Record, rates: np.ndarray, point: Point) -> Slope:
+    """The rate at a point of the airspace, and its gradient, by bilinear interpolation."""
+    x, y, z = point
+    width_m, height_m = _first_cell_m(net)
+    out = math.sqrt(math.sqrt(x * x + y * y) * (1 / width_m))
+    up = math.sqrt(max(z - net.min_altitude_m, 0.0) * (1 / height_m))
+    a, b = np.uint32(out), np.uint32(up)
+    low_rise, high_rise = rates[a + 1, b] - rates[a, b], rates[a + 1, b + 1] - rates[a, b + 1]
+    low, high = rates[a, b] + low_rise * (out - a), rates[a, b + 1] + high_rise * (out - a)
+    return Slope(
+        low + (high - low) * (up - b),
+        (low_rise + (high_rise - low_rise) * (up - b)) / ((2 * a + 1) * width_m),
+        (high - low) / ((2 * b + 1) * height_m),
+    )
