@@ -33,7 +33,8 @@ def read_cell(cell: str, column: Column) -> Readings:
     text = _tidied(cell)
     values = _angle(text, column) if column.role in GEOGRAPHIC else _quantity(text, column)
     if not values:
-        raise ValueError(f"{shown(cell)} is not a finite number")
+        hint = "; if it is negative, put a minus sign first" if re.fullmatch(r"\(\d.*\)|\d.*-", text) else ""
+        raise ValueError(f"{shown(cell)} is not a finite number{hint}")
     return {mark: float(value) + 0.0 for mark, value in values.items()}
 
 

@@ -104,7 +104,7 @@ def _site_rows(table: Table, columns: dict[str, Column]) -> Iterator[Row]:
 
 
 def _take_units(row: Row, columns: dict[str, Column]) -> bool:
-    stated = {role: _cell(row, column).strip("()[]") for role, column in columns.items() if role != "name"}
+    stated = {role: _cell(row, column).strip("()[]-–") for role, column in columns.items() if role != "name"}
     try:
         scales = {role: units.scale(role, unit) for role, unit in stated.items() if unit}
     except ValueError:
@@ -128,7 +128,7 @@ def _check_width(row: Row, table: Table, columns: Mapping[str, Column], even: bo
         advice = f"put quotes around a name or a number that holds {shown(table.delimiter)}"
     else:
         return
-    raise RowError(row.number, f"it has {len(cells)} cells and the header has {width}; {advice}")
+    raise RowError(row.number, f"the header has {width} cells and this row has {len(cells)}; {advice}")
 
 
 def _sites(rows: list[Row], columns: Mapping[str, Column], delimiter: str, mark: str | None) -> Sites:
@@ -154,7 +154,7 @@ def _sites(rows: list[Row], columns: Mapping[str, Column], delimiter: str, mark:
     sites = [
         Site(
             row=row.number,
-            name=_cell(row, columns.get("name")) or None,
+            name=_cell(row, columns.get("name")).replace("\u00a0", " ") or None,
             place=(value(index, first), value(index, second)),
             data_mbit=value(index, "size") if (index, "size") in readings else None,
         )

@@ -29,7 +29,7 @@ def command(
     mission, flight = Mission.load(mission_file), Flight.load(flight_file)
     try:
         if out is None:
-            sys.stdout.write(flight_text(mission, flight, format))
+            sys.stdout.buffer.write(flight_text(mission, flight, format).encode())
         else:
             export_flight(mission, flight, out, format=format)
     except OutputError:
