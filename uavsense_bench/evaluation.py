@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 
 from uavsense_bench.jobs import run_jobs
-from uavsense_bench.parcel import Parcel, pack
+from uavsense_bench.parcel import Parcel
 from uavsense_bench.policies import PolicyLike, policy_name
 from uavsense_bench.progress import progress_bar
 from uavsense_bench.scores import Evaluation, Scores
@@ -49,12 +49,14 @@ def evaluate(
     seeds = [
         whole_number("seed", s, 0, MAX_SEED) for s in (evaluation_seeds(count) if seeds is None else seeds)
     ]
+    if len(set(seeds)) < count:
+        raise InputError("seeds: each may appear once, or the intervals would be too narrow")
     sources = _named(policies)
     if reference is not None and reference not in sources:
         sources[reference] = reference
     travels = jobs != 1 or scheduler is not None
     parcels: dict[str | None, Parcel | None] = {None: None} if gap else {}  # None stands for the bound
-    parcels |= {name: pack(name, source, travels=travels) for name, source in sources.items()}
+    parcels |= {name: Parcel(name, source, travels=travels) for name, source in sources.items()}
 
     # Policies take turns, so that one which fails does so at once.
     batches = [(name, batch) for batch in in_batches(seeds) for name in parcels]

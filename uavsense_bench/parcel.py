@@ -1,9 +1,10 @@
 """A policy packed for workers, which may not share this machine's files."""
 
+import copy
 import os
 import sys
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import cloudpickle
 
@@ -12,38 +13,46 @@ from uavsense_env.errors import InputError
 from uavsense_env.policy import Policy
 
 
-class Parcel(NamedTuple):
-    name: str
-    pickled: bytes | None  # the policy, its weights, and the code of the user's own modules
-    original: PolicyLike | None = None  # instead, for a policy that cannot be pickled
+class Parcel:
+    """Loads a policy at once. If it `travels`, it is pickled with its weights and the user's own modules."""
+
+    def __init__(self, name: str, source: PolicyLike, *, travels: bool = True) -> None:
+        self.name = name
+        self._policy: Policy | None = load_policy(source)
+        self._packed: bytes | str = b""
+        if travels:
+            try:
+                self._packed = _pickle(self._policy)
+            except Exception as error:
+                if not isinstance(source, str):
+                    raise InputError(
+                        f"policy {name}: it cannot be sent to workers ({error}); use jobs=1, or name it as "
+                        "module:attribute so that each worker makes its own"
+                    ) from error
+                self._packed = source
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_policy": None}
 
     def open(self) -> Policy:
         """A fresh copy of the policy, so that no mission depends on those flown before it."""
-        if self.pickled is None:
-            assert self.original is not None
-            return load_policy(self.original)
+        if self._policy is None:
+            self._policy = self._unpack()
         try:
-            return cloudpickle.loads(self.pickled)
+            return copy.deepcopy(self._policy)
+        except Exception:  # it holds a lock, a connection or the like, so its `reset` must be trusted
+            return self._policy
+
+    def _unpack(self) -> Policy:
+        # Only workers do this: where the classes came from, it would cut them off from their modules' globals.
+        if isinstance(self._packed, str):
+            return load_policy(self._packed)
+        try:
+            return cloudpickle.loads(self._packed)
         except Exception as error:
             raise InputError(
                 f"policy {self.name}: a worker cannot rebuild it: {describe_failure(error)}"
             ) from error
-
-
-def pack(name: str, source: PolicyLike, *, travels: bool) -> Parcel:
-    """Load a policy and pack it. One that cannot be pickled is refused if it `travels` to other processes."""
-    policy = load_policy(source)
-    try:
-        pickled = _pickle(policy)
-        cloudpickle.loads(pickled)
-    except Exception as error:
-        if travels and not isinstance(source, str):
-            raise InputError(
-                f"policy {name}: it cannot be sent to workers ({error}); use jobs=1, or name it as "
-                "module:attribute so that each worker makes its own"
-            ) from error
-        return Parcel(name, None, source)
-    return Parcel(name, pickled)
 
 
 def _pickle(policy: Policy) -> bytes:

@@ -67,8 +67,11 @@ def describe_failure(error: BaseException) -> str:
     """An exception from a policy's code in one line, with the last line of the user's own that it passed."""
     if isinstance(error, InputError):
         return str(error)
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users_file(frame.filename)]
-    place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        file = frame.f_globals.get("__file__") or ""  # pickled code keeps this, though not its own file name
+        if is_users_file(file):
+            place = f" ({file}, line {line})"
     return f"{type(error).__name__}: {error}{place}"
 
 

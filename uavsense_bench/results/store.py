@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from uavsense_bench.jobs import run_jobs
-from uavsense_bench.parcel import pack
+from uavsense_bench.parcel import Parcel
 from uavsense_bench.progress import progress_bar
 from uavsense_bench.results.cells import BOUND, Cell, all_cells
 from uavsense_bench.scores import Evaluation, Scores
@@ -59,7 +59,7 @@ def compute_cells(
     sources = {
         tally.cell.policy: tally.cell.policy_source() for tally in tallies if tally.cell.policy != BOUND
     }
-    parcels = {name: pack(name, source, travels=True) for name, source in sources.items()}
+    parcels = {name: Parcel(name, source) for name, source in sources.items()}
     batches = [(tally, seeds) for tally in tallies for seeds in in_batches(tally.lacking)]
     work = [Work(parcels.get(tally.cell.policy), tally.cell.scenario, seeds) for tally, seeds in batches]
     for tally in tallies:

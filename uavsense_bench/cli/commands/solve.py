@@ -22,7 +22,7 @@ def command(
 ) -> None:
     """Fly missions with a policy, and save the flights. Exits 1 if one times out."""
     from uavsense_bench.jobs import run_jobs
-    from uavsense_bench.parcel import pack
+    from uavsense_bench.parcel import Parcel
     from uavsense_bench.progress import progress_bar
     from uavsense_bench.work import Errand, do_errand
     from uavsense_env.files import check_output
@@ -33,7 +33,7 @@ def command(
     targets = _targets(missions, out)
     for target in targets:
         check_output(target, inputs=[*missions, policy])
-    parcel = pack(policy, policy, travels=True)
+    parcel = Parcel(policy, policy)
     errands = [Errand(parcel, mission, str(path), seed, max_slots) for path, mission in zip(missions, loaded)]
     lines, timeouts = {}, 0
     with progress_bar("Solving", len(errands)) as advance:
@@ -43,9 +43,8 @@ def command(
             timed_out = trial.flight.completion_time is None
             lines[k] = f"{missions[k]}: {'timed out after ' * timed_out}{slots} slot{'s' * (slots != 1)}"
             if trial.missed_tasks:
-                lines[k] += (
-                    f"; {trial.missed_tasks} of {loaded[k].n_tasks} tasks missed the sensing threshold"
-                )
+                missed = f"{trial.missed_tasks} of {loaded[k].n_tasks} tasks"
+                lines[k] += f"; {missed} missed the sensing threshold, so `uavsense verify` will refuse it"
             timeouts += timed_out
             advance()
     for k in sorted(lines):

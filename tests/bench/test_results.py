@@ -1,0 +1,116 @@
+from pathlib import Path
+
+import pytest
+
+from uavsense_baselines.anneal import default_moves
+from uavsense_bench import Evaluation, evaluate, load_policy
+from uavsense_bench.policies import POLICIES
+from uavsense_bench.results import store
+from uavsense_bench.results.cells import BUDGETS, UNSEEN, Cell, all_cells, choose_cells
+from uavsense_bench.results.figures import draw_time_against_compute
+from uavsense_bench.results.page import result_tables, write_page
+from uavsense_bench.scores import Scores
+from uavsense_env import SCENARIOS, InputError
+
+GREEDY, ITSSO = Cell("small", "greedy"), Cell("small", "itsso")
+
+
+def scores(*times, seconds=0.001):
+    return Scores(completion_times=times, compute_s=[seconds] * len(times))
+
+
+def compute(folder, cells, episodes, **options):
+    return store.compute_cells(folder, cells, most_episodes=episodes, jobs=1, **options)
+
+
+def test_every_policy_meets_every_scenario():
+    cells = set(all_cells())
+    assert cells >= {Cell(name, policy) for name in SCENARIOS for policy in POLICIES}
+    assert Cell("fading", "bound") not in cells
+    assert {len(uav.tasks) for uav in UNSEEN["long-lists"].mission(0).uavs} == {8}
+    assert {cell.policy for cell in choose_cells(["anneal*"], ["paper"])} == {"anneal", *BUDGETS}
+    assert load_policy(Cell("paper", "anneal-x10").policy_source()).moves == 10 * default_moves(
+        SCENARIOS["paper"].mission(0)
+    )
+
+
+def test_a_cell_is_computed_once_and_grows_from_where_it_stopped(tmp_path):
+    assert [compute(tmp_path, [GREEDY], episodes) for episodes in (3, 3, 5, 2)] == [3, 0, 2, 0]
+    expected = evaluate("greedy", "small", episodes=5, reference=None).policies["greedy"]
+    assert store.load_cell(tmp_path, GREEDY).completion_times == expected.completion_times
+
+
+def test_an_interrupted_redo_keeps_what_it_flew_and_nothing_old(tmp_path, monkeypatch):
+    compute(tmp_path, [GREEDY, ITSSO], 5)
+
+    def interrupted(function, work, **_):
+        yield from ((k, function(work[k])) for k in (1, 0, 3))
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(store, "run_jobs", interrupted)
+        compute(tmp_path, [GREEDY, ITSSO], 5, redo=True)
+    assert {cell: len(found.compute_s) for cell, found in store.load_cells(tmp_path).items()} == {GREEDY: 2}
+    assert compute(tmp_path, [GREEDY, ITSSO], 5) == 8
+
+
+def test_a_cell_of_another_scenario_is_refused(tmp_path):
+    compute(tmp_path, [GREEDY], 2)
+    path = store.cell_path(tmp_path, GREEDY)
+    Evaluation.load(path).replace(scenario=SCENARIOS["paper"]).save(path)
+    with pytest.raises(InputError, match="--redo --policy greedy --scenario small"):
+        store.load_cells(tmp_path)
+    assert compute(tmp_path, [GREEDY], 2, redo=True) == 2
+
+
+def test_differences_and_gaps_are_paired_on_the_missions_in_common():
+    measured = {
+        GREEDY: scores(20, 40, None),
+        ITSSO: scores(18, 38, 50, 70),
+        Cell("small", "bound"): scores(10, 20),
+    }
+    tables = {name: text.replace("\u00a0", " ") for name, text in result_tables(measured).items()}
+    assert r"| 3 | 30.00 ± 127.06\* | +2.00 ± 0.00\* | 0/0/3 | 1 | 1.00 | 100.0 ± 0.0\* |" in tables["small"]
+    assert r"| 30.00\* |" in tables["overview"]
+
+
+def test_the_figures_points_are_on_the_same_missions():
+    measured = {
+        Cell("paper", "itsso"): scores(18, 20, 90),
+        Cell("paper", "anneal"): scores(14, 16, seconds=1),
+    }
+    points = {
+        c.get_label(): c.lines[0].get_xydata().tolist()
+        for c in draw_time_against_compute(measured).axes[0].containers
+    }
+    assert points == {"itsso": [[1, 19]], "anneal": [[1000, 15]]}
+
+
+def test_the_prose_round_a_table_stays(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("Before.\n<!-- table: a -->\nold\n<!-- end of table -->\nAfter.\n")
+    write_page(page, {"a": "new"})
+    assert page.read_text() == "Before.\n<!-- table: a -->\n\nnew\n\n<!-- end of table -->\nAfter.\n"
+    page.write_text("<!-- table: a -->\nProse.\n<!-- table: b -->\n<!-- end of table -->\n")
+    with pytest.raises(InputError, match="has no <!-- end of table -->"):
+        write_page(page, {"a": "new"})
+
+
+def test_the_command_computes_what_is_chosen_and_redraws_from_the_data(uavsense):
+    command = ("results", "--out", "results", "--jobs", 1, "--episodes", 2)
+    assert "no results are stored" in uavsense(*command, "--draw-only").err
+    assert "did you mean 'greedy'" in uavsense(*command, "--policy", "gredy").err
+    ran = uavsense(*command, "--policy", "greedy", "--policy", "itsso", "--scenario", "paper")
+    assert "4 missions flown now" in ran.out
+    made = {path: path.read_bytes() for path in (Path("results.md"), *Path("results").glob("*.png"))}
+    assert len(made) == 3
+    for path in made:
+        path.unlink()
+    assert "0 missions flown now" in uavsense(*command, "--draw-only").out
+    assert {path: path.read_bytes() for path in made} == made
+
+
+def test_the_published_page_says_what_the_published_data_says(project_root):
+    page = (project_root / "docs" / "results.md").read_text()
+    for name, table in result_tables(store.load_cells(project_root / "docs" / "results")).items():
+        assert f"<!-- table: {name} -->\n\n{table}\n\n" in page
