@@ -14,7 +14,7 @@ from uavsense_env.version import __version__
 
 CONNECT_TIMEOUT_S = 8.0
 
-_log = logging.getLogger(__name__)
+_log = logging.getLogger("uavsense")
 # Jobs seed global generators and read the process's CPU clock, so a worker's threads must take turns.
 _one_job_a_process = threading.Lock()
 
