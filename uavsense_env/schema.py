@@ -5,7 +5,15 @@ import json
 from typing import Annotated, Any, ClassVar, Self, get_args
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, Strict, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    GetPydanticSchema,
+    Strict,
+    ValidationError,
+)
 from pydantic_core import ErrorDetails, core_schema
 
 from uavsense_env.errors import InputError, shown, unknown_name
@@ -19,11 +27,12 @@ def _plain_int(value: Any) -> Any:
     return value
 
 
-def _whole_schema(*_: Any) -> core_schema.CoreSchema:
+def _whole_schema(source: Any, handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
     """An int passes without a call into Python, which would cost more than all else in a mission."""
     exact = core_schema.int_schema(strict=True)
     converted = core_schema.no_info_before_validator_function(_plain_int, exact)
-    return core_schema.union_schema([exact, converted], mode="left_to_right", custom_error_type="int_type")
+    either = core_schema.union_schema([exact, converted], mode="left_to_right", custom_error_type="int_type")
+    return core_schema.chain_schema([either, handler(source)])  # the second step holds the field's range
 
 
 # Neither takes a string or a bool for a number.
