@@ -3,6 +3,7 @@
 Each function raises `ValueError` with the cause.
 """
 
+import math
 import re
 import unicodedata
 from decimal import Decimal
@@ -32,7 +33,7 @@ def read_cell(cell: str, column: Column) -> Readings:
         raise ValueError("the cell is empty")
     text = _tidied(cell)
     values = _angle(text, column) if column.role in GEOGRAPHIC else _quantity(text, column)
-    if not values:
+    if not values or not all(map(math.isfinite, values.values())):
         hint = "; if it is negative, put a minus sign first" if re.fullmatch(r"\(\d.*\)|\d.*-", text) else ""
         raise ValueError(f"{shown(cell)} is not a finite number{hint}")
     return {mark: float(value) + 0.0 for mark, value in values.items()}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import permutations
 from typing import NamedTuple
 
 from uavsense_env.errors import InputError, shown, unknown_name
@@ -42,6 +43,7 @@ def read_sites(
     try:
         table, columns = _open(text.content, chosen, geographic)
         rows = list(_site_rows(table, columns))
+        _check_axes_agree(table.header, rows, columns)
         result = _sites(rows, columns, table.delimiter, MARKS[decimal] if decimal else None)
     except RowError as error:
         raise InputError(f"{path}: {error}") from None
@@ -129,6 +131,16 @@ def _check_width(row: Row, table: Table, columns: Mapping[str, Column], even: bo
     else:
         return
     raise RowError(row.number, f"the header has {width} cells and this row has {len(cells)}; {advice}")
+
+
+def _check_axes_agree(header: Row, rows: list[Row], columns: Mapping[str, Column]) -> None:
+    """Beside x in km, a y with no unit may be in either."""
+    for stated, other in permutations([columns[role] for role in METRIC if role in columns], 2):
+        if stated.scale not in (None, 1) and other.scale is None and not unit_of(_cell(rows[0], other)):
+            cause = (
+                f"column {shown(other.heading)} has no unit, while {shown(stated.heading)} is not in metres"
+            )
+            raise RowError(header.number, f"{cause}; give both a unit")
 
 
 def _sites(rows: list[Row], columns: Mapping[str, Column], delimiter: str, mark: str | None) -> Sites:
