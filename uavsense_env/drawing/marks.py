@@ -10,7 +10,9 @@ from uavsense_env.drawing.style import BLUE, INK, ORANGE
 from uavsense_env.mission import Mission
 from uavsense_env.replay import NONE, Replay, SlotType
 
-MARGIN = 1.06  # the map's width, in widths of the airspace
+_MARGIN = 1.06  # the map's width, in widths of the airspace
+RECENT_SLOTS = 2  # the end of a route, which is drawn darker
+MOST_NAMES, LABEL_LETTERS = 100, 22  # a map with more named tasks than that labels none
 GROUND, PALE_GREEN, PALE_GREY = "#f7f8fa", "#8fd5c1", "#b0b8c2"
 RATE_COLOURS = ("#a9d3ee", BLUE, "#003a5c")  # a subcarrier that carries little, up to the most
 
@@ -48,7 +50,7 @@ class Scales(NamedTuple):
     @classmethod
     def of(cls, mission: Mission) -> "Scales":
         net, arrays = mission.network, mission.arrays()
-        half_m = MARGIN * net.area_m / 2
+        half_m = _MARGIN * net.area_m / 2
         weight = float(np.clip((24 / max(mission.n_uavs, mission.n_tasks)) ** 0.35, 0.15, 1))
         return cls(
             half_m=half_m,

@@ -47,6 +47,7 @@ def page_html(replays: Mapping[str, Replay], *, title: str, slot: int = 0, lead:
         "mission": _mission_data(mission),
         "scales": marks.Scales.of(mission)._asdict(),
         "shared_slots": marks.shared_slots(replays.values()),
+        "recent_slots": marks.RECENT_SLOTS,
         "states": [state.name.lower() for state in marks.State],
         "flights": [_flight_data(replay) for replay in replays.values()],
     }
@@ -75,7 +76,7 @@ def _describe(mission: Mission) -> str:
     parts = [
         *(marks.counted(*count) for count in counts),
         f"{net.area_m:,.0f} m square",
-        f"{net.slot_s:g} s slots",
+        f"{net.slot_s:g}\N{NO-BREAK SPACE}s slots",
     ]
     return " · ".join(parts)
 
@@ -90,9 +91,17 @@ def _last_sensed(replay: Replay) -> list[int | None]:
 
 
 def _mission_data(mission: Mission) -> dict[str, Any]:
+    names = [task.name or "" for task in mission.tasks]
+    labelled = sum(map(bool, names)) <= marks.MOST_NAMES
     tasks = [
-        {"x": task.x, "y": task.y, "name": style.shown_name(task.name or ""), "group": group}
-        for task, group in zip(mission.tasks, mission.groups())
+        {
+            "x": task.x,
+            "y": task.y,
+            "group": group,
+            "name": style.shown_name(name),
+            "label": style.shown_name(name, marks.LABEL_LETTERS) if labelled else "",
+        }
+        for task, name, group in zip(mission.tasks, names, mission.groups())
     ]
     return {"network": mission.network.model_dump(), "tasks": tasks, "n_uavs": mission.n_uavs}
 

@@ -9,18 +9,25 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
-from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
 
-from uavsense_env.drawing.marks import GROUND, PALE_GREEN, STATE_COLOURS, Scales, State, states
+from uavsense_env.drawing.marks import (
+    GROUND,
+    LABEL_LETTERS,
+    MOST_NAMES,
+    PALE_GREEN,
+    RECENT_SLOTS,
+    STATE_COLOURS,
+    Scales,
+    State,
+    states,
+)
 from uavsense_env.drawing.style import BLUE, FAINT, GREEN, GREY, INK, VERMILION, plain_label
 from uavsense_env.replay import Replay, SlotType
 
 # Places on the map are complex numbers, x + iy, so that multiplying turns and scales a shape.
 DART = np.array([1.15, -0.8 + 0.75j, -0.35, -0.8 - 0.75j])
 _TURN = np.linspace(0, 2 * np.pi, 25)
-_RECENT_SLOTS = 2
-_MOST_NAMES = 100
 
 
 class Panel:
@@ -40,12 +47,12 @@ class Panel:
         self._uavs = _shapes(above, INK, edge=0.5 * weight)
         self._backlogs = _line(above, VERMILION, 2.2 * weight)
         self._side_links = _line(side, BLUE, 0.7 * weight, alpha=0.5)
-        self._side_uavs = side.scatter([], [], 16 * weight**2, linewidths=0, zorder=2)
-        names = self._name_tasks(above)
-        mast = above.plot(0, 0, "^", color=INK, markersize=9, markeredgecolor="white", zorder=2)
+        self._side_uavs = side.scatter([], [], 16 * weight**2, linewidths=0)
+        self._name_tasks(above)
+        mast = above.plot(0, 0, "^", color=INK, markersize=9, markeredgecolor="white")
         self.moving: list[Artist] = [
-            *(self._route, self._trail, self._beams, self._evidence, self._links, *mast, *names),
-            *(self._uavs, self._backlogs, self._side_links, self._side_uavs),
+            *(self._route, self._trail, self._beams, self._evidence, self._links, self._uavs, self._backlogs),
+            *(*mast, self._side_links, self._side_uavs),
         ]
         for depth, artist in enumerate(self.moving):
             artist.set_zorder(3 + depth)
@@ -60,7 +67,7 @@ class Panel:
         colours = to_rgba_array(STATE_COLOURS)[state]
 
         self._show_tasks(slot)
-        for line, slots in ((self._route, self.scales.trail_slots), (self._trail, _RECENT_SLOTS)):
+        for line, slots in ((self._route, self.scales.trail_slots), (self._trail, RECENT_SLOTS)):
             past = _places(uavs["position"][max(slot - slots, 0) : slot])
             _set_paths(line, np.vstack([past, here]).T)
         self._show_uavs(here, position[:, 2], here - _places(before["position"]), colours)
@@ -121,29 +128,22 @@ class Panel:
         rings = _points(self._tasks[:, None] + scales.mark_m * np.exp(1j * _TURN))
         above.add_collection(PolyCollection(rings, fc="white", ec=GREEN, lw=1.1 * scales.weight, zorder=2))  # type: ignore[arg-type]
 
-    def _name_tasks(self, above: Axes) -> list[Artist]:
+    def _name_tasks(self, above: Axes) -> None:
         """Label the named tasks, leaving out each label that would cover an earlier one."""
-        named = [task for task in self.replay.mission.tasks if task.name]
-        labels: list[Artist] = []
+        named, half_m = [task for task in self.replay.mission.tasks if task.name], self.scales.half_m
         boxes: list[Bbox] = []
-        for task in named if len(named) <= _MOST_NAMES else ():
-            x, y = task.x / self.scales.half_m, task.y / self.scales.half_m
-            label = above.text(
-                task.x,
-                task.y + self.scales.mark_m * (-1.4 if y > 0.85 else 1.4),
-                plain_label(task.name or "", 22),
-                ha="left" if x < -0.6 else "right" if x > 0.6 else "center",
-                va="top" if y > 0.85 else "bottom",
-                fontsize=7,
-                path_effects=[withStroke(linewidth=2, foreground="white")],
-            )
+        for task in named if len(named) <= MOST_NAMES else ():
+            below = task.y > 0.85 * half_m
+            y = task.y + self.scales.mark_m * (-1.4 if below else 1.4)
+            text = plain_label(task.name or "", LABEL_LETTERS)
+            label = above.text(task.x, y, text, ha="center", va="top" if below else "bottom", fontsize=7)
+            room_m = max(half_m * (1 - label.get_window_extent().width / above.bbox.width), 0)
+            label.set(x=np.clip(task.x, -room_m, room_m), zorder=2.5)
             box = label.get_window_extent()
             if any(box.overlaps(other) for other in boxes):
                 label.remove()
             else:
-                labels.append(label)
                 boxes.append(box)
-        return labels
 
 
 def _line(axes: Axes, colour: str, width: float, alpha: float = 1) -> Line2D:

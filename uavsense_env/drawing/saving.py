@@ -7,7 +7,7 @@ from uavsense_env.drawing.movie import save_gif, save_mp4
 from uavsense_env.drawing.page import page_html
 from uavsense_env.drawing.stage import Stage
 from uavsense_env.drawing.style import own_style, save_figure, shown_name
-from uavsense_env.errors import InputError
+from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike, write_file
 from uavsense_env.flight import Flight
 from uavsense_env.limits import whole_number
@@ -36,8 +36,10 @@ def save_flights(
         width: Of a still or a movie, in pixels.
     """
     named = {flights.policy: flights} if isinstance(flights, Flight) else flights
+    if not isinstance(named, Mapping) or not all(isinstance(flight, Flight) for flight in named.values()):
+        raise InputError(f"flights must be a Flight, or a dict of them by name, not {shown(flights)}")
     check_request(path, len(named), slot, width)
-    replays = {name: replay_of(mission, flight, name) for name, flight in named.items()}
+    replays = {str(name): replay_of(mission, flight, name) for name, flight in named.items()}
     save_replays(replays, path, slot=slot, width=width)
 
 
@@ -52,7 +54,7 @@ def check_request(path: PathLike, n_flights: int, slot: int | None, width: int |
     if width is not None:
         if suffix == ".html":
             raise InputError(f"width: {path} is a page, which fits the reader's screen")
-        whole_number("width", width, 300, 4000)
+        whole_number("width", width, 300, 2000 if suffix in _MOVIES else 4000)
 
 
 def replay_of(mission: Mission, flight: Flight, source: PathLike) -> Replay:

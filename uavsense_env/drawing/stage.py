@@ -118,9 +118,10 @@ class _View:
 
     def __init__(self, above: Axes, side: Axes, name: str, replay: Replay, whole: bool) -> None:
         self._panel = Panel(above, side, replay)
-        heading = f"{plain_label(name, 20)}: {outcome(replay)}" if whole else name
-        above.text(0.03, 1.055, heading, transform=above.transAxes, fontsize=10.5, fontweight="bold")
-        self._status = above.text(0.03, 1.005, "", transform=above.transAxes, color=GREY)
+        heading = f"{plain_label(name, 40)}: {outcome(replay)}" if whole else name
+        title = above.text(0.03, 1.06, heading, transform=above.transAxes, fontsize=10.5, fontweight="bold")
+        title.set_fontsize(10.5 * min(0.96 * above.bbox.width / title.get_window_extent().width, 1))
+        self._status = above.text(0.03, 1.012, "", transform=above.transAxes, color=GREY)
         self._veil: Rectangle | None = None
         self.moving: list[Artist] = [*self._panel.moving, self._status]
 

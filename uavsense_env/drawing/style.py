@@ -55,9 +55,12 @@ def policy_styles(names: Iterable[str]) -> dict[str, Style]:
 
 
 def shown_name(name: str, most: int = 60) -> str:
-    """A user's name on one line of at most `most` characters, with control characters spelt out."""
+    """A user's name on one line of at most `most` characters, with control characters spelt out.
+
+    A long one loses its middle, as names often differ only at the end.
+    """
     text = printable(name)
-    return text if len(text) <= most else text[: most - 1] + "…"
+    return text if len(text) <= most else f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
 
 
 def plain_label(name: str, most: int = 60) -> str:

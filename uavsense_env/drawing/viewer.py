@@ -2,6 +2,7 @@
 
 import logging
 import time
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.backend_bases import Event
@@ -9,13 +10,25 @@ from matplotlib.figure import Figure
 
 from uavsense_env.drawing.stage import Stage
 from uavsense_env.errors import InputError, unknown_name
-from uavsense_env.flight import Flight, Slot
+from uavsense_env.flight import Flight
 from uavsense_env.mission import Mission
 from uavsense_env.replay import Replay
 
 _MODES = ("rgb_array", "human")
 _TITLE = "UAVSenseSend"
-_log = logging.getLogger(__name__)
+_log = logging.getLogger("uavsense")
+
+
+class _Scene(NamedTuple):
+    """What the last frame showed."""
+
+    flight: Flight
+    replay: Replay
+    stage: Stage
+
+    def goes_on_as(self, mission: Mission, flight: Flight) -> bool:
+        same_episode = self.replay.mission == mission and self.flight.fading_seed == flight.fading_seed
+        return same_episode and flight.slots[: self.replay.n_slots] == self.flight.slots
 
 
 class Viewer:
@@ -25,8 +38,7 @@ class Viewer:
         if render_mode not in _MODES:
             raise InputError(unknown_name("render_mode", render_mode, _MODES))
         self.render_mode, self.fps = render_mode, fps
-        self._scene: tuple[Replay, Stage] | None = None
-        self._played: tuple[Slot, ...] = ()
+        self._scene: _Scene | None = None
         self._window: _Window | None = None
 
     def __reduce__(self) -> tuple[type, tuple[str, float]]:
@@ -49,16 +61,13 @@ class Viewer:
 
     def _frame(self, mission: Mission, flight: Flight) -> np.ndarray:
         scene, self._scene = self._scene, None  # a flight that is refused must not leave half a scene
-        played = len(self._played)
-        # Before the first slot the scene may belong to another episode of this mission, with other fading.
-        same = scene and scene[0].mission == mission and flight.slots[:played] == self._played
-        if scene and same and (played or not mission.network.fading):
-            replay, stage = scene
-            replay.extend(flight.slots[played:])
+        if scene and scene.goes_on_as(mission, flight):
+            replay, stage = scene.replay, scene.stage
+            replay.extend(flight.slots[replay.n_slots :])
         else:
             replay = Replay(mission, flight)
             stage = Stage({_TITLE: replay}, whole=False)
-        self._scene, self._played = (replay, stage), flight.slots
+        self._scene = _Scene(flight, replay, stage)
         return stage.frame(replay.n_slots)
 
 
@@ -84,10 +93,13 @@ class _Window:
             figure.add_axes((0, 0, 1, 1)).set_axis_off()
             figure.axes[0].imshow(frame)
             figure.show(warn=False)
-        figure.axes[0].images[0].set_data(frame)
-        figure.canvas.draw_idle()
+            figure.canvas.flush_events()
         figure.canvas.start_event_loop(max(self._shown_at + self._frame_s - time.monotonic(), 0.01))
         self._shown_at = time.monotonic()
+        if self.figure:  # it may have been closed during the wait
+            figure.axes[0].images[0].set_data(frame)
+            figure.canvas.draw()
+            figure.canvas.flush_events()
 
     def close(self) -> None:
         if self.figure:

@@ -1,8 +1,6 @@
 // One flight at one moment, from above and from the side.
 const DART = [[1.15, 0], [-0.8, 0.75], [-0.35, 0], [-0.8, -0.75]];
 const MAST = [[0, 1], [1, -1], [-1, -1]];
-const RECENT_SLOTS = 2;
-const MOST_NAMES = 100;
 const AIRSPACE = { fill: "ground", stroke: "faint" };
 
 class MapView {
@@ -23,17 +21,17 @@ class MapView {
     for (const uav of moment.uavs) {
       const route = this.route(uav, moment.slot, scales.trail_slots);
       above.line({ stroke: "grey", width: 0.8 * scales.weight, alpha: 0.3 }, route);
-      above.line({ stroke: "grey", width: 1.7 * scales.weight, alpha: 0.6 }, route.slice(-RECENT_SLOTS - 1));
+      above.line({ stroke: "grey", width: 1.7 * scales.weight, alpha: 0.6 }, route.slice(-data.recent_slots - 1));
     }
     for (const uav of moment.uavs) if (uav.sensing) this.drawBeam(uav, mission.tasks[uav.task]);
     for (const task of moment.tasks) this.drawTask(task);
     for (const { x, y, state } of moment.uavs) {
       if (state === "sending") above.line({ stroke: state, width: 1.5 * scales.weight, alpha: 0.75 }, [[x, y], [0, 0]]);
     }
-    above.shape({ fill: "ink", stroke: "#fff" }, 0, 0, MAST, 6.5);
     this.drawNames();
     if (followed) this.drawFollowed(followed, moment);
     for (const uav of moment.uavs) this.drawUav(uav);
+    above.shape({ fill: "ink", stroke: "#fff" }, 0, 0, MAST, 6.5);
     this.drawSide(moment, followed);
   }
 
@@ -85,19 +83,16 @@ class MapView {
   drawNames() {
     const { above } = this;
     const { pen } = above;
-    const named = mission.tasks.filter((task) => task.name);
     const boxes = [];
     Object.assign(pen, { fillStyle: colour("ink"), strokeStyle: "#fff", lineWidth: 3, textAlign: "left" });
-    for (const task of named.length <= MOST_NAMES ? named : []) {
-      const letters = [...task.name];
-      const text = letters.length > 22 ? `${letters.slice(0, 21).join("")}…` : task.name;
-      const { width } = pen.measureText(text);
+    for (const task of mission.tasks.filter((task) => task.label)) {
+      const { width } = pen.measureText(task.label);
       const x = Math.max(Math.min(above.x(task.x) - width / 2, above.left + above.width - width), above.left);
       const y = above.y(task.y) + (task.y > 0.85 * scales.half_m ? 1 : -1) * (this.mark + 8);
       if (boxes.some((box) => Math.abs(box.y - y) < 12 && box.x < x + width && x < box.x + box.width)) continue;
       boxes.push({ x, y, width });
-      pen.strokeText(text, x, y);
-      pen.fillText(text, x, y);
+      pen.strokeText(task.label, x, y);
+      pen.fillText(task.label, x, y);
     }
   }
 
