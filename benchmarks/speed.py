@@ -135,9 +135,19 @@ def compare_with_peers(rounds: int) -> None:
 
 
 def report_growth(rounds: int) -> None:
-    sizes = [(20, 20, 1), (20, 20, 64), (200, 200, 64), (2000, 2000, 64), (20, 200, 64), (20, 20, 1024), (20, 20, 16384)]
+    sizes = [
+        (20, 20, 1),
+        (20, 20, 64),
+        (200, 200, 64),
+        (2000, 2000, 64),
+        (20, 200, 64),
+        (20, 20, 1024),
+        (20, 20, 16384),
+    ]
     keywords = {size: {"n_uavs": size[0], "n_tasks": size[1], "subcarriers": size[0] // 2} for size in sizes}
-    rates = take_turns({str(size): batched(ENV_ID, size[2], threads=1, **keywords[size]) for size in sizes}, rounds)
+    rates = take_turns(
+        {str(size): batched(ENV_ID, size[2], threads=1, **keywords[size]) for size in sizes}, rounds
+    )
     table = []
     for size in sizes:
         simulator = gym.make_vec(ENV_ID, 1, **keywords[size]).unwrapped.simulator  # type: ignore[attr-defined]
@@ -148,7 +158,9 @@ def report_growth(rounds: int) -> None:
 
 def in_new_process(code: str, **variables: str) -> float:
     command = [sys.executable, "-c", code]
-    return float(subprocess.run(command, env={**os.environ, **variables}, check=True, capture_output=True).stdout)
+    return float(
+        subprocess.run(command, env={**os.environ, **variables}, check=True, capture_output=True).stdout
+    )
 
 
 FIRST_STEP = f"""
@@ -171,7 +183,9 @@ def report_processes() -> None:
         warm = statistics.median(in_new_process(FIRST_STEP, NUMBA_CACHE_DIR=empty) for _ in range(5))
     print(f"Import to first step: {warm:.2f} s with a warm cache, {cold:.1f} s the first time ever")
     if sys.platform == "linux":
-        print(f"Peak memory of a process with 16,384 environments: {in_new_process(PEAK_MEMORY) / 1024:,.0f} MiB")
+        print(
+            f"Peak memory of a process with 16,384 environments: {in_new_process(PEAK_MEMORY) / 1024:,.0f} MiB"
+        )
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import gymnasium
 
 from uavsense_env.env import UavSenseSendEnv
 from uavsense_env.errors import InputError, import_extra
+from uavsense_env.export import export_flight
 from uavsense_env.flight import Flight
 from uavsense_env.mission import Mission, Task, Uav
 from uavsense_env.network import Network
@@ -13,6 +14,7 @@ from uavsense_env.observation import rows
 from uavsense_env.policy import Episode, Policy, fly
 from uavsense_env.scenario import SCENARIOS, Scenario, load_scenario
 from uavsense_env.seeds import evaluation_seeds, training_seed, validation_seeds
+from uavsense_env.sites import mission_from_sites
 from uavsense_env.verifier import Violation, verify
 from uavsense_env.version import __version__
 from uavsense_env.waypoints import steer
@@ -57,8 +59,10 @@ __all__ = [
     "WaypointActions",
     "__version__",
     "evaluation_seeds",
+    "export_flight",
     "fly",
     "load_scenario",
+    "mission_from_sites",
     "parallel_env",
     "rows",
     "steer",

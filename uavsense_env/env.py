@@ -99,6 +99,8 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
         simulator = self.simulator
         if not simulator.started:
             raise gym.error.ResetNeeded("call reset before step")
+        if self._recorder:
+            self._recorder.check_room()
         observation = simulator.step(self._form.to_box(action, (), simulator.observe))[0]
         reward, slot, terminated, truncated = simulator.outcomes.item()
         if self._recorder:

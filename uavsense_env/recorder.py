@@ -6,6 +6,7 @@ import numpy as np
 
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.flight import Flight, Slot
+from uavsense_env.limits import check_flight_size
 from uavsense_env.simulator import Simulator
 
 RENDER_MODES = ["rgb_array", "human"]
@@ -23,6 +24,10 @@ class Recorder:
         self._simulator, self._world, self._render_mode = simulator, world, render_mode
         self._slots: list[Slot] = []
         self._viewer: Any = None
+
+    def check_room(self) -> None:
+        """Call before each step, so that a log too long to keep is refused with nothing changed."""
+        check_flight_size(self._simulator.n_uavs * (len(self._slots) + 1))
 
     def update(self) -> None:
         """Call after each reset and each step."""

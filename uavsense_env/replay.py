@@ -8,7 +8,7 @@ import numpy as np
 from uavsense_env.errors import InputError
 from uavsense_env.flight import Flight, Slot
 from uavsense_env.mission import Mission
-from uavsense_env.verifier.constraints import Violation, _Replay
+from uavsense_env.verifier.constraints import Referee, Violation
 
 NONE = -1  # no task, or no subcarrier
 
@@ -50,7 +50,7 @@ class Replay:
 
     def __init__(self, mission: Mission, flight: Flight) -> None:
         self.mission, self.policy = mission, flight.policy
-        self._rules = _Replay(mission, flight.fading_seed)
+        self._rules = Referee(mission, flight.fading_seed)
         self.uavs = np.zeros((1, mission.n_uavs), UAV_SLOT)
         self.sensings = np.zeros(0, SENSING)
         self._open(self.uavs[0])

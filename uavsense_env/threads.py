@@ -20,7 +20,9 @@ class _Pool(ThreadPoolExecutor):
         self._thread_ids: list[int] = []
         self._avoided = (-1, 0)  # a core, and how many of the threads have been moved off it
         self._current_core = ctypes.PyDLL(None).sched_getcpu if sys.platform == "linux" else None
-        super().__init__(usable_cores(), "uavsense", lambda: self._thread_ids.append(threading.get_native_id()))
+        super().__init__(
+            usable_cores(), "uavsense", lambda: self._thread_ids.append(threading.get_native_id())
+        )
 
     def avoid_this_core(self) -> None:
         """Linux tends to wake a thread on its waker's core, and a step is over before it would be moved."""

@@ -114,6 +114,8 @@ class UavSenseSendVectorEnv(VectorEnv):
         if not self.simulator.started:
             raise gym.error.ResetNeeded("call reset before step")
         box = self._form.to_box(actions, (self.num_envs,), self.simulator.observe)
+        for recorder in self._recorders:
+            recorder.check_room()
         observations = self.simulator.step(box, self._kernel_mode)
         for recorder in self._recorders:
             recorder.update()

@@ -7,12 +7,12 @@ import pytest
 
 from uavsense_env import Mission, UavSenseSendEnv, rows
 from uavsense_env.observation import COLUMNS, OFFSET, ROW, ROW_WIDTH
-from uavsense_env.verifier.constraints import _Replay
+from uavsense_env.verifier.constraints import Referee
 from uavsense_env.verifier.radio import carried_mbit
 
 
 def plain_rows(mission, flight):
-    net, state = mission.network, _Replay(mission, flight.fading_seed)
+    net, state = mission.network, Referee(mission, flight.fading_seed)
     for slot in flight.slots:
         state.slot += 1
         assert not (state.sense(slot) or state.fly(slot) or state.send(slot))

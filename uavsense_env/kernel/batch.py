@@ -65,7 +65,13 @@ def reset_worlds(batch: Batch, chosen: np.ndarray, observations: np.ndarray) -> 
 
 @internal
 def _step_world(
-    batch: Batch, b: int, autoreset: int, action: np.ndarray, out: np.ndarray, final: np.ndarray, outcome: Record
+    batch: Batch,
+    b: int,
+    autoreset: int,
+    action: np.ndarray,
+    out: np.ndarray,
+    final: np.ndarray,
+    outcome: Record,
 ) -> None:
     episode = batch.episodes[b]
     before, ended = episode.potential, episode.terminated or episode.truncated

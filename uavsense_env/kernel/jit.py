@@ -52,7 +52,8 @@ def _jit(function: Function, **options: Any) -> Function:
             pass  # No folder is writable, so each process compiles for itself.
         else:
             # numba watches only the function's own file, though its code includes all that it calls.
-            dispatcher._cache._cache_file._source_stamp = _fingerprint(Path(function.__code__.co_filename))
+            # The version is compared before a stale index is unpickled, which could fail; the stamp only after.
+            dispatcher._cache._cache_file._version += _fingerprint(Path(function.__code__.co_filename))
     return cast(Function, dispatcher)
 
 

@@ -28,16 +28,18 @@ class Violation(NamedTuple):
 
 def verify(mission: Mission, flight: Flight) -> Violation | None:
     """The first rule that the flight breaks, or None if it validly completes the mission."""
-    replay = _Replay(mission, flight.fading_seed)
+    referee = Referee(mission, flight.fading_seed)
     for slot in flight.slots:
-        replay.slot += 1
-        for check in (replay.check_names, replay.sense, replay.fly, replay.send):
+        referee.slot += 1
+        for check in (referee.check_names, referee.sense, referee.fly, referee.send):
             if violation := check(slot):
                 return violation
-    return replay.finish(flight.completion_time)
+    return referee.finish(flight.completion_time)
 
 
-class _Replay:
+class Referee:
+    """Follows a flight one slot at a time. Each check advances the state, or returns the rule that is broken."""
+
     def __init__(self, mission: Mission, fading_seed: int | None) -> None:
         self.mission, self.net, self.fading_seed = mission, mission.network, fading_seed
         self.slot = self.last_upload = 0
