@@ -28,7 +28,7 @@ PILOT = np.dtype(
     align=True,
 )
 _NEAR_STEPS = 1e-3  # well above float32 drift, and too little to matter to a plan
-_RATE_WORTH_SLOTS = 10.0  # under fading, the urgency of a peak slot of data that can be sent now
+_RATE_WORTH_SLOTS = 6.0  # under fading, the urgency of a peak slot of data that can be sent now
 
 
 class Follower:

@@ -5,9 +5,9 @@ move nearer until the task has its evidence. The move stands unless one of them 
 first did before.
 
 Keeping only moves that gain at once stalls early, as a slot saved on one leg is often lost on the next.
-Keeping every tie can cycle, as the printed algorithm does. So ties stand, but each task has an allowance of
-those that cost a team-mate something. Every other move either lowers the sorted completion times or widens
-a radius, so the search ends (Theorem 4).
+Keeping every tie lets two members hand a slot back and forth for ever. So ties stand, but each task has an
+allowance of those that cost a team-mate something. Every other move either lowers the sorted completion times
+or widens a radius at no cost, so the search ends (Theorem 4).
 """
 
 from typing import NamedTuple
@@ -76,28 +76,46 @@ def _set_radius(net: Record, member: Record, radius_m: float) -> float:
 
 
 @internal
+def _enough_m(net: Record, member: Record, missing: float) -> float:
+    """The radius at which a member makes up the evidence that its task is missing, or uses up its surplus."""
+    return reach_m(net, member.evidence + missing) - 2 * margin_m(net)
+
+
+@internal
 def _propose(solution: Solution, members: np.ndarray, group: np.ndarray) -> bool:
-    """Fill `group` with radii that save the latest member a slot and meet the threshold, if there are any."""
+    """Fill `group` with radii that let the latest member sense sooner and meet the threshold, if any do."""
     net, latest, latest_finish = solution.net, -1, 0
     missing = net.evidence_needed
     for m in range(len(members)):
-        member, leg = group[m], solution.legs[members[m]]
-        member.radius_m, member.evidence = leg.radius_m, leg.evidence
-        member.finish = solution.uavs[leg.uav].finish
+        leg = solution.legs[members[m]]
+        group[m].radius_m, group[m].evidence = leg.radius_m, leg.evidence
+        group[m].finish = solution.uavs[leg.uav].finish
         missing -= leg.evidence
-        if member.finish >= latest_finish and leg.back_m > leg.radius_m:
-            latest, latest_finish = m, member.finish
+        if group[m].finish >= latest_finish and leg.back_m > leg.radius_m:
+            latest, latest_finish = m, group[m].finish
     if latest < 0:
         return False
-    missing -= _set_radius(net, group[latest], solution.legs[members[latest]].back_m)
+    radius_m = solution.legs[members[latest]].back_m
+    if len(members) == 1:  # no team-mate could use its surplus, so it takes even part of a slot
+        radius_m = min(radius_m, _enough_m(net, group[latest], missing))
+        if radius_m <= group[latest].radius_m + margin_m(net):
+            return False
+    missing -= _set_radius(net, group[latest], radius_m)
+    return _make_up(solution, group[: len(members)], missing, latest_finish)
+
+
+@internal
+def _make_up(solution: Solution, group: np.ndarray, missing: float, latest_finish: int) -> bool:
+    """Move members of the paper's set U nearer, a slot at a time, until no evidence is missing."""
+    net = solution.net
     while missing > 0:
         helper, nearest_m = -1, np.inf
-        for m in range(len(members)):  # the paper's set U, of which the nearest has most to give
+        for m in range(len(group)):  # the nearest has most to give
             if group[m].finish < latest_finish and net.min_altitude_m < group[m].radius_m < nearest_m:
                 helper, nearest_m = m, group[m].radius_m
         if helper < 0:
             return False
-        enough_m = reach_m(net, group[helper].evidence + missing) - 2 * margin_m(net)
+        enough_m = _enough_m(net, group[helper], missing)
         radius_m = max(nearest_m - solution.coarse.step_m, enough_m, net.min_altitude_m)
         missing -= _set_radius(net, group[helper], radius_m)
         group[helper].finish += solution.stride

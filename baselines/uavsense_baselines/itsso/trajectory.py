@@ -107,7 +107,7 @@ def optimise_leg(solution: Solution, k: int) -> None:
         sooner = towards(best.turning_point, best.end, (best.straight - 1) * net.step_m)
         leg.back_m = distance_m(sooner, task_of(leg))
     else:  # Theorem 3's lower bound, unless the radius is what keeps it from climbing on
-        leg.back_m = leg.radius_m + net.step_m if best.hover else 0.0
+        leg.back_m = leg.radius_m + net.step_m if best.hover and leg.radius_m < net.diagonal_m else 0.0
 
 
 @kernel
