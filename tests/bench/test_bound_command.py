@@ -1,0 +1,26 @@
+import pytest
+
+from uavsense_baselines.bound import lower_bound
+from uavsense_bench.cli import main
+from uavsense_env.scenario import load_scenario
+
+
+def run(capsys, *paths):
+    with pytest.raises(SystemExit) as stopped:
+        main(["bound", *map(str, paths), "--jobs", "1"])
+    return stopped.value.code, *capsys.readouterr()
+
+
+def test_one_line_a_mission_in_the_order_given(tmp_path, capsys):
+    missions = {tmp_path / f"{seed}.json": load_scenario("solo").mission(seed) for seed in (3, 1, 2)}
+    for path, mission in missions.items():
+        mission.save(path)
+    lines = "".join(f"{path}: lower bound {lower_bound(mission)}\n" for path, mission in missions.items())
+    assert run(capsys, *missions) == (0, lines, "")
+
+
+def test_fading_is_refused_by_file_before_any_work(tmp_path, capsys, reference_folder):
+    load_scenario("fading").mission(0).save(tmp_path / "faded.json")
+    code, out, err = run(capsys, reference_folder / "mission.json", tmp_path / "faded.json")
+    assert (code, out) == (2, "")
+    assert "faded.json: network.fading: there is no lower bound" in err

@@ -1,0 +1,37 @@
+"""`uavsense bound`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from uavsense_bench.cli.options import JobsOption, SchedulerOption
+
+
+def command(
+    missions: Annotated[list[Path], typer.Argument(metavar="MISSION...", help="Mission files.")],
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Print a completion time, in slots, that no flight of each mission can beat."""
+    from uavsense_baselines.bound import check_boundable, lower_bound
+    from uavsense_bench.jobs import run_jobs
+    from uavsense_bench.progress import progress_bar
+    from uavsense_env.errors import InputError
+    from uavsense_env.inert import printable
+    from uavsense_env.mission import Mission
+
+    loaded = [Mission.load(path) for path in missions]
+    for path, mission in zip(missions, loaded):
+        try:
+            check_boundable(mission.network)
+        except InputError as error:
+            raise InputError(f"{path}: network.{error}") from None
+    waiting, printed = {}, 0
+    with progress_bar("Bounding", len(loaded)) as advance:
+        for k, bound in run_jobs(lower_bound, loaded, jobs=jobs, scheduler=scheduler):
+            waiting[k] = bound
+            while printed in waiting:
+                print(printable(f"{missions[printed]}: lower bound {waiting.pop(printed)}"), flush=True)
+                printed += 1
+            advance()
