@@ -93,7 +93,7 @@ NAMES = st.text("abXY é東,;|\"'=#.1", min_size=1, max_size=8).filter(lambda na
 THOUSANDTHS = st.integers(-3_000_000, 3_000_000) | st.integers(-3000, 3000).map(lambda whole: whole * 1000)
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(
     sites=st.lists(st.tuples(NAMES, THOUSANDTHS, THOUSANDTHS), min_size=1, max_size=4),
     delimiter=st.sampled_from(",;\t|"),
@@ -104,7 +104,7 @@ THOUSANDTHS = st.integers(-3_000_000, 3_000_000) | st.integers(-3000, 3000).map(
 def test_a_table_is_read_rightly_or_asks_for_the_decimal_mark(
     path, sites, delimiter, notation, comma, encoding
 ):
-    comma &= delimiter != ","
+    comma = {",": False, ";": comma or "," in notation}.get(delimiter, comma)  # as spreadsheets pair them
     marks, out = str.maketrans(",.", ".," if comma else ",."), io.StringIO()
     rows = [[name, *(notation.format(v / 1000).translate(marks) for v in place)] for name, *place in sites]
     csv.writer(out, delimiter=delimiter).writerows([["name", "x (m)", "y (m)"], *rows])

@@ -13,29 +13,18 @@ from uavsense_env.sites import units
 METRIC, GEOGRAPHIC = ("x", "y"), ("latitude", "longitude")
 # Where several columns could give the names, the heading that comes first here wins.
 _HEADINGS = {
-    "name": ("name", "names", "label", "title", "site", "task", "place", "location", "point", "id"),
-    "x": ("x", "east", "easting"),
-    "y": ("y", "north", "northing"),
-    "latitude": ("latitude", "lat"),
-    "longitude": ("longitude", "lon", "long", "lng"),
-    "size": ("size", "sizes", "data", "payload", "volume"),
+    "name": "name names sitename label title site task place location point id",
+    "x": "x east easting",
+    "y": "y north northing",
+    "latitude": "latitude lat",
+    "longitude": "longitude lon long lng",
+    "size": "size sizes datasize data payload volume",
 }
 ROLES = tuple(_HEADINGS)
-_ROLE_OF = {word: role for role, words in _HEADINGS.items() for word in words}
+_ROLE_OF = {word: role for role, words in _HEADINGS.items() for word in words.split()}
 _FILLER = {"in", "from", "of", "the", "bs", "base", "station", "pos", "position", "coord", "coordinate"}
 _FILLER |= {"offset", "gps", "wgs", "84", "wgs84", "decimal", "local", "amount"}
-_UNREAD = {
-    "z",
-    "alt",
-    "altitude",
-    "height",
-    "elevation",
-    "note",
-    "notes",
-    "comment",
-    "comments",
-    "description",
-}
+_NO_SIZE = re.compile(r"\b(z|alt|altitude|height|elevation|notes?|comments?|description)\b", re.IGNORECASE)
 _MAX_HEADING = 100  # characters
 
 
@@ -52,10 +41,12 @@ class _Meaning(NamedTuple):
     rank: int = 0  # among several columns of names, the lowest wins
 
 
-def is_header(cells: Sequence[str], chosen: Mapping[str, str]) -> bool:
-    """Whether a row names both coordinates."""
-    roles = {meaning.role for meaning in _meanings(cells, chosen)}
-    return roles.issuperset(METRIC) or roles.issuperset(GEOGRAPHIC)
+def coordinate_places(cells: Sequence[str], chosen: Mapping[str, str]) -> list[int]:
+    """Where a row names coordinates, if it names both of a pair."""
+    roles = [meaning.role for meaning in _meanings(cells, chosen)]
+    if not any(set(pair) <= set(roles) for pair in (METRIC, GEOGRAPHIC)):
+        return []
+    return [place for place, role in enumerate(roles) if role in (*METRIC, *GEOGRAPHIC)]
 
 
 def find_columns(cells: Sequence[str], chosen: Mapping[str, str], geographic: bool) -> dict[str, Column]:
@@ -85,9 +76,7 @@ def unread(cells: Sequence[str], columns: Mapping[str, Column]) -> list[str]:
     """The headings that were passed over, and might have been meant as sizes."""
     used = {column.place for column in columns.values()}
     rest = (cell for place, cell in enumerate(cells) if cell and place not in used)
-    return [
-        cell for cell in rest if _UNREAD.isdisjoint(map(str.lower, _words(cell))) and not _meaning(cell).role
-    ]
+    return [cell for cell in rest if not (_meaning(cell).role or _NO_SIZE.search(" ".join(_words(cell))))]
 
 
 def _choose(role: str, places: list[int], cells: Sequence[str], meanings: list[_Meaning]) -> Column:
@@ -138,9 +127,9 @@ def _meaning(heading: str) -> _Meaning:
     keys = [word.lower() for word in words]
     roles = [_ROLE_OF.get(key) for key in keys]
     if roles and set(roles) == {"name"}:
-        return _Meaning("name", rank=_HEADINGS["name"].index(keys[-1]))
+        return _Meaning("name", rank=_HEADINGS["name"].split().index(keys[-1]))
     # In "latitude (north)", the direction is the unit. In "site x", the first word says nothing.
-    role = next((role for role in (*GEOGRAPHIC, *METRIC, "size") if role in roles), None)
+    role = next((role for kind in (GEOGRAPHIC, METRIC, ("size",)) for role in roles if role in kind), None)
     unit = "".join(word for word, its_role in zip(words, roles) if its_role not in ("name", role or "name"))
     if role is None and words and units.is_data_unit(words[-1]):
         return _Meaning("size", words[-1], rank=1)

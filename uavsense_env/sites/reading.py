@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from itertools import permutations
 from typing import NamedTuple
 
 from uavsense_env.errors import InputError, shown, unknown_name
@@ -12,9 +11,11 @@ from uavsense_env.limits import MAX_NAME_LENGTH, MAX_TABLE_BYTES, MAX_TASKS
 from uavsense_env.mission import MAX_DATA_MBIT, MIN_DATA_MBIT
 from uavsense_env.sites import units
 from uavsense_env.sites.header import GEOGRAPHIC, METRIC, ROLES, Column, find_columns, unread
-from uavsense_env.sites.numbers import MARKS, Readings, read_cell, unit_of
+from uavsense_env.sites.numbers import MARKS, Readings, read_cell
 from uavsense_env.sites.table import Row, RowError, Table, split_table
+from uavsense_env.sites.unit_checks import check_bare_numbers, states_unit
 
+_USUAL_MARK = {",": ".", ";": ","}  # for each delimiter
 _TOTALS = ("total", "totals", "grand total", "sum", "average", "mean")
 
 
@@ -43,20 +44,20 @@ def read_sites(
     try:
         table, columns = _open(text.content, chosen, geographic)
         rows = list(_site_rows(table, columns))
-        _check_axes_agree(table.header, rows, columns)
-        result = _sites(rows, columns, table.delimiter, MARKS[decimal] if decimal else None)
+        sites = _sites(rows, columns, table.delimiter, MARKS[decimal] if decimal else None)
+        check_bare_numbers(table, rows, columns)
     except RowError as error:
         raise InputError(f"{path}: {error}") from None
-    if not all((site.name or "").isascii() for site in result.sites):
+    if not all((site.name or "").isascii() for site in sites):
         text.rely_on_letters("pass --encoding with the right code page, or save the file as UTF-8")
     if "size" in columns:
-        if blank := [site.row for site in result.sites if site.data_mbit is None]:
+        if blank := [site.row for site in sites if site.data_mbit is None]:
             note = "%s: row %d: the size is empty, so the scenario's data_mbit is used (%d rows in all)"
             NOTES.warning(note, path, blank[0], len(blank))
     elif "size" not in chosen and (others := unread(table.header.cells, columns)):
         note = "%s: columns not read: %s; if one holds the sizes, pass --column size=HEADING"
         NOTES.warning(note, path, ", ".join(map(shown, others[:10])))
-    return result
+    return Sites(sites, "x" not in columns, any(states_unit(rows, columns[role]) for role in _axes(columns)))
 
 
 def _open(text: str, chosen: Mapping[str, str], geographic: bool) -> tuple[Table, dict[str, Column]]:
@@ -73,7 +74,7 @@ def _open(text: str, chosen: Mapping[str, str], geographic: bool) -> tuple[Table
 
 def _has_place(row: Row, columns: Mapping[str, Column]) -> bool:
     try:
-        return all(read_cell(_cell(row, columns[role]), columns[role]) for role in _axes(columns))
+        return all(read_cell(row.cell(columns[role]), columns[role]) for role in _axes(columns))
     except ValueError:
         return False
 
@@ -82,15 +83,11 @@ def _axes(columns: Mapping[str, Column]) -> tuple[str, str]:
     return METRIC if "x" in columns else GEOGRAPHIC
 
 
-def _cell(row: Row, column: Column | None) -> str:
-    return row.cells[column.place] if column and column.place < len(row.cells) else ""
-
-
 def _site_rows(table: Table, columns: dict[str, Column]) -> Iterator[Row]:
     """The rows that are sites. A row of units under the header is taken into `columns`."""
     count, widths = 0, set()
     for row in table.rows:
-        has_digits = [bool(re.search(r"\d", _cell(row, columns[role]))) for role in _axes(columns)]
+        has_digits = [bool(re.search(r"\d", row.cell(columns[role]))) for role in _axes(columns)]
         if row.cells == table.header.cells or (row.cells[0].startswith("#") and not any(has_digits)):
             continue
         if not count and not any(has_digits) and _take_units(row, columns):
@@ -106,7 +103,7 @@ def _site_rows(table: Table, columns: dict[str, Column]) -> Iterator[Row]:
 
 
 def _take_units(row: Row, columns: dict[str, Column]) -> bool:
-    stated = {role: _cell(row, column).strip("()[]-–") for role, column in columns.items() if role != "name"}
+    stated = {role: row.cell(column).strip("()[]-–") for role, column in columns.items() if role != "name"}
     try:
         scales = {role: units.scale(role, unit) for role, unit in stated.items() if unit}
     except ValueError:
@@ -133,81 +130,53 @@ def _check_width(row: Row, table: Table, columns: Mapping[str, Column], even: bo
     raise RowError(row.number, f"the header has {width} cells and this row has {len(cells)}; {advice}")
 
 
-def _check_axes_agree(header: Row, rows: list[Row], columns: Mapping[str, Column]) -> None:
-    """Beside x in km, a y with no unit may be in either."""
-    for stated, other in permutations([columns[role] for role in METRIC if role in columns], 2):
-        if stated.scale not in (None, 1) and other.scale is None and not unit_of(_cell(rows[0], other)):
-            cause = (
-                f"column {shown(other.heading)} has no unit, while {shown(stated.heading)} is not in metres"
-            )
-            raise RowError(header.number, f"{cause}; give both a unit")
-
-
-def _sites(rows: list[Row], columns: Mapping[str, Column], delimiter: str, mark: str | None) -> Sites:
+def _sites(rows: list[Row], columns: Mapping[str, Column], delimiter: str, mark: str | None) -> list[Site]:
     numeric = [column for role, column in columns.items() if role != "name"]
-    readings = {
-        (row, column.role): _readings(rows[row], column)
-        for row in range(len(rows))
-        for column in numeric
-        if column.role != "size" or _cell(rows[row], column)
-    }
-    unit_stated = {column.role: _check_units(rows, column) for column in numeric}
-    marks = {mark} if mark else {next(iter(values)) for values in readings.values() if len(values) == 1}
-
-    def value(index: int, role: str) -> float:
-        try:
-            return _settle(readings[index, role], marks, delimiter, insist=mark is not None)
-        except ValueError as error:
-            raise RowError(
-                rows[index].number, f"{role}: {shown(_cell(rows[index], columns[role]))} {error}"
-            ) from None
-
-    first, second = _axes(columns)
-    sites = [
-        Site(
-            row=row.number,
-            name=_cell(row, columns.get("name")).replace("\u00a0", " ") or None,
-            place=(value(index, first), value(index, second)),
-            data_mbit=value(index, "size") if (index, "size") in readings else None,
-        )
-        for index, row in enumerate(rows)
+    readings = [
+        {
+            column.role: _readings(row, column)
+            for column in numeric
+            if column.role != "size" or row.cell(column)
+        }
+        for row in rows
     ]
-    for site in sites:
-        _check_site(site, last=site is sites[-1])
-    return Sites(sites, first == "latitude", unit_stated[first] or unit_stated[second])
+    shown_marks = {next(iter(values)) for cells in readings for values in cells.values() if len(values) == 1}
+    sites = []
+    for row, cells in zip(rows, readings):
+        numbers = {}
+        for role, values in cells.items():
+            try:
+                numbers[role] = _settle(values, mark, shown_marks, delimiter)
+            except ValueError as error:
+                raise RowError(row.number, f"{role}: {shown(row.cell(columns[role]))} {error}") from None
+        name = row.cell(columns.get("name")).replace("\u00a0", " ")
+        first, second = (numbers[role] for role in _axes(columns))
+        sites.append(Site(row.number, name or None, (first, second), numbers.get("size")))
+        _check_site(sites[-1], last=row is rows[-1])
+    return sites
 
 
 def _readings(row: Row, column: Column) -> Readings:
     try:
-        return read_cell(_cell(row, column), column)
+        return read_cell(row.cell(column), column)
     except ValueError as error:
         raise RowError(row.number, f"{column.role}: {error}") from None
 
 
-def _check_units(rows: list[Row], column: Column) -> bool:
-    """Refuse a bare number among others in km or MB. Return whether the column states a unit."""
-    if column.scale is not None or column.role in GEOGRAPHIC:
-        return True
-    cells = [(row, unit_of(cell)) for row in rows if (cell := _cell(row, column))]
-    bare = next((row for row, unit in cells if not unit), None)
-    for row, unit in cells:
-        if bare and unit and units.scale(column.role, unit) != 1:
-            cause = f"{shown(_cell(bare, column))} has no unit, while row {row.number} is in {unit}"
-            raise RowError(bare.number, f"{column.role}: {cause}; give every cell a unit, or the heading one")
-    return any(unit for _, unit in cells)
-
-
-def _settle(values: Readings, marks: set[str], delimiter: str, insist: bool) -> float:
-    """A cell's one value. `marks` are the decimal marks that the user gave, or that other cells show."""
-    if insist and not marks & values.keys():
-        raise ValueError("is not a number with the decimal mark that --decimal gives")
+def _settle(values: Readings, mark: str | None, shown_marks: set[str], delimiter: str) -> float:
+    """A cell's one value, by the decimal mark that the user gave, or else those that other cells show."""
+    if mark:
+        if mark not in values:
+            raise ValueError("is not a number with the decimal mark that --decimal gives")
+        return values[mark]
     if len(set(values.values())) == 1:
         return next(iter(values.values()))
-    if len(marks) == 1:
-        return values[next(iter(marks))]
-    # Where commas part the cells, a point is the decimal mark; the smaller value is the one that has a mark.
-    if not marks and delimiter == "," and abs(values["."]) < abs(values[","]):
-        return values["."]
+    if len(shown_marks) == 1:
+        return values[next(iter(shown_marks))]
+    # The smaller value takes the cell's own mark for a decimal one, as is safe if that suits the delimiter.
+    own_mark = min(values, key=lambda mark: abs(values[mark]))
+    if not shown_marks and _USUAL_MARK.get(delimiter) == own_mark:
+        return values[own_mark]
     raise ValueError(f"may be {values['.']:g} or {values[',']:g}; pass --decimal point or --decimal comma")
 
 

@@ -7,10 +7,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from uavsense_env.errors import shown
-from uavsense_env.sites.header import is_header
+from uavsense_env.sites.header import Column, coordinate_places
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _TITLE_LINES = 100  # that are not blank, above the header
+_MAX_COLUMNS = 1000  # in which to look for the coordinates
 _MAX_LINE = 20_000  # characters
 
 
@@ -18,12 +19,21 @@ class Row(NamedTuple):
     number: int  # of the line on which it begins, counted from 1
     cells: list[str]
 
+    def cell(self, column: Column | None) -> str:
+        return self.cells[column.place] if column and column.place < len(self.cells) else ""
+
 
 class Table(NamedTuple):
     delimiter: str
     above: list[Row]  # a title, or other remarks
     header: Row
     rows: Iterator[Row]  # those that are not blank
+
+
+class _Header(NamedTuple):
+    start: int  # in the text
+    delimiter: str
+    places: list[int]  # of the columns of coordinates
 
 
 class RowError(ValueError):
@@ -35,34 +45,49 @@ def split_table(text: str, chosen: Mapping[str, str]) -> Table:
     """The delimiter is the one that yields a header, unless a `sep=` line gives it."""
     top = list(islice(re.finditer(r"^[^\w\n]*+\w.*", text, re.MULTILINE), _TITLE_LINES))
     declared = re.fullmatch(r' *"?sep ?=(.)"?[ ,;\t]*', top[0][0], re.IGNORECASE) if top else None
-    for line in top:
-        for delimiter in (declared[1],) if declared else _DELIMITERS:
-            try:
-                header = next(_rows(text[line.start() : line.start() + 2 * _MAX_LINE], delimiter), None)
-            except RowError:
-                continue  # a title may hold a stray quote
-            if header and is_header(header.cells, chosen) and (delimiter != " " or _is_bare(header.cells)):
-                above = [
-                    Row(_line_at(text, title.start()), title[0][:_MAX_LINE].split(delimiter))
-                    for title in top
-                    if title.start() < line.start()
-                ]
-                rows = _rows(text[line.start() :], delimiter, _line_at(text, line.start()))
-                return Table(delimiter, above, next(rows), rows)
-    # The likeliest header is the first line that has several cells.
-    widest = max(top, key=lambda line: min(len(re.findall("[,;\t|]", line[0][:_MAX_LINE])), 2), default=None)
-    raise RowError(
-        _line_at(text, widest.start()) if widest else 1,
-        "expected a header with columns x and y, or latitude and longitude, "
-        f"not {shown(widest[0] if widest else text)}; add one, or give your headings as in --column x=HEADING",
-    )
+    header = _find_header(text, top, (declared[1],) if declared else _DELIMITERS, chosen)
+    if header is None:
+        # The likeliest header is the first line that has several cells.
+        line = max(top, key=lambda line: len(re.split("[,;\t|]", line[0], maxsplit=2)), default=None)
+        raise RowError(
+            _line_at(text, line.start()) if line else 1,
+            "expected a header with columns x and y, or latitude and longitude, "
+            f"not {shown(line[0] if line else text)}; add one, or give your headings as in --column x=HEADING",
+        )
+    above = [
+        Row(
+            _line_at(text, line.start()),
+            [cell.strip() for cell in line[0][:_MAX_LINE].split(header.delimiter)],
+        )
+        for line in top
+        if line.start() < header.start
+    ]
+    rows = _rows(text[header.start :], header.delimiter, _line_at(text, header.start))
+    return Table(header.delimiter, above, next(rows), rows)
 
 
-def _is_bare(cells: list[str]) -> bool:
-    """Whether words between spaces may be headings, and are not a title such as "Sites with x and y"."""
-    return all(cell.isidentifier() or re.fullmatch(r"\w+[(\[]\w+[)\]]", cell) for cell in cells if cell) and (
-        {"and", "in", "of", "with", "by"}.isdisjoint(map(str.lower, cells))
-    )
+def _find_header(
+    text: str, lines: list[re.Match[str]], delimiters: tuple[str, ...], chosen: Mapping[str, str]
+) -> _Header | None:
+    """A title may name both coordinates too, so the header is the last line that does before the numbers."""
+    header = None
+    for line in lines:
+        if header:
+            cells = _cells_at(text, line.start(), header.delimiter)
+            if sum(bool(re.search(r"\d", cell)) for k, cell in enumerate(cells) if k in header.places) >= 2:
+                break
+        for delimiter in delimiters:
+            if places := coordinate_places(_cells_at(text, line.start(), delimiter), chosen):
+                header = _Header(line.start(), delimiter, places)
+                break
+    return header
+
+
+def _cells_at(text: str, start: int, delimiter: str) -> list[str]:
+    try:
+        return next(_rows(text[start : start + 2 * _MAX_LINE], delimiter), Row(0, [])).cells[:_MAX_COLUMNS]
+    except RowError:
+        return []  # a title may hold a stray quote
 
 
 def _line_at(text: str, position: int) -> int:

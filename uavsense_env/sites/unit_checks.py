@@ -1,0 +1,52 @@
+"""A bare number is in metres or Mbit. These checks refuse one where the table hints at another unit."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+from uavsense_env.errors import shown
+from uavsense_env.sites import units
+from uavsense_env.sites.header import GEOGRAPHIC, METRIC, Column
+from uavsense_env.sites.numbers import unit_of
+from uavsense_env.sites.table import Row, RowError, Table
+
+_UNIT_IN_TITLE = re.compile(r"(?:\bin |\bunits?\W+|[(\[])([a-z]+)", re.IGNORECASE)
+
+
+def states_unit(rows: list[Row], column: Column) -> bool:
+    return column.scale is not None or any(unit_of(row.cell(column)) for row in rows)
+
+
+def check_bare_numbers(table: Table, rows: list[Row], columns: Mapping[str, Column]) -> None:
+    for role, column in columns.items():
+        if role in ("name", *GEOGRAPHIC) or column.scale is not None:
+            continue
+        bare = next((row for row in rows if row.cell(column) and not unit_of(row.cell(column))), None)
+        if bare is None:
+            continue
+        kin = [columns[axis] for axis in METRIC] if role in METRIC else [column]
+        hints = [
+            f"column {shown(other.heading)} has another" for other in kin if other.scale not in (None, 1)
+        ]
+        hints += (
+            f"row {number} has {unit}" for number, unit in _mentions(table, rows, kin) if _differs(role, unit)
+        )
+        if hints:
+            cause = f"{shown(bare.cell(column))} has no unit, while {hints[0]}"
+            raise RowError(bare.number, f"{role}: {cause}; give the heading a unit, or every cell")
+
+
+def _mentions(table: Table, rows: list[Row], kin: list[Column]) -> Iterator[tuple[int, str]]:
+    """What may be units, with their rows: in a title, after other numbers, or in a column of units."""
+    for row in table.above:
+        yield from ((row.number, word) for word in _UNIT_IN_TITLE.findall(" ".join(row.cells)))
+    of_units = [k for k, heading in enumerate(table.header.cells) if re.search(r"(?i)units?\b", heading)]
+    for row in rows:
+        yield from ((row.number, unit) for column in kin if (unit := unit_of(row.cell(column))))
+        yield from ((row.number, row.cells[k]) for k in of_units if k < len(row.cells))
+
+
+def _differs(role: str, unit: str) -> bool:
+    try:
+        return units.scale(role, unit) != 1
+    except ValueError:
+        return role == "size" and units.is_data_unit(unit)
