@@ -18,7 +18,7 @@ from uavsense_baselines.anneal.state import (
     Search,
 )
 from uavsense_baselines.geometry import mast
-from uavsense_baselines.itsso.legs import MARGIN_STEPS
+from uavsense_baselines.itsso.legs import margin_m
 from uavsense_baselines.plan import Plan
 from uavsense_env.kernel.constants import Record, constants
 from uavsense_env.kernel.jit import kernel
@@ -76,7 +76,7 @@ def shorten(mission: Mission, plan: Plan, seed: int) -> Iterator[tuple[int, Plan
     """Search for ever shorter plans. After each batch, yield the moves spent so far and the best plan."""
     net, arrays = constants(mission.network), mission.arrays()
     status = np.zeros(1, STATUS)[0]
-    status["key"], status["margin_m"] = seed, MARGIN_STEPS * min(net["step_m"], net["diagonal_m"])
+    status["key"], status["margin_m"] = seed, margin_m(net)
     status["send_share"] = 2 * plan.sensing.sum() / plan.sending.sum()
     status["P"] = list(PARAMS.values())
     tasks, best = _tasks(net, arrays, status["margin_m"]), _stops(net, arrays, plan)
@@ -97,11 +97,11 @@ def shorten(mission: Mission, plan: Plan, seed: int) -> Iterator[tuple[int, Plan
             yield spent, plan
 
 
-def _tasks(net: Record, mission: MissionArrays, margin_m: float) -> np.ndarray:
+def _tasks(net: Record, mission: MissionArrays, spare_m: float) -> np.ndarray:
     tasks = np.zeros(len(mission.task_xy), TASK)
     tasks["x"], tasks["y"] = mission.task_xy.T
     # A group that must all sense from overhead has no margin to give, and needs none.
-    overhead = evidence(net, net["min_altitude_m"] + margin_m) * (1 - 1e-11)
+    overhead = evidence(net, net["min_altitude_m"] + spare_m) * (1 - 1e-11)
     groups = np.bincount(mission.visit_task, minlength=len(tasks))
     tasks["needed"] = np.minimum(net["evidence_needed"], groups * overhead)
     return tasks
