@@ -11,7 +11,7 @@ from gymnasium.error import ResetNeeded
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.files import PathLike
 from uavsense_env.flight import Slot
-from uavsense_env.kernel.batch import OUTCOME, SAME_STEP, STAY, reset_worlds, step_worlds
+from uavsense_env.kernel.batch import OUTCOME, SAME_STEP, STAY, Step, reset_worlds, step_worlds
 from uavsense_env.kernel.constants import constants
 from uavsense_env.kernel.slot import ACTION_WIDTH
 from uavsense_env.kernel.state import NONE, allocate
@@ -148,20 +148,13 @@ class Simulator:
         if autoreset == SAME_STEP and not self.final_observations.size:
             self.final_observations = np.empty(self._shape, np.float32)
         actions = actions.reshape(self.n_worlds, self.n_uavs, ACTION_WIDTH)
-        claimed = np.zeros(1, np.int64)
-        arguments = (
-            self.batch,
-            claimed,
-            autoreset,
-            actions,
-            observations,
-            self.final_observations,
-            self.outcomes,
+        step = Step(
+            autoreset, actions, observations, self.final_observations, self.outcomes, np.zeros(1, np.int64)
         )
         if self.threads == 1:
-            step_worlds(*arguments)
+            step_worlds(self.batch, step)
         else:
-            run_together(step_worlds, arguments, self.threads)
+            run_together(step_worlds, (self.batch, step), self.threads)
         return observations
 
     def observe(self) -> np.ndarray:

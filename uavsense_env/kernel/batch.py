@@ -1,13 +1,12 @@
 """The kernel's entry points, which reset and step a batch's worlds."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
 from uavsense_env.kernel.begin import begin_episode
-from uavsense_env.kernel.constants import Record
 from uavsense_env.kernel.jit import internal, kernel
 from uavsense_env.kernel.observe import observe
 from uavsense_env.kernel.slot import play_slot
@@ -44,14 +43,14 @@ def all_finite(values: np.ndarray) -> bool:
 
 
 @kernel
-def _observe_world(batch: Batch, b: int, out: np.ndarray) -> None:
-    world = world_at(batch, b)
+def _observe_world(batch: Batch, b: int, lender: int, out: np.ndarray) -> None:
+    world = world_at(batch, b, lender)
     world.episode.potential = observe(world, out)
 
 
 @kernel
-def _play_world(batch: Batch, b: int, action: np.ndarray) -> None:
-    play_slot(world_at(batch, b), action)
+def _play_world(batch: Batch, b: int, lender: int, action: np.ndarray) -> None:
+    play_slot(world_at(batch, b, lender), action)
 
 
 @kernel
@@ -60,54 +59,45 @@ def reset_worlds(batch: Batch, chosen: np.ndarray, observations: np.ndarray) -> 
     for b in range(len(chosen)):
         if chosen[b]:
             begin_episode(batch, b)
-        _observe_world(batch, b, observations[b])
+        _observe_world(batch, b, 0, observations[b])
+
+
+class Step(NamedTuple):
+    """What goes into one step of a batch, and where its results go."""
+
+    autoreset: int
+    actions: np.ndarray  # (B, M, ACTION_WIDTH) float32
+    observations: np.ndarray  # (B, M · ROW_WIDTH) float32
+    final_observations: np.ndarray  # the same; used only under SAME_STEP
+    outcomes: np.ndarray  # (B,) OUTCOME
+    claimed: np.ndarray  # (1,) int64: how many worlds the threads have taken, from 0
 
 
 @internal
-def _step_world(
-    batch: Batch,
-    b: int,
-    autoreset: int,
-    action: np.ndarray,
-    out: np.ndarray,
-    final: np.ndarray,
-    outcome: Record,
-) -> None:
-    episode = batch.episodes[b]
+def _step_world(batch: Batch, step: Step, b: int, lender: int) -> None:
+    episode, outcome = batch.episodes[b], step.outcomes[b]
     before, ended = episode.potential, episode.terminated or episode.truncated
     if not ended:
-        _play_world(batch, b, action)
-    elif autoreset == NEXT_STEP:
+        _play_world(batch, b, lender, step.actions[b])
+    elif step.autoreset == NEXT_STEP:
         begin_episode(batch, b)
     outcome.slot, outcome.terminated, outcome.truncated = episode.slot, episode.terminated, episode.truncated
-    restart = autoreset == SAME_STEP and (episode.terminated or episode.truncated)
-    _observe_world(batch, b, final if restart else out)
+    restart = step.autoreset == SAME_STEP and (episode.terminated or episode.truncated)
+    _observe_world(batch, b, lender, step.final_observations[b] if restart else step.observations[b])
     outcome.reward = 0.0 if ended else episode.shaping * (episode.gamma * episode.potential - before) - 1
     if restart:
         begin_episode(batch, b)
-        _observe_world(batch, b, out)
+        _observe_world(batch, b, lender, step.observations[b])
 
 
 @kernel
-def step_worlds(
-    batch: Batch,
-    claimed: np.ndarray,
-    autoreset: int,
-    actions: np.ndarray,
-    observations: np.ndarray,
-    final_observations: np.ndarray,
-    outcomes: np.ndarray,
-) -> None:
-    """Play a slot in every world. `final_observations` is written only under SAME_STEP.
-
-    Threads may share the work: each takes the next few worlds from the counter `claimed`, which starts at 0.
-    """
-    count = len(outcomes)
+def step_worlds(batch: Batch, step: Step) -> None:
+    """Play a slot in every world. Several threads may call this at once, and then share the work."""
+    count = len(step.outcomes)
     share = max(1, count // _SHARES)
     while True:
-        first = _fetch_and_add(claimed, share)
+        first = _fetch_and_add(step.claimed, share)
         if first >= count:
             return
         for b in range(first, min(first + share, count)):
-            final = final_observations[b] if autoreset == SAME_STEP else observations[b]
-            _step_world(batch, b, autoreset, actions[b], observations[b], final, outcomes[b])
+            _step_world(batch, step, b, first)

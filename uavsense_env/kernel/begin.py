@@ -6,8 +6,9 @@ from uavsense_env.kernel.channel import rate_mbit
 from uavsense_env.kernel.generate import draw_mission
 from uavsense_env.kernel.jit import internal, kernel
 from uavsense_env.kernel.rng import derived_seed
-from uavsense_env.kernel.slot import look_ahead, update_rates, update_reach
-from uavsense_env.kernel.state import FIRST_TASK, NONE, Batch, World, world_at
+from uavsense_env.kernel.sight import show_demand, show_place
+from uavsense_env.kernel.slot import look_ahead, update_rates
+from uavsense_env.kernel.state import NONE, Batch, World, world_at
 from uavsense_env.limits import MAX_SLOTS
 
 _SLOT_LIMIT_MARGIN = 2.0
@@ -16,7 +17,7 @@ _SLOT_LIMIT_MARGIN = 2.0
 @kernel
 def begin_episode(batch: Batch, b: int) -> None:
     """Start world b's next episode: on a new random mission, or on its fixed one again."""
-    world = world_at(batch, b)
+    world = world_at(batch, b, b)
     net, episode, mission = world.net, world.episode, world.mission
     later = episode.episodes > 0
     episode.seed = derived_seed(episode.first_seed, episode.episodes) if later else episode.first_seed
@@ -25,15 +26,13 @@ def begin_episode(batch: Batch, b: int) -> None:
     episode.terminated = episode.truncated = False
     if episode.uavs_per_task:
         draw_mission(net, episode.seed, episode.data_mbit, mission, world.scratch)
-    tasks = world.tasks[FIRST_TASK:]
-    for j in range(len(tasks)):
-        task = tasks[j]
-        task.x, task.y, task.data_mbit = mission.task_xy[j, 0], mission.task_xy[j, 1], mission.data_mbit[j]
+    for task in world.tasks:
         task.evidence, task.waiting = 0.0, 0
     for j in mission.visit_task:
-        tasks[j].waiting += 1
-    for task in tasks:
-        update_reach(net, task)
+        world.tasks[j].waiting += 1
+    for j in range(len(world.tasks)):
+        show_place(world, j)
+        show_demand(world, j)
     for i in range(len(world.uavs)):
         _place(world, i)
     update_rates(world)

@@ -121,9 +121,14 @@ def sqrt(builder: Any, a: Any) -> Any:
 
 
 @_operation()
-def shifted(builder: Any, first: Any, a: Any) -> Any:
-    """(first, a0, a1, a2)."""
-    return _shuffle(builder, first, a, [0, 4, 5, 6])
+def shifted(builder: Any, new: Any, a: Any) -> Any:
+    """(new, a0, a1, a2)."""
+    return _shuffle(builder, new, a, [0, 4, 5, 6])
+
+
+@_operation(types.float32)
+def first(builder: Any, a: Any) -> Any:
+    return builder.extract_element(a, _INDEX(0))
 
 
 @_operation(types.float32)

@@ -3,16 +3,15 @@
 Each of a UAV's next four tasks has a lane. A lane with no task points at a blank one, so nothing branches.
 """
 
-import math
-
 import numpy as np
 
 from uavsense_env.kernel.constants import Record
 from uavsense_env.kernel.fading import faded_rate_mbit, fading_key
-from uavsense_env.kernel.fastmath import clamp, greater, lesser
-from uavsense_env.kernel.jit import inline, internal
+from uavsense_env.kernel.fastmath import clamp, greater
+from uavsense_env.kernel.jit import internal
 from uavsense_env.kernel.lanes import (
     Lanes,
+    first,
     if_less,
     largest,
     load,
@@ -23,44 +22,21 @@ from uavsense_env.kernel.lanes import (
     store,
     transposed,
 )
-from uavsense_env.kernel.slot import is_active, is_ready, squared_distance_m2
-from uavsense_env.kernel.state import FIRST_TASK, World
+from uavsense_env.kernel.sight import held, length_per_m
+from uavsense_env.kernel.slot import evidence_here, is_active, is_ready, next_task, suffices
+from uavsense_env.kernel.state import World
 from uavsense_env.observation import COUNT, LENGTH_STEPS, LIMIT, LOOKAHEAD, ROW, ROW_WIDTH, STEP_M, TIME_SLOTS
 
 f32 = np.float32
 _FAR = f32(np.inf)
 _LIMIT = f32(LIMIT)
-
-
-@inline
-def _held(value: float) -> np.float32:
-    return lesser(f32(value), _LIMIT)
+_ROUNDING = 2e-6  # of the airspace's diagonal: well above the error of a float32 distance
 
 
 @internal
-def _per_m(net: Record) -> float:
-    return 1 / (LENGTH_STEPS * net.step_m)
-
-
-@internal
-def _refresh(world: World, j: int) -> None:
-    """Put task j into the observation's units."""
-    net, task = world.net, world.tasks[j]
-    per_m, needed = _per_m(net), greater(net.evidence_needed - task.evidence, 0.0)
-    task.place[0], task.place[1] = task.x * per_m, task.y * per_m
-    task.place[2] = _held(math.sqrt(task.x**2 + task.y**2) * per_m)
-    task.place[3] = (j - FIRST_TASK + 1) / world.episode.n_tasks
-    task.demand[0] = _held(task.data_mbit / net.peak_mbit)
-    task.demand[1] = _held(needed / greater(net.evidence_max, 1e-300))
-    task.demand[2] = _held(task.reach_m * per_m)
-    task.demand[3] = _held((task.waiting - 1) / COUNT)
-    task.changed = False
-
-
-@internal
-def _describe_tasks(row: Record, uav: Record, tasks: np.ndarray, x: f32, y: f32, z: f32) -> f32:
-    """Fill the task columns, and return how far the UAV is out of reach of the furthest."""
-    a, b, c, d = tasks[uav.task[0]], tasks[uav.task[1]], tasks[uav.task[2]], tasks[uav.task[3]]
+def _describe_tasks(row: Record, uav: Record, sights: np.ndarray, x: f32, y: f32, z: f32) -> Lanes:
+    """Fill the task columns, and return how far the UAV is out of reach of each task."""
+    a, b, c, d = sights[uav.ahead[0]], sights[uav.ahead[1]], sights[uav.ahead[2]], sights[uav.ahead[3]]
     task_x, task_y, bs_distance, task_id = transposed(
         load(a.place), load(b.place), load(c.place), load(d.place)
     )
@@ -79,37 +55,42 @@ def _describe_tasks(row: Record, uav: Record, tasks: np.ndarray, x: f32, y: f32,
     store(row.task_evidence, evidence)
     store(row.task_reach, reach)
     store(row.task_mates, mates)
-    return largest(maximum(distance - reach, 0))
+    return distance - reach
 
 
 @internal
 def _describe_fleet(world: World, rows: np.ndarray) -> tuple[f32, f32]:
     """Fill the columns that depend on one UAV alone. Return the largest and the mean `work_left`."""
-    net, tasks = world.net, world.tasks
-    per_m, per_mbit, time_per_mbit = (
-        _per_m(net),
-        1 / net.peak_mbit,
-        1 / (world.episode.typical_mbit * TIME_SLOTS),
-    )
-    latest, total = f32(0), f32(0)
+    net = world.net
+    per_m, per_mbit = length_per_m(net), 1 / net.peak_mbit
+    time_per_mbit = 1 / (world.episode.typical_mbit * TIME_SLOTS)
+    doubt = f32(_ROUNDING * net.diagonal_m * per_m)
+    latest, total, in_doubt = f32(0), f32(0), False
     for i in range(len(world.uavs)):
-        row, uav, x_m, y_m, z_m = rows[i], world.uavs[i], world.x[i], world.y[i], world.z[i]
-        x, y, z = f32(x_m * per_m), f32(y_m * per_m), f32(z_m * per_m)
-        forced = _describe_tasks(row, uav, tasks, x, y, z) * f32(LENGTH_STEPS / TIME_SLOTS)
-        work = _held(f32((uav.backlog_mbit + uav.unsensed_mbit) * time_per_mbit) + forced)
-        following = tasks[uav.task[0]]
-        row.can_sense = is_ready(uav) & (
-            squared_distance_m2(following, x_m, y_m, z_m) <= following.reach_m**2
-        )
-        row.active, row.tasks_left, row.work_left = (
-            is_active(uav),
-            _held(f32(uav.tasks_left) * f32(1 / COUNT)),
-            work,
-        )
-        row.x, row.y, row.z = clamp(x, -_LIMIT, _LIMIT), clamp(y, -_LIMIT, _LIMIT), _held(z)
-        row.backlog, row.rate = _held(uav.backlog_mbit * per_mbit), _held(world.rate_mbit[i] * per_mbit)
-        latest, total = greater(latest, work), total + work
+        row, uav = rows[i], world.uavs[i]
+        x, y, z = f32(world.x[i] * per_m), f32(world.y[i] * per_m), f32(world.z[i] * per_m)
+        beyond = _describe_tasks(row, uav, world.sights, x, y, z)
+        forced = largest(maximum(beyond, 0)) * f32(LENGTH_STEPS / TIME_SLOTS)
+        work = held(f32((uav.backlog_mbit + uav.unsensed_mbit) * time_per_mbit) + forced)
+        row.can_sense = uav.can_sense = is_ready(uav) & (first(beyond) < doubt)
+        in_doubt |= uav.can_sense & (first(beyond) > -doubt)
+        row.active, row.tasks_left = is_active(uav), held(f32(uav.tasks_left) * f32(1 / COUNT))
+        row.x, row.y, row.z = clamp(x, -_LIMIT, _LIMIT), clamp(y, -_LIMIT, _LIMIT), held(z)
+        row.backlog, row.rate = held(uav.backlog_mbit * per_mbit), held(world.rate_mbit[i] * per_mbit)
+        row.work_left, latest, total = work, greater(latest, work), total + work
+    if in_doubt:
+        _settle_can_sense(world, rows)
     return latest, total / f32(len(world.uavs))
+
+
+@internal
+def _settle_can_sense(world: World, rows: np.ndarray) -> None:
+    """Ask the rule itself, when a UAV is too near the edge of its reach for float32 to tell."""
+    for i in range(len(world.uavs)):
+        if world.uavs[i].can_sense:
+            j = next_task(world, i)
+            granted = suffices(world.net, world.tasks[j], evidence_here(world, i, j))
+            rows[i].can_sense = world.uavs[i].can_sense = granted
 
 
 @internal
@@ -127,16 +108,19 @@ def _best_other(task: Record, own: Lanes) -> Lanes:
 @internal
 def _describe_mates(world: World, rows: np.ndarray, latest: f32) -> None:
     """Each task keeps its two best offers, so that a UAV finds the best one that is not its own."""
-    tasks = world.tasks
+    tasks = world.offers
+    for j in range(len(tasks)):
+        store(tasks[j].best, _FAR)
+        store(tasks[j].second, _FAR)
     for i in range(len(world.uavs)):
         offers = _offers(rows[i])
         for k in range(LOOKAHEAD):
-            task = tasks[world.uavs[i].task[k]]
+            task = tasks[world.uavs[i].ahead[k]]
             best, second = load(task.best), load(task.second)
             store(task.best, minimum(best, offers[k]))
             store(task.second, minimum(second, maximum(best, offers[k])))
     for i in range(len(world.uavs)):
-        row, ahead = rows[i], world.uavs[i].task
+        row, ahead = rows[i], world.uavs[i].ahead
         a, b, c, d = _offers(row)
         distance, cost, work, _ = transposed(
             _best_other(tasks[ahead[0]], a),
@@ -152,15 +136,15 @@ def _describe_mates(world: World, rows: np.ndarray, latest: f32) -> None:
 
 @internal
 def _describe_network(world: World, rows: np.ndarray, latest: f32) -> None:
-    net, per_m = world.net, _per_m(world.net)
+    net, per_m = world.net, length_per_m(world.net)
     backlogs, owed_mbit = 0, 0.0
     for i in range(len(world.uavs)):
         backlogs += world.uavs[i].backlog_mbit > 0
         owed_mbit += world.uavs[i].backlog_mbit + world.uavs[i].unsensed_mbit
-    radio_load = _held(backlogs / net.subcarriers)
-    radio_work = _held(owed_mbit / (world.episode.typical_mbit * net.subcarriers * TIME_SLOTS))
-    step, floor = _held(net.step_m / STEP_M), _held(net.min_altitude_m * per_m)
-    bs_height, sensing_range = _held(net.bs_height_m * per_m), _held(per_m / net.decay_per_m)
+    radio_load = held(backlogs / net.subcarriers)
+    radio_work = held(owed_mbit / (world.episode.typical_mbit * net.subcarriers * TIME_SLOTS))
+    step, floor = held(net.step_m / STEP_M), held(net.min_altitude_m * per_m)
+    bs_height, sensing_range = held(net.bs_height_m * per_m), held(per_m / net.decay_per_m)
     for i in range(len(world.uavs)):
         row = rows[i]
         row.lateness, row.radio_load, row.radio_work = row.work_left - latest, radio_load, radio_work
@@ -168,20 +152,12 @@ def _describe_network(world: World, rows: np.ndarray, latest: f32) -> None:
     if net.fading:
         for i in range(len(world.uavs)):
             key = fading_key(world.episode.seed, world.episode.slot + 1, i)
-            rows[i].rate = _held(
-                faded_rate_mbit(net, world.x[i], world.y[i], world.z[i], key) / net.peak_mbit
-            )
+            rows[i].rate = held(faded_rate_mbit(net, world.x[i], world.y[i], world.z[i], key) / net.peak_mbit)
 
 
 @internal
 def observe(world: World, out: np.ndarray) -> float:
     """Fill the flat observation `out`, and return the potential that the shaped reward uses."""
-    for j in range(len(world.tasks)):
-        task = world.tasks[j]
-        store(task.best, _FAR)
-        store(task.second, _FAR)
-        if task.changed:
-            _refresh(world, j)
     rows = out.view(ROW)
     latest, mean = _describe_fleet(world, rows)
     _describe_mates(world, rows, latest)

@@ -9,7 +9,8 @@ from uavsense_env.kernel.constants import Record
 from uavsense_env.kernel.fading import faded_rate_mbit, fading_key
 from uavsense_env.kernel.fastmath import clamp, greater
 from uavsense_env.kernel.jit import inline, internal
-from uavsense_env.kernel.sensing import evidence, least_evidence, reach_m
+from uavsense_env.kernel.sensing import evidence, least_evidence
+from uavsense_env.kernel.sight import show_demand
 from uavsense_env.kernel.state import FIRST_TASK, NONE, World
 from uavsense_env.observation import LOOKAHEAD
 
@@ -18,7 +19,6 @@ VX, VY, VZ, BID, SENSE = range(5)
 ACTION_WIDTH = 5
 
 ONE_BIT_MBIT = 1e-6
-_REACH_MARGIN = 1.000001  # a request from further than this times the reach needs no exact test
 
 
 @inline
@@ -51,21 +51,27 @@ def is_ready(uav: Record) -> bool:
 
 
 @internal
-def squared_distance_m2(task: Record, x: float, y: float, z: float) -> float:
-    return (task.x - x) ** 2 + (task.y - y) ** 2 + z * z
+def next_task(world: World, i: int) -> int:
+    return world.mission.visit_task[world.uavs[i].next_visit]
 
 
 @internal
-def update_reach(net: Record, task: Record) -> None:
-    wanted = least_evidence(net, task.evidence, task.waiting)
-    task.reach_m = clamp(reach_m(net, wanted), net.min_altitude_m, net.diagonal_m)
-    task.changed = True
+def evidence_here(world: World, i: int, j: int) -> float:
+    """What UAV i would add to task j from where it is."""
+    dx, dy = world.mission.task_xy[j, 0] - world.x[i], world.mission.task_xy[j, 1] - world.y[i]
+    return evidence(world.net, math.sqrt(dx * dx + dy * dy + world.z[i] * world.z[i]))
+
+
+@internal
+def suffices(net: Record, task: Record, gained: float) -> bool:
+    """Whether the task can still succeed if its next member adds `gained`."""
+    return gained >= least_evidence(net, task.evidence, task.waiting)
 
 
 @internal
 def look_ahead(uav: Record, visit_task: np.ndarray) -> None:
     for k in range(LOOKAHEAD):
-        uav.task[k] = FIRST_TASK + visit_task[uav.next_visit + k] if k < uav.tasks_left else k
+        uav.ahead[k] = FIRST_TASK + visit_task[uav.next_visit + k] if k < uav.tasks_left else k
 
 
 @internal
@@ -75,25 +81,27 @@ def _clipped(value: np.float32) -> float:
 
 @internal
 def _sense(world: World, action: np.ndarray) -> None:
-    """Grant, in UAV order, each request after which the task can still succeed."""
+    """Grant, in UAV order, each request after which the task can still succeed.
+
+    A team-mate's sensing only ever asks more of the others, so a UAV without `can_sense` need not be tried.
+    """
     for i in range(len(world.uavs)):
         uav = world.uavs[i]
         uav.sensed = False
-        task = world.tasks[uav.task[0]]
-        distance_m2 = squared_distance_m2(task, world.x[i], world.y[i], world.z[i])
-        if (action[i, SENSE] > 0) & is_ready(uav) & (distance_m2 <= (task.reach_m * _REACH_MARGIN) ** 2):
-            gained = evidence(world.net, math.sqrt(distance_m2))
-            if gained >= least_evidence(world.net, task.evidence, task.waiting):
+        if action[i, SENSE] * uav.can_sense > 0:
+            j = next_task(world, i)
+            task, gained = world.tasks[j], evidence_here(world, i, j)
+            if suffices(world.net, task, gained):
                 task.evidence += gained
                 task.waiting -= 1
-                update_reach(world.net, task)
-                uav.sensed, uav.backlog_mbit = True, task.data_mbit
+                uav.sensed, uav.backlog_mbit = True, world.mission.data_mbit[j]
                 uav.next_visit += 1
                 uav.tasks_left -= 1
                 uav.unsensed_mbit = (
-                    greater(uav.unsensed_mbit - task.data_mbit, 0.0) if uav.tasks_left else 0.0
+                    greater(uav.unsensed_mbit - uav.backlog_mbit, 0.0) if uav.tasks_left else 0.0
                 )
                 look_ahead(uav, world.mission.visit_task)
+                show_demand(world, j)
 
 
 @internal

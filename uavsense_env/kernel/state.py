@@ -47,31 +47,24 @@ UAV = np.dtype(
         ("tasks_left", np.int32),
         ("subcarrier", np.int32),  # in the last slot, or NONE
         ("sensed", np.bool_),  # in the last slot
-        ("task", np.uint16, (LOOKAHEAD,)),  # its next tasks, made up with blank ones
+        ("can_sense", np.bool_),  # as last observed
+        ("ahead", np.uint16, (LOOKAHEAD,)),  # the sights of its next tasks, made up with blank ones
     ],
     align=True,
 )
 
-TASK = np.dtype(
+TASK = np.dtype([("evidence", np.float64), ("waiting", np.int64)])  # `waiting` members are yet to sense
+
+SIGHT = np.dtype(
     [
-        # In the observation's units, and stale while `changed` is set.
         ("place", np.float32, (4,)),  # x, y, distance to the BS, id
         ("demand", np.float32, (4,)),  # data, evidence needed, reach, team-mates
-        ("best", np.float32, (4,)),  # the best and second-best offers of its members
-        ("second", np.float32, (4,)),
-        ("x", np.float64),
-        ("y", np.float64),
-        ("data_mbit", np.float64),
-        ("evidence", np.float64),
-        ("reach_m", np.float64),  # the next member may sense from this far off
-        ("waiting", np.int32),  # members yet to sense
-        ("changed", np.bool_),
-    ],
-    align=True,
+    ]
 )
-
-# A world's tasks begin with blank ones, which stay all zeros. Task j of the mission is at FIRST_TASK + j.
+# A world's sights begin with blank ones, which stay all zeros. Task j's is at FIRST_TASK + j.
 FIRST_TASK = LOOKAHEAD
+
+OFFERS = np.dtype([("best", np.float32, (4,)), ("second", np.float32, (4,))])  # of a task's members
 
 
 class Batch(NamedTuple):
@@ -85,7 +78,9 @@ class Batch(NamedTuple):
     position: np.ndarray  # (B, 3, M) float64: each axis is contiguous, so that the channel vectorises
     rate_mbit: np.ndarray  # (B, M) float64: what a subcarrier carried, or would have, in the last slot
     uavs: np.ndarray  # (B, M) UAV
-    tasks: np.ndarray  # (B, FIRST_TASK + N) TASK
+    tasks: np.ndarray  # (B, N) TASK
+    sights: np.ndarray  # (B, FIRST_TASK + N) SIGHT
+    offers: np.ndarray  # (B, FIRST_TASK + N) OFFERS: this and the next keep nothing between calls
     scratch: np.ndarray  # (B, 2 M + V) int64
 
 
@@ -100,7 +95,9 @@ class World(NamedTuple):
     z: np.ndarray  # (M,)
     rate_mbit: np.ndarray  # (M,)
     uavs: np.ndarray  # (M,)
-    tasks: np.ndarray  # (FIRST_TASK + N,)
+    tasks: np.ndarray  # (N,)
+    sights: np.ndarray  # (FIRST_TASK + N,)
+    offers: np.ndarray  # (FIRST_TASK + N,)
     scratch: np.ndarray
 
 
@@ -117,14 +114,19 @@ def allocate(n_worlds: int, n_uavs: int, n_tasks: int, n_visits: int) -> Batch:
         position=np.zeros((n_worlds, 3, padded)),
         rate_mbit=np.zeros((n_worlds, padded)),
         uavs=np.zeros((n_worlds, n_uavs), UAV),
-        tasks=np.zeros((n_worlds, FIRST_TASK + n_tasks), TASK),
+        tasks=np.zeros((n_worlds, n_tasks), TASK),
+        sights=np.zeros((n_worlds, FIRST_TASK + n_tasks), SIGHT),
+        offers=np.zeros((n_worlds, FIRST_TASK + n_tasks), OFFERS),
         scratch=np.zeros((n_worlds, 2 * n_uavs + n_visits), np.int64),
     )
 
 
 @expanded
-def world_at(batch: Batch, b: int) -> World:
-    """For `kernel` functions only: the views hold no references to the batch's memory."""
+def world_at(batch: Batch, b: int, lender: int) -> World:
+    """World b, with the scratch space of world `lender`: using one for many worlds keeps it in the cache.
+
+    For `kernel` functions only, as the views hold no references to the batch's memory.
+    """
     episode = batch.episodes[b]
     m, n = episode.n_uavs, episode.n_tasks
     visits = n * episode.uavs_per_task if episode.uavs_per_task else batch.first_visit[b, m]
@@ -145,6 +147,8 @@ def world_at(batch: Batch, b: int) -> World:
         position[2][:padded],
         batch.rate_mbit[b][:padded],
         batch.uavs[b][:m],
-        batch.tasks[b][: FIRST_TASK + n],
-        batch.scratch[b],
+        batch.tasks[b][:n],
+        batch.sights[b][: FIRST_TASK + n],
+        batch.offers[lender][: FIRST_TASK + n],
+        batch.scratch[lender],
     )
