@@ -1,9 +1,11 @@
 """The Dask side of `run_jobs`."""
 
+import asyncio
 import logging
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
 import cloudpickle
@@ -12,7 +14,8 @@ from uavsense_bench.jobs import WorkerError
 from uavsense_env.errors import InputError, import_extra
 from uavsense_env.version import __version__
 
-CONNECT_TIMEOUT_S = 8.0
+CONNECT_TIMEOUT_S = 5.0
+_PATIENCE_S = 10.0  # for a scheduler that has answered once
 
 _log = logging.getLogger("uavsense")
 # Jobs seed global generators and read the process's CPU clock, so a worker's threads must take turns.
@@ -23,7 +26,7 @@ def run_on_cluster(
     function: Callable[[Any], Any], items: dict[int, Any], address: str
 ) -> Iterator[tuple[int, Any]]:
     distributed = import_extra("distributed", "dask")
-    with _connect(distributed, address) as client:
+    with _without_dask_tracebacks(), _connect(distributed, address) as client:
         try:
             _comment_on_workers(client, address)
             runner = _runner()
@@ -44,18 +47,47 @@ def run_on_cluster(
             raise WorkerError(f"scheduler {address}: the connection was lost") from error
 
 
+@contextmanager
+def _without_dask_tracebacks() -> Iterator[None]:
+    """A client that loses its scheduler logs pages of them, where our error says it in a line."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_plain)
+
+
 def _connect(distributed: Any, address: str) -> Any:
     if not address.strip():  # Dask would start a cluster of its own
         raise InputError("scheduler: the address is empty; expected one like tcp://HOST:8786")
     try:
-        return distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
-    except OSError as error:
+        with ThreadPoolExecutor(1) as thread:  # in a notebook, this thread's event loop is taken
+            kind = thread.submit(asyncio.run, _identify(distributed, address)).result()
+        if kind == "Scheduler":
+            return distributed.Client(address, timeout=_PATIENCE_S, set_as_default=False)
+    except (OSError, MemoryError) as error:  # Dask takes another protocol's first bytes for a length
         raise InputError(
             f"scheduler: no Dask scheduler answered at {address} within {CONNECT_TIMEOUT_S:g} s; "
             "check the address, and that `dask scheduler` is running there"
         ) from error
     except (ValueError, TypeError) as error:
         raise InputError(f"scheduler: {address!r} is not an address like tcp://HOST:8786: {error}") from error
+    raise InputError(f"scheduler: {address} is a Dask {kind.lower()}; give its scheduler's address")
+
+
+async def _identify(distributed: Any, address: str) -> str:
+    """What is listening. Dask's own time limit ends once a port accepts, and it then waits for ever."""
+    security = distributed.Security().get_connection_args("client")
+    async with (
+        asyncio.timeout(CONNECT_TIMEOUT_S),
+        distributed.rpc(address, connection_args=security) as server,
+    ):
+        return (await server.identity())["type"]
 
 
 def _comment_on_workers(client: Any, address: str) -> None:

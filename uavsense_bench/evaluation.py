@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 
+from uavsense_baselines.analysis import binding_resource
 from uavsense_bench.jobs import run_jobs
 from uavsense_bench.parcel import Parcel
 from uavsense_bench.policies import PolicyLike, policy_name
@@ -51,6 +52,10 @@ def evaluate(
     ]
     if len(set(seeds)) < count:
         raise InputError("seeds: each may appear once, or the intervals would be too narrow")
+    if gap:
+        from uavsense_baselines.bound import check_boundable
+
+        check_boundable(loaded)
     sources = _named(policies)
     if reference is not None and reference not in sources:
         sources[reference] = reference
@@ -78,6 +83,7 @@ def evaluate(
         reference=reference,
         policies={name: scores[name] for name in sources},
         bound=scores.get(None),
+        binding=str(binding_resource(loaded)),
     )
 
 

@@ -84,6 +84,7 @@ class Evaluation(Document):
     reference: str | None = None  # the policy that the others are compared with
     policies: dict[str, Scores]
     bound: Scores | None = None
+    binding: str | None = None  # which resource binds in this scenario, by the paper's analysis
 
     @model_validator(mode="after")
     def _check(self) -> Self:

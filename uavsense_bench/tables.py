@@ -97,4 +97,4 @@ def _notes(evaluation: Evaluation, summaries: dict[str, Summary]) -> list[str]:
                 f"{count * evaluation.scenario.n_tasks:,} tasks missed the real sensing threshold, "
                 f"{evaluation.scenario.sensing_threshold}."
             )
-    return notes
+    return [*notes, evaluation.binding] if evaluation.binding else notes

@@ -110,12 +110,15 @@ def test_a_worker_with_another_release_is_refused(scheduler, monkeypatch):
         list(run_jobs(abs, [1], scheduler=scheduler))
 
 
-def test_an_unreachable_scheduler(uavsense, monkeypatch):
+@pytest.mark.parametrize("listens", [False, True])
+def test_an_unreachable_scheduler(uavsense, monkeypatch, listens):
     assert cluster.CONNECT_TIMEOUT_S <= 10  # with start-up, a user waits under 15 s
     monkeypatch.setattr(cluster, "CONNECT_TIMEOUT_S", 0.2)
-    with closing(socket.socket()) as closed_port:
-        closed_port.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{closed_port.getsockname()[1]}"
+    with closing(socket.socket()) as port:
+        port.bind(("127.0.0.1", 0))
+        if listens:  # and never answers, like a tunnel to a machine that is down
+            port.listen()
+        address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
         ran = uavsense("evaluate", "--policy", "greedy", "--scheduler", address)
     assert (ran.status, ran.err.count("\n")) == (2, 1)
     assert f"no Dask scheduler answered at {address}" in ran.err
