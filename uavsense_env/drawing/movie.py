@@ -4,8 +4,9 @@ import subprocess
 from contextlib import suppress
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageColor
 
+from uavsense_env.drawing.marks import GROUND
 from uavsense_env.drawing.stage import Stage
 from uavsense_env.errors import OutputError, import_extra
 from uavsense_env.files import PathLike, replacing
@@ -27,11 +28,20 @@ def _frame_times(stage: Stage, fps: int) -> np.ndarray:
     return np.concatenate([[0], spread(0, shared, _LONGEST_S), spread(shared, stage.n_slots, _TIME_OUT_S)])
 
 
+def _palette(sample: np.ndarray) -> Image.Image:
+    """A picture's main colours. White and the ground's are set exactly, as quantising would merge them."""
+    image = Image.fromarray(sample).quantize(96, Image.Quantize.FASTOCTREE)
+    found = np.reshape(image.getpalette() or [], (-1, 3))
+    image.putpalette(
+        [255, 255, 255, *ImageColor.getrgb(GROUND), *found[found.min(axis=1) < 240].ravel().tolist()]
+    )
+    return image
+
+
 def save_gif(stage: Stage, path: PathLike) -> None:
     times = _frame_times(stage, _GIF_FPS)
     # With one palette and no dithering, what stands still is stored once.
-    samples = np.vstack([stage.frame(time) for time in np.quantile(times, (0.2, 0.5, 1))])
-    palette = Image.fromarray(samples).quantize(96, Image.Quantize.FASTOCTREE)
+    palette = _palette(np.vstack([stage.frame(time) for time in np.quantile(times, (0.2, 0.5, 1))]))
     frames = (
         Image.fromarray(stage.frame(t)).quantize(palette=palette, dither=Image.Dither.NONE) for t in times
     )

@@ -16,6 +16,8 @@ from uavsense_env.replay import Replay, SlotType
 from uavsense_env.version import __version__
 
 _SCRIPTS = ("flight.js", "canvas.js", "map.js", "timeline.js", "player.js")
+_SPEEDS = (1, 3, 10, 30, 100, 1000)  # in slots a second
+_LONGEST_PLAY_S = 60  # at the speed that the page opens with
 _COLOURS = {
     "ink": style.INK,
     "grey": style.GREY,
@@ -43,10 +45,11 @@ def page_html(replays: Mapping[str, Replay], *, title: str, slot: int = 0, lead:
     """The page for flights over the same tasks. `lead` goes between the title and the player."""
     mission = next(iter(replays.values())).mission
     web = files("uavsense_env.drawing") / "web"
+    shared_slots = marks.shared_slots(replays.values())
     data = {
         "mission": _mission_data(mission),
         "scales": marks.Scales.of(mission)._asdict(),
-        "shared_slots": marks.shared_slots(replays.values()),
+        "shared_slots": shared_slots,
         "recent_slots": marks.RECENT_SLOTS,
         "states": [state.name.lower() for state in marks.State],
         "flights": [_flight_data(replay) for replay in replays.values()],
@@ -62,6 +65,10 @@ def page_html(replays: Mapping[str, Replay], *, title: str, slot: int = 0, lead:
         tasks=zip(mission.tasks, mission.groups(), zip(*map(_last_sensed, replays.values()))),
         slot=slot,
         longest=max(replay.n_slots for replay in replays.values()),
+        speeds=_SPEEDS,
+        first_speed=next(
+            (speed for speed in _SPEEDS[1:] if shared_slots / speed <= _LONGEST_PLAY_S), _SPEEDS[-1]
+        ),
         colours=_COLOURS,
         data=data,
         css=Markup((web / "page.css").read_text("utf-8")),

@@ -41,9 +41,9 @@ class Panel:
         weight = self.scales.weight
         self._route = _line(above, GREY, 0.6 * weight, alpha=0.3)
         self._trail = _line(above, GREY, 1.3 * weight, alpha=0.6)
-        self._beams = _shapes(above, GREEN, alpha=0.28)
+        self._beams = _shapes(above, GREEN, alpha=0.28 * weight)
         self._evidence = _shapes(above, PALE_GREEN)
-        self._links = _line(above, BLUE, 1.1 * weight, alpha=0.75)
+        self._links = _line(above, BLUE, 1.1 * weight, alpha=0.75 * weight**0.5)
         self._uavs = _shapes(above, INK, edge=0.5 * weight)
         self._backlogs = _line(above, VERMILION, 2.2 * weight)
         self._side_links = _line(side, BLUE, 0.7 * weight, alpha=0.5)

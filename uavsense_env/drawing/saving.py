@@ -35,11 +35,12 @@ def save_flights(
             which the shortest flight ends.
         width: Of a still or a movie, in pixels.
     """
-    named = {flights.policy: flights} if isinstance(flights, Flight) else flights
-    if not isinstance(named, Mapping) or not all(isinstance(flight, Flight) for flight in named.values()):
+    if isinstance(flights, Flight):
+        flights = {"flight" if flights.policy == "unknown" else flights.policy: flights}
+    if not isinstance(flights, Mapping) or not all(isinstance(flight, Flight) for flight in flights.values()):
         raise InputError(f"flights must be a Flight, or a dict of them by name, not {shown(flights)}")
-    check_request(path, len(named), slot, width)
-    replays = {str(name): replay_of(mission, flight, name) for name, flight in named.items()}
+    check_request(path, len(flights), slot, width)
+    replays = {str(name): replay_of(mission, flight, name) for name, flight in flights.items()}
     save_replays(replays, path, slot=slot, width=width)
 
 
@@ -73,7 +74,7 @@ def save_replays(
     if slot is not None:
         slot = whole_number("slot", slot, 0, max(lengths))
     if suffix == ".html":
-        title = f"{'Flight' if len(replays) == 1 else 'Flights'} of {', '.join(map(shown_name, replays))}"
+        title = f"Replay: {', '.join(map(shown_name, replays))}"
         write_file(path, page_html(replays, title=title, slot=slot or 0))
     elif suffix in _MOVIES:
         _MOVIES[suffix](Stage(replays, width), path)

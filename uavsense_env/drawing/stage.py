@@ -120,6 +120,10 @@ class _View:
         self._panel = Panel(above, side, replay)
         heading = f"{plain_label(name, 40)}: {outcome(replay)}" if whole else name
         title = above.text(0.03, 1.06, heading, transform=above.transAxes, fontsize=10.5, fontweight="bold")
+        if (
+            name.isascii()
+        ):  # matplotlib complains of each fallback font that has no bold, even if it is not used
+            title.set_fontfamily("DejaVu Sans")
         title.set_fontsize(10.5 * min(0.96 * above.bbox.width / title.get_window_extent().width, 1))
         self._status = above.text(0.03, 1.012, "", transform=above.transAxes, color=GREY)
         self._veil: Rectangle | None = None

@@ -5,26 +5,21 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from uavsense_bench.cli import main
 from uavsense_env import Flight, InputError, Mission, load_scenario
 from uavsense_env.drawing import save_flights
 
 
 @pytest.fixture
-def render(reference_folder, tmp_path, monkeypatch, capsys):
+def render(reference_folder, uavsense):
     """Run the command in a folder with m.json and f.json, and give its exit status and its errors."""
-    monkeypatch.chdir(tmp_path)
     Mission.load(reference_folder / "mission.json").save("m.json")
     flight = Flight.load(reference_folder / "flight.json")
     flight.save("f.json")
     flight.replace(slots=flight.slots[:3], completion_time=None, policy="unknown").save("short.json")
 
     def run(arguments):
-        try:
-            main(["render", *arguments.split()])
-        except SystemExit as stop:
-            return stop.code or 0, capsys.readouterr().err
-        return 0, capsys.readouterr().err
+        ran = uavsense("render", *arguments.split())
+        return ran.status, ran.err
 
     return run
 
@@ -50,7 +45,7 @@ def test_a_gif_runs_from_the_start_to_the_end(render):
             assert gif.n_frames == 13
             gif.seek(frame)
             error = np.abs(np.asarray(gif.convert("RGB"), int) - np.asarray(still.convert("RGB")))
-            assert (error > 60).mean() < 0.001
+            assert (error > 60).mean() < 0.001 and not error[0].any()
 
 
 def test_an_mp4_of_odd_width_plays(render):

@@ -68,8 +68,8 @@ class Flight {
   status({ slot, uavs }) {
     if (this.completion_time !== null && slot >= this.completion_time) return `slot ${whole(slot)} · complete`;
     const percent = Math.min(Math.round((100 * this.deliveredMbit[slot]) / scales.total_mbit), 99);
-    const count = (state) => whole(uavs.filter((uav) => uav.state === state).length);
-    return `slot ${whole(slot)} · ${percent}% delivered · ${count("sending")} sending, ${count("waiting")} waiting`;
+    const count = (state) => `${whole(uavs.filter((uav) => uav.state === state).length)}\u00a0${state}`;
+    return `slot ${whole(slot)} · ${percent}% delivered · ${count("sending")},\u00a0${count("waiting")}`;
   }
 }
 

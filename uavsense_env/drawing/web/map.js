@@ -25,9 +25,8 @@ class MapView {
     }
     for (const uav of moment.uavs) if (uav.sensing) this.drawBeam(uav, mission.tasks[uav.task]);
     for (const task of moment.tasks) this.drawTask(task);
-    for (const { x, y, state } of moment.uavs) {
-      if (state === "sending") above.line({ stroke: state, width: 1.5 * scales.weight, alpha: 0.75 }, [[x, y], [0, 0]]);
-    }
+    const link = { stroke: "sending", width: 1.5 * scales.weight, alpha: 0.75 * scales.weight ** 0.5 };
+    for (const { x, y, state } of moment.uavs) if (state === "sending") above.line(link, [[x, y], [0, 0]]);
     this.drawNames();
     if (followed) this.drawFollowed(followed, moment);
     for (const uav of moment.uavs) this.drawUav(uav);
@@ -49,7 +48,7 @@ class MapView {
   drawBeam(uav, task) {
     const { above } = this;
     const angle = Math.atan2(uav.y - task.y, task.x - uav.x);
-    above.paint({ fill: "task", alpha: 0.28 }, (pen) => {
+    above.paint({ fill: "task", alpha: 0.28 * scales.weight }, (pen) => {
       pen.moveTo(above.x(uav.x), above.y(uav.y));
       pen.arc(above.x(task.x), above.y(task.y), 1.5 * this.mark, angle - TAU / 4, angle + TAU / 4);
     });

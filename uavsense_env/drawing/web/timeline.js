@@ -51,7 +51,7 @@ class Timeline {
     const { pen, across, up } = plot;
     plot.begin();
     plot.box({ fill: "ground" }, across.low, up.low, across.high, up.high);
-    pen.imageSmoothingEnabled = plot.width < this.image.width || plot.height < this.image.height;
+    pen.imageSmoothingEnabled = false;
     pen.drawImage(this.image, plot.left, plot.top, plot.width, plot.height);
     if (followed) {
       const mark = (slot, k) => plot.box({ fill: "backlog", stroke: "backlog" }, slot - 0.5, k - 0.5, slot + 0.5, k + 0.5);
