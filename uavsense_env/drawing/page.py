@@ -90,7 +90,7 @@ def _describe(mission: Mission) -> str:
 
 def _last_sensed(replay: Replay) -> list[int | None]:
     """For each task, the slot by which its whole group had sensed it."""
-    last = dict(replay.sensings[["task", "slot"]].tolist())
+    last = dict(zip(replay.sensings["task"].tolist(), replay.sensings["slot"].tolist()))
     counts = replay.times_sensed(replay.n_slots)
     return [
         last.get(j) if counts[j] == len(group) else None for j, group in enumerate(replay.mission.groups())

@@ -80,7 +80,7 @@ class Panel:
         _set_paths(self._links, _pairs(here[sending], 0))
         _set_paths(self._side_links, _pairs(from_side[sending], mast_top))
         self._side_uavs.set_offsets(_points(from_side))
-        self._side_uavs.set_facecolor(colours)  # type: ignore[arg-type]
+        self._side_uavs.set_facecolor(colours)
 
     def _show_tasks(self, slot: int) -> None:
         needed, sensed = self.replay.mission.network.evidence_needed, self.replay.times_sensed(slot)

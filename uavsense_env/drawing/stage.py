@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -183,10 +184,8 @@ def _mean_rates(replay: Replay, channels: int, slots: int) -> np.ndarray:
 
 
 def _legend() -> list[Line2D]:
-    def mark(label: str, marker: object, colour: str, **more: object) -> Line2D:
-        return Line2D(
-            [], [], **{"label": label, "marker": marker, "color": colour, "ls": "", "ms": 8, **more}
-        )  # type: ignore[arg-type]
+    def mark(label: str, marker: Any, colour: str, ls: Any = "", ms: float = 8, **more: Any) -> Line2D:
+        return Line2D([], [], label=label, marker=marker, color=colour, ls=ls, ms=ms, **more)
 
     dart = [(corner.real, corner.imag) for corner in (*DART, DART[0])]
     return [

@@ -9,17 +9,19 @@ from uavsense_bench.cli.options import SetOption, parse_overrides
 
 
 def command(
-    mission: Annotated[Path, typer.Argument(metavar="MISSION", help="A mission file.")],
-    flights: Annotated[
-        list[Path], typer.Argument(metavar="FLIGHT...", help="Flights of it, shown side by side.")
-    ],
+    mission: Annotated[Path, typer.Argument(help="A mission file.")],
+    flights: Annotated[list[Path], typer.Argument(help="Flights of it, shown side by side.")],
     out: Annotated[
-        Path, typer.Option(help="A still (.png, .svg, .pdf), a movie (.gif, .mp4) or a page (.html).")
+        Path,
+        typer.Option(
+            metavar="FILE", help="A still (.png, .svg, .pdf), a movie (.gif, .mp4) or a page (.html)."
+        ),
     ],
     slot: Annotated[
-        int | None, typer.Option(help="The slot that a still shows, by default the shortest flight's last.")
+        int | None,
+        typer.Option(metavar="N", help="The slot that a still shows, by default the shortest flight's last."),
     ] = None,
-    width: Annotated[int | None, typer.Option(help="Of a still or a movie, in pixels.")] = None,
+    width: Annotated[int | None, typer.Option(metavar="PX", help="Of a still or a movie, in pixels.")] = None,
     settings: SetOption = None,
 ) -> None:
     """Draw flights as a picture, a movie or a page with a player."""
