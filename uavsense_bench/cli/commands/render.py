@@ -9,8 +9,10 @@ from uavsense_bench.cli.options import SetOption, parse_overrides
 
 
 def command(
-    mission: Annotated[Path, typer.Argument(help="A mission file.")],
-    flights: Annotated[list[Path], typer.Argument(help="Flights of it, shown side by side.")],
+    mission: Annotated[Path, typer.Argument(metavar="MISSION", help="A mission file.")],
+    flights: Annotated[
+        list[Path], typer.Argument(metavar="FLIGHT", help="Flights of it, shown side by side.")
+    ],
     out: Annotated[
         Path,
         typer.Option(
