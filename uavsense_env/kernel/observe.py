@@ -34,8 +34,8 @@ _ROUNDING = 2e-6  # of the airspace's diagonal: well above the error of a float3
 
 
 @internal
-def _describe_tasks(row: Record, uav: Record, sights: np.ndarray, x: f32, y: f32, z: f32) -> Lanes:
-    """Fill the task columns, and return how far the UAV is out of reach of each task."""
+def _describe_tasks(row: Record, uav: Record, sights: np.ndarray, x: f32, y: f32, z: f32) -> None:
+    """Fill the columns of a UAV's position and of its tasks."""
     a, b, c, d = sights[uav.ahead[0]], sights[uav.ahead[1]], sights[uav.ahead[2]], sights[uav.ahead[3]]
     task_x, task_y, bs_distance, task_id = transposed(
         load(a.place), load(b.place), load(c.place), load(d.place)
@@ -55,12 +55,12 @@ def _describe_tasks(row: Record, uav: Record, sights: np.ndarray, x: f32, y: f32
     store(row.task_evidence, evidence)
     store(row.task_reach, reach)
     store(row.task_mates, mates)
-    return distance - reach
+    row.x, row.y, row.z = clamp(x, -_LIMIT, _LIMIT), clamp(y, -_LIMIT, _LIMIT), held(z)
 
 
 @internal
 def _describe_fleet(world: World, rows: np.ndarray) -> tuple[f32, f32]:
-    """Fill the columns that depend on one UAV alone. Return the largest and the mean `work_left`."""
+    """Fill the other columns that depend on one UAV alone. Return the largest and the mean `work_left`."""
     net = world.net
     per_m, per_mbit = length_per_m(net), 1 / net.peak_mbit
     time_per_mbit = 1 / (world.episode.typical_mbit * TIME_SLOTS)
@@ -68,14 +68,12 @@ def _describe_fleet(world: World, rows: np.ndarray) -> tuple[f32, f32]:
     latest, total, in_doubt = f32(0), f32(0), False
     for i in range(len(world.uavs)):
         row, uav = rows[i], world.uavs[i]
-        x, y, z = f32(world.x[i] * per_m), f32(world.y[i] * per_m), f32(world.z[i] * per_m)
-        beyond = _describe_tasks(row, uav, world.sights, x, y, z)
+        beyond = load(row.task_distance) - load(row.task_reach)
         forced = largest(maximum(beyond, 0)) * f32(LENGTH_STEPS / TIME_SLOTS)
         work = held(f32((uav.backlog_mbit + uav.unsensed_mbit) * time_per_mbit) + forced)
         row.can_sense = uav.can_sense = is_ready(uav) & (first(beyond) < doubt)
         in_doubt |= uav.can_sense & (first(beyond) > -doubt)
         row.active, row.tasks_left = is_active(uav), held(f32(uav.tasks_left) * f32(1 / COUNT))
-        row.x, row.y, row.z = clamp(x, -_LIMIT, _LIMIT), clamp(y, -_LIMIT, _LIMIT), held(z)
         row.backlog, row.rate = held(uav.backlog_mbit * per_mbit), held(world.rate_mbit[i] * per_mbit)
         row.work_left, latest, total = work, greater(latest, work), total + work
     if in_doubt:
@@ -159,6 +157,10 @@ def _describe_network(world: World, rows: np.ndarray, latest: f32) -> None:
 def observe(world: World, out: np.ndarray) -> float:
     """Fill the flat observation `out`, and return the potential that the shaped reward uses."""
     rows = out.view(ROW)
+    per_m = length_per_m(world.net)
+    for i in range(len(world.uavs)):
+        x, y, z = f32(world.x[i] * per_m), f32(world.y[i] * per_m), f32(world.z[i] * per_m)
+        _describe_tasks(rows[i], world.uavs[i], world.sights, x, y, z)
     latest, mean = _describe_fleet(world, rows)
     _describe_mates(world, rows, latest)
     _describe_network(world, rows, latest)

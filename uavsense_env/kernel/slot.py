@@ -106,12 +106,16 @@ def _sense(world: World, action: np.ndarray) -> None:
 
 @internal
 def _fly(world: World, action: np.ndarray) -> None:
-    x, y, z = world.x, world.y, world.z
+    vx, vy, vz = world.velocity[0], world.velocity[1], world.velocity[2]
     for i in range(len(world.uavs)):
         uav = world.uavs[i]
         free = 1.0 if is_active(uav) & (not uav.sensed) else 0.0
-        vx, vy, vz = _clipped(action[i, VX]), _clipped(action[i, VY]), _clipped(action[i, VZ])
-        x[i], y[i], z[i] = moved(world.net, x[i], y[i], z[i], vx * free, vy * free, vz * free)
+        vx[i] = free * _clipped(action[i, VX])
+        vy[i] = free * _clipped(action[i, VY])
+        vz[i] = free * _clipped(action[i, VZ])
+    x, y, z = world.x, world.y, world.z
+    for i in range(len(x)):  # a loop of its own, so that it is vectorised
+        x[i], y[i], z[i] = moved(world.net, x[i], y[i], z[i], vx[i], vy[i], vz[i])
 
 
 @internal

@@ -80,7 +80,8 @@ class Batch(NamedTuple):
     uavs: np.ndarray  # (B, M) UAV
     tasks: np.ndarray  # (B, N) TASK
     sights: np.ndarray  # (B, FIRST_TASK + N) SIGHT
-    offers: np.ndarray  # (B, FIRST_TASK + N) OFFERS: this and the next keep nothing between calls
+    offers: np.ndarray  # (B, FIRST_TASK + N) OFFERS: this and the next two are scratch space
+    velocity: np.ndarray  # (B, 3, M) float64
     scratch: np.ndarray  # (B, 2 M + V) int64
 
 
@@ -98,6 +99,7 @@ class World(NamedTuple):
     tasks: np.ndarray  # (N,)
     sights: np.ndarray  # (FIRST_TASK + N,)
     offers: np.ndarray  # (FIRST_TASK + N,)
+    velocity: np.ndarray  # (3, M)
     scratch: np.ndarray
 
 
@@ -117,6 +119,7 @@ def allocate(n_worlds: int, n_uavs: int, n_tasks: int, n_visits: int) -> Batch:
         tasks=np.zeros((n_worlds, n_tasks), TASK),
         sights=np.zeros((n_worlds, FIRST_TASK + n_tasks), SIGHT),
         offers=np.zeros((n_worlds, FIRST_TASK + n_tasks), OFFERS),
+        velocity=np.zeros((n_worlds, 3, padded)),
         scratch=np.zeros((n_worlds, 2 * n_uavs + n_visits), np.int64),
     )
 
@@ -150,5 +153,6 @@ def world_at(batch: Batch, b: int, lender: int) -> World:
         batch.tasks[b][:n],
         batch.sights[b][: FIRST_TASK + n],
         batch.offers[lender][: FIRST_TASK + n],
+        batch.velocity[lender],
         batch.scratch[lender],
     )
