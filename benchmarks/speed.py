@@ -135,15 +135,8 @@ def compare_with_peers(rounds: int) -> None:
 
 
 def report_growth(rounds: int) -> None:
-    sizes = [
-        (20, 20, 1),
-        (20, 20, 64),
-        (200, 200, 64),
-        (2000, 2000, 64),
-        (20, 200, 64),
-        (20, 20, 1024),
-        (20, 20, 16384),
-    ]
+    sizes = [(20, 20, batch) for batch in (1, 64, 1024, 16384)]  # UAVs, tasks, batch
+    sizes += [(200, 200, 64), (2000, 2000, 64), (20, 200, 64)]
     keywords = {size: {"n_uavs": size[0], "n_tasks": size[1], "subcarriers": size[0] // 2} for size in sizes}
     rates = take_turns(
         {str(size): batched(ENV_ID, size[2], threads=1, **keywords[size]) for size in sizes}, rounds

@@ -118,7 +118,9 @@ class Simulator:
 
         A world with no seed goes on to its next mission. One given a mission keeps it until the next `reset`.
         """
-        chosen = np.ones(self.n_worlds, bool) if chosen is None else chosen
+        chosen = (
+            np.ones(self.n_worlds, bool) if chosen is None else np.array(chosen, bool).reshape(self.n_worlds)
+        )
         if not self.started and not chosen.all():
             raise InputError("the first reset must reset every environment")
         seeds = [None if seed is None else whole_number("seed", seed, 0, MAX_SEED) for seed in seeds]
@@ -147,7 +149,7 @@ class Simulator:
         observations = np.empty(self._shape, np.float32)
         if autoreset == SAME_STEP and not self.final_observations.size:
             self.final_observations = np.empty(self._shape, np.float32)
-        actions = actions.reshape(self.n_worlds, self.n_uavs, ACTION_WIDTH)
+        actions = np.ascontiguousarray(actions, np.float32).reshape(self.n_worlds, self.n_uavs, ACTION_WIDTH)
         step = Step(
             autoreset, actions, observations, self.final_observations, self.outcomes, np.zeros(1, np.int64)
         )

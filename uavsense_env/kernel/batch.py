@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from uavsense_env.kernel.begin import begin_episode
-from uavsense_env.kernel.jit import internal, kernel
+from uavsense_env.kernel.jit import internal, kernel, with_fixed_types
 from uavsense_env.kernel.observe import observe
 from uavsense_env.kernel.slot import play_slot
 from uavsense_env.kernel.state import Batch, world_at
@@ -53,6 +53,7 @@ def _play_world(batch: Batch, b: int, lender: int, action: np.ndarray) -> None:
     play_slot(world_at(batch, b, lender), action)
 
 
+@with_fixed_types
 @kernel
 def reset_worlds(batch: Batch, chosen: np.ndarray, observations: np.ndarray) -> None:
     """Begin an episode in the chosen worlds, and observe them all."""
@@ -90,6 +91,7 @@ def _step_world(batch: Batch, step: Step, b: int, lender: int) -> None:
         _observe_world(batch, b, lender, step.observations[b])
 
 
+@with_fixed_types
 @kernel
 def step_worlds(batch: Batch, step: Step) -> None:
     """Play a slot in every world. Several threads may call this at once, and then share the work."""

@@ -43,17 +43,32 @@ def expanded(function: Function) -> Function:
     return _jit(function, inline="always")
 
 
+def with_fixed_types(function: Function) -> Function:
+    """A compiled function whose arguments always have the types of its first call. Nothing checks that they do.
+
+    Finding the types of a tuple of arrays takes numba longer than stepping a world.
+    """
+    entry_point = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry_point
+        if entry_point is None:
+            entry_point = cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
+        return entry_point(*arguments)
+
+    return cast(Function, call)
+
+
 def _jit(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    if not numba.config.DISABLE_JIT:
-        try:
-            dispatcher.enable_caching()
-        except RuntimeError:
-            pass  # No folder is writable, so each process compiles for itself.
-        else:
-            # numba watches only the function's own file, though its code includes all that it calls.
-            # The version is compared before a stale index is unpickled, which could fail; the stamp only after.
-            dispatcher._cache._cache_file._version += _fingerprint(Path(function.__code__.co_filename))
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:
+        pass  # No folder is writable, so each process compiles for itself.
+    else:
+        # numba watches only the function's own file, though its code includes all that it calls.
+        # The version is compared before a stale index is unpickled, which could fail; the stamp only after.
+        dispatcher._cache._cache_file._version += _fingerprint(Path(function.__code__.co_filename))
     return cast(Function, dispatcher)
 
 

@@ -1,0 +1,56 @@
+"""The manual is true: its code runs, its links lead somewhere, and its tables match the code."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from uavsense_env import SCENARIOS, Scenario
+from uavsense_env.observation import COLUMNS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def python_blocks(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if python_blocks(page)], ids=lambda page: page.name)
+def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for number, block in enumerate(python_blocks(page), 1):
+        exec(compile(block, f"{page.name}, block {number}", "exec"), namespace)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose(page)):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", prose(path), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in prose(PAGES[0])] == []
+
+
+def test_the_table_of_columns_is_the_codes():
+    lines = [
+        f"| `{c.name}`{f' ×{c.width}' * (c.width > 1)} | {c.low:g} to {c.high:g} | {c.unit} | {c.meaning} |"
+        for c in COLUMNS
+    ]
+    assert "\n".join(lines) in prose(ROOT / "docs" / "environment.md")
+
+
+def test_every_parameter_and_scenario_is_documented():
+    page = prose(ROOT / "docs" / "model.md")
+    assert [name for name in (*Scenario.model_fields, *SCENARIOS) if f"`{name}`" not in page] == []
