@@ -16,7 +16,7 @@ UNSEEN = {
     "200-uavs": Scenario(n_uavs=200, n_tasks=200, subcarriers=100),
 }
 # The planner on `paper`, at these multiples of its default number of moves.
-BUDGETS = {f"anneal-x{factor:g}": factor for factor in (0.005, 0.03, 0.2, 10)}
+BUDGETS = {f"anneal-x{factor:g}": factor for factor in (0.005, 0.02, 0.1, 10)}
 
 _MISSIONS = 1000
 _FEWER_MISSIONS = {"random": 50, "anneal": 200, BOUND: 200, **dict.fromkeys(BUDGETS, 200)}

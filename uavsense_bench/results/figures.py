@@ -13,7 +13,7 @@ from uavsense_bench.statistics import relative_gap
 from uavsense_env.drawing.style import FAINT, INK, new_figure, policy_styles, tidy
 from uavsense_env.scenario import SCENARIOS
 
-_COMPARED = ("greedy", "equal-share", "ppo", "anneal", BOUND)
+_COMPARED = ("greedy", "ppo", "anneal", BOUND)
 _STYLES = policy_styles([REFERENCE, *_COMPARED])
 
 
@@ -61,7 +61,7 @@ def draw_against_itsso(measured: Mapping[Cell, Scores]) -> Figure:
             if not (scores and reference) or None in scores.completion_times + reference.completion_times:
                 continue  # a time-out has no place on this scale
             gap = relative_gap(scores.completion_times, reference.completion_times)
-            places.append(x + 0.13 * (k - (len(_COMPARED) - 1) / 2))
+            places.append(x + 0.17 * (k - (len(_COMPARED) - 1) / 2))
             means.append(gap.mean)
             errors.append(gap.half_width)
         if places:
