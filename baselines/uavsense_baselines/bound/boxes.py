@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uavsense_baselines.bound.rates import SLACK_M, RateCeiling, best_mbit, zone_m
+from uavsense_baselines.bound.rates import SLACK_M, RateCeiling, best_mbit, upload_moves, zone_m
 from uavsense_baselines.bound.timetable import nearest_m, place, tie, time_stops
 from uavsense_env.kernel.constants import Record
 from uavsense_env.kernel.jit import internal, kernel
@@ -38,6 +38,8 @@ RANGE = np.dtype(
         ("least_sends", np.float64),
         ("most_sends", np.float64),
         ("reach_m", np.float64),  # the distance from the task that gives least_share
+        ("radius_m", np.float64),  # that distance over the ground
+        ("upload_moves", np.float64),  # the fewest from such a sensing to the last send
         ("best_zone_m", np.float64),  # with most_sends, one send must be this near the BS over the ground
         ("worst_zone_m", np.float64),  # and all of them this near
         ("first_slot", np.float64),  # the earliest for the first send; infinite if the box is empty
@@ -56,10 +58,13 @@ class Route(NamedTuple):
     horizon: float
 
 
-@internal
-def set_least_share(net: Record, visit: Record, part: Record, share: float) -> None:
+@kernel
+def set_least_share(net: Record, ceiling: RateCeiling, visit: Record, part: Record, share: float) -> None:
     part.least_share = share
     part.reach_m = reach_m(net, share * visit.needed - _EVIDENCE_MARGIN)
+    part.radius_m = math.sqrt(max(part.reach_m**2 - (net.min_altitude_m - SLACK_M) ** 2, 0.0))
+    ground_m = math.hypot(visit.x, visit.y) - part.radius_m
+    part.upload_moves = upload_moves(net, ceiling, visit.data_mbit, ground_m, part.reach_m)
 
 
 @kernel
@@ -68,14 +73,14 @@ def set_most_sends(ceiling: RateCeiling, visit: Record, part: Record, sends: flo
     part.best_zone_m = zone_m(ceiling, visit.data_mbit / sends)
     part.worst_zone_m = math.inf  # a lone send is the best one, and needs no more stops
     if sends > 1:
-        part.worst_zone_m = zone_m(ceiling, visit.data_mbit - (sends - 1) * ceiling.mbit[0])
+        part.worst_zone_m = zone_m(ceiling, visit.data_mbit - (sends - 1) * ceiling.highest_mbit)
 
 
 @kernel
 def settle(net: Record, route: Route, box: np.ndarray) -> bool:
     """Work out a box's timetable and trim its ranges. False if none of its flights ends by the horizon."""
     stops = route.stops
-    _place_stops(net, route, box)
+    _place_stops(route, box)
     if not time_stops(net, stops, route.horizon - len(box)):
         return False
     for k in range(len(box)):
@@ -85,7 +90,7 @@ def settle(net: Record, route: Route, box: np.ndarray) -> bool:
             share = (evidence(net, distance_m) + _EVIDENCE_MARGIN) / visit.needed
             part.most_share = min(part.most_share, share)
         if part.least_sends < part.most_sends:
-            mbit = best_mbit(route.ceiling, nearest_m(net, stops, at + _BEST_SEND))
+            mbit = best_mbit(route.ceiling, nearest_m(net, stops, at + _BEST_SEND), math.inf)
             part.least_sends = max(part.least_sends, np.ceil(visit.data_mbit / mbit))
         part.first_slot = stops[at + _FIRST_SEND].earliest + k + 1
         part.last_slot = max(stops[at + _LAST_SEND].earliest + k + 1, part.first_slot + part.least_sends - 1)
@@ -97,15 +102,15 @@ def settle(net: Record, route: Route, box: np.ndarray) -> bool:
 
 
 @internal
-def _place_stops(net: Record, route: Route, box: np.ndarray) -> None:
-    stops, start, floor_m = route.stops, route.start, net.min_altitude_m - SLACK_M
+def _place_stops(route: Route, box: np.ndarray) -> None:
+    stops, start = route.stops, route.start
     place(stops[0], start[0], start[1], 0.0, start[2])
     stops[0].bottom_m = start[2]
     for k in range(len(box)):
         visit, part, at = route.visits[k], box[k], STOPS_PER_VISIT * k
-        radius_m = math.sqrt(max(part.reach_m**2 - floor_m**2, 0.0))
-        place(stops[at + _SENSING], visit.x, visit.y, radius_m, part.reach_m)
+        place(stops[at + _SENSING], visit.x, visit.y, part.radius_m, part.reach_m)
         place(stops[at + _FIRST_SEND], 0.0, 0.0, part.worst_zone_m, math.inf)
         place(stops[at + _BEST_SEND], 0.0, 0.0, part.best_zone_m, math.inf)
         place(stops[at + _LAST_SEND], 0.0, 0.0, part.worst_zone_m, math.inf)
         tie(stops[at + _LAST_SEND], at + _FIRST_SEND, part.least_sends - 1)
+        tie(stops[at + _LAST_SEND], at + _SENSING, part.upload_moves)

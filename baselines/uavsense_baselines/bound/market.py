@@ -37,7 +37,7 @@ class Market:
         self._demand = np.repeat(relaxation.pool_sizes, len(DEDUCTIONS))
 
         n_credits = len(self._demand)
-        send_price = 1 / np.ceil(fleet.visits["data_mbit"] / fleet.ceiling.mbit[0]).mean()
+        send_price = 1 / np.ceil(fleet.visits["data_mbit"] / fleet.ceiling.highest_mbit).mean()
         self._max_prices = np.repeat([_MAX_CREDIT_PRICE, send_price], [n_credits, len(self._starts)])
         self._first_prices = np.zeros(len(self._max_prices))
         self._first_prices[: n_credits : len(DEDUCTIONS)], self._first_prices[n_credits] = 1.0, send_price

@@ -47,9 +47,9 @@ def open_boxes(net: Record, fleet: Fleet, horizon: float, least_shares: np.ndarr
         box = fleet.boxes[0, first : fleet.first_visit[uav + 1]]
         for k in range(len(box)):
             visit, part = route.visits[k], box[k]
-            part.most_share, part.least_sends = 1.0, np.ceil(visit.data_mbit / fleet.ceiling.mbit[0])
-            set_least_share(net, visit, part, least_shares[first + k])
-            from_anywhere = np.ceil(visit.data_mbit / fleet.ceiling.mbit[-1] * (1 + 1e-9))
+            part.most_share, part.least_sends = 1.0, np.ceil(visit.data_mbit / fleet.ceiling.highest_mbit)
+            set_least_share(net, fleet.ceiling, visit, part, least_shares[first + k])
+            from_anywhere = np.ceil(visit.data_mbit / fleet.ceiling.lowest_mbit * (1 + 1e-9))
             set_most_sends(fleet.ceiling, visit, part, min(from_anywhere, horizon))
         fleet.n_boxes[uav] = 1
         if not settle(net, route, box):
@@ -172,7 +172,7 @@ def _split(net: Record, route: Route, box: np.ndarray, half: np.ndarray, k: int)
         set_most_sends(route.ceiling, visit, hard, sends)
     else:
         easy.most_share = (easy.least_share + easy.most_share) / 2
-        set_least_share(net, visit, hard, easy.most_share)
+        set_least_share(net, route.ceiling, visit, hard, easy.most_share)
     if not settle(net, route, box):
         box[0].first_slot = math.inf
     return settle(net, route, half)

@@ -1,4 +1,4 @@
-"""A ceiling on the rate that depends only on the ground distance from the BS."""
+"""A ceiling on the rate by altitude and ground distance from the BS, and what it means for an upload."""
 
 import math
 from functools import lru_cache
@@ -16,28 +16,34 @@ SLACK_M = 2 * TOLERANCE  # what the verifier allows, and as much again for round
 _RATE_MARGIN = 1 + 1e-5  # the kernel's channel is within 1e-6 of the verifier's
 _RINGS = 1024
 _LAYERS = 64
+_FOLLOWED_SLOTS = 8  # of an upload; the rest are taken at the highest rate
 
 
 class RateCeiling(NamedTuple):
-    """At a ground distance of `ground_m[i]` or more, a send carries at most `mbit[i]`."""
+    """At most `altitude_m[l]` high and at least `ground_m[r]` from the BS, a send carries at most `mbit[l, r]`."""
 
+    altitude_m: np.ndarray  # (_LAYERS,) rising to the top of the airspace
     ground_m: np.ndarray  # (_RINGS,) rising from 0
-    mbit: np.ndarray  # (_RINGS,) never rising
+    mbit: np.ndarray  # (_LAYERS, _RINGS)
+    highest_mbit: float  # of the ceiling at any altitude: beside the BS
+    lowest_mbit: float  # and in a corner
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=8)
 def rate_ceiling(network: Network) -> RateCeiling:
     corner_m = math.sqrt(2) * (network.area_m / 2 + SLACK_M)
     rings_m = np.append(0.0, np.geomspace(0.5, corner_m, _RINGS))
     layers_m = np.geomspace(network.min_altitude_m - SLACK_M, network.max_altitude_m + SLACK_M, _LAYERS + 1)
-    mbit = np.zeros(_RINGS)
-    _fill_rings(np.array([constants(network)]), rings_m, layers_m, mbit)
-    return RateCeiling(rings_m[:-1], _RATE_MARGIN * np.maximum.accumulate(mbit[::-1])[::-1].copy())
+    mbit = np.empty((_LAYERS, _RINGS))
+    _fill_cells(np.array([constants(network)]), layers_m, rings_m, mbit)
+    or_further = np.maximum.accumulate(mbit[:, ::-1], axis=1)[:, ::-1]
+    mbit = np.ascontiguousarray(_RATE_MARGIN * np.maximum.accumulate(or_further, axis=0))
+    return RateCeiling(layers_m[1:], rings_m[:-1], mbit, mbit[-1, 0], mbit[-1, -1])
 
 
 @kernel
-def _fill_rings(spare: np.ndarray, rings_m: np.ndarray, layers_m: np.ndarray, mbit: np.ndarray) -> None:
-    """The best rate in each ring. `spare` holds a copy of the network, which is overwritten."""
+def _fill_cells(spare: np.ndarray, layers_m: np.ndarray, rings_m: np.ndarray, mbit: np.ndarray) -> None:
+    """A ceiling for each layer of each ring. `spare` holds a copy of the network, which is overwritten."""
     net = spare[0]
     mast_m = net.bs_height_m
     for layer in range(len(layers_m) - 1):
@@ -47,13 +53,13 @@ def _fill_rings(spare: np.ndarray, rings_m: np.ndarray, layers_m: np.ndarray, mb
             low_m, high_m = max(low_m, AERIAL_ABOVE_M), max(high_m, AERIAL_ABOVE_M)
         # With the BS level with the layer's top, a ground distance stands for a 3-D distance.
         net.bs_height_m = high_m
-        for ring in range(len(mbit)):
+        for ring in range(len(rings_m) - 1):
             inner_m, outer_m = rings_m[ring], rings_m[ring + 1]
             nearest = _link(net, math.hypot(inner_m, above_m), high_m)
             least_los = _link(net, outer_m, low_m).los_probability
             most_los = 1.0 if net.full_3gpp else _link(net, inner_m, high_m).los_probability
             loss_db = min(_loss_db(nearest, least_los), _loss_db(nearest, most_los))
-            mbit[ring] = max(mbit[ring], capacity_mbit(net, loss_db, 1.0))
+            mbit[layer, ring] = capacity_mbit(net, loss_db, 1.0)
 
 
 @kernel
@@ -66,21 +72,26 @@ def _loss_db(path: Link, los_probability: float) -> float:
     return mean_loss_db(Link(los_probability, path.los_loss_db, path.nlos_loss_db))
 
 
-@internal
-def best_mbit(ceiling: RateCeiling, ground_m: float) -> float:
-    """The most that a send carries from this far from the BS, or further."""
-    low, high = 0, len(ceiling.mbit)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if ceiling.ground_m[middle] <= ground_m else (low, middle)
-    return ceiling.mbit[low]
+@kernel
+def best_mbit(ceiling: RateCeiling, ground_m: float, altitude_m: float) -> float:
+    """The most that a send carries from this far from the BS or further, and this high or lower."""
+    layer = np.searchsorted(ceiling.altitude_m[:-1], altitude_m)
+    return ceiling.mbit[layer, np.searchsorted(ceiling.ground_m[1:], ground_m)]
 
 
 @internal
 def zone_m(ceiling: RateCeiling, mbit: float) -> float:
     """How near to the BS, over the ground, a send must be to carry this much."""
-    low, high = -1, len(ceiling.mbit)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if ceiling.mbit[middle] >= mbit else (low, middle)
-    return ceiling.ground_m[high] if high < len(ceiling.mbit) else math.inf
+    too_slow = np.searchsorted(ceiling.mbit[-1, ::-1], mbit)
+    return ceiling.ground_m[-too_slow] if too_slow else math.inf
+
+
+@internal
+def upload_moves(net: Record, ceiling: RateCeiling, mbit: float, ground_m: float, altitude_m: float) -> float:
+    """The fewest slots that an upload lasts after the sensing slot, if it is sensed this far out and this low."""
+    for moves in range(_FOLLOWED_SLOTS):
+        flown_m = SLACK_M + moves * (net.step_m + SLACK_M)
+        mbit -= best_mbit(ceiling, ground_m - flown_m, altitude_m + flown_m)
+        if mbit <= 0:
+            return moves
+    return _FOLLOWED_SLOTS - 1 + np.ceil(mbit / ceiling.highest_mbit)
