@@ -13,7 +13,7 @@ from uavsense_env.kernel.jit import compiled, expanded, internal, kernel
 
 # A task's credits count only what each member gives beyond this part of an equal share.
 DEDUCTIONS = (0.0, 0.3, 0.6)
-_SENDS_RESOLUTION = 1.02  # a range of sends is not split below this ratio
+
 
 
 class Fleet(NamedTuple):
@@ -63,7 +63,7 @@ def least_cost(
 ) -> tuple[float, int]:
     """A floor on what the UAVs pay in all, infinite if one has no flight, and how many ranges were split.
 
-    Each UAV's cheapest box is split until its flights' rewards differ by at most `precision`, or there is
+    Each UAV's cheapest box is split until its flights' costs differ by at most `precision`, or there is
     no room. It then goes into `offer`, which is (V,) RANGE.
     """
     total, effort = 0.0, 0
@@ -78,13 +78,13 @@ def least_cost(
             if cost == math.inf:
                 return cost, effort
             box = fleet.boxes[old, first:last]
-            k = _widest(route, box, prices, precision)
+            k, by_sends = _widest(route, box, prices, precision)
             if k < 0 or splits_left == 0:
                 total += cost
                 _copy(box, offer[first:last], k < 0)
                 break
             half = fleet.boxes[new, first:last]
-            kept = _split(net, route, box, half, k)
+            kept = _split(net, route, box, half, k, by_sends)
             heapq.heapreplace(queue, (_cost(route, box, prices), -old))
             if kept:
                 heapq.heappush(queue, (_cost(route, half, prices), -new))
@@ -104,11 +104,11 @@ def add_credits(visits: np.ndarray, ranges: np.ndarray, squads: np.ndarray, cred
 
 @internal
 def _copy(box: np.ndarray, out: np.ndarray, narrow: bool) -> None:
-    """With `narrow`, the copy gives only the evidence that the box's timetable allows for."""
+    """With `narrow`, the copy has the least evidence and the most sends, as its timetable assumes."""
     for k in range(len(box)):
         out[k] = box[k]
         if narrow:
-            out[k].most_share = box[k].least_share
+            out[k].most_share, out[k].least_sends = box[k].least_share, box[k].most_sends
 
 
 @expanded
@@ -141,32 +141,28 @@ def _cost(route: Route, box: np.ndarray, prices: Prices) -> float:
     return cost
 
 
-@internal
-def _sends_open(part: Record) -> bool:
-    return part.most_sends > _SENDS_RESOLUTION * part.least_sends
-
-
 @kernel
-def _widest(route: Route, box: np.ndarray, prices: Prices, precision: float) -> int:
-    """The visit to split a box at, or -1 if its flights' rewards differ by no more than `precision`."""
-    widest, most, total = -1, 0.0, 0.0
+def _widest(route: Route, box: np.ndarray, prices: Prices, precision: float) -> tuple[int, bool]:
+    """The visit to split a box at, or -1 if it is within `precision`, and whether to split its sends."""
+    widest, by_sends, most, total = -1, False, 0.0, 0.0
     for k in range(len(box)):
-        visit, part = route.visits[k], box[k]
-        if _sends_open(part):
-            return k
-        width = _reward(visit, part.most_share, prices) - _reward(visit, part.least_share, prices)
-        total += width
-        if width > most:
-            widest, most = k, width
-    return widest if total > precision else -1
+        visit, part, slot = route.visits[k], box[k], int(box[k].last_slot)
+        rewards = _reward(visit, part.most_share, prices) - _reward(visit, part.least_share, prices)
+        # Even free sends take time, so they count for a part of their upload besides their price.
+        send = prices.sends_until[slot] - prices.sends_until[slot - 1] + 1 / part.least_sends
+        sends = send * (part.most_sends - part.least_sends)
+        total += rewards + sends
+        if max(rewards, sends) > most:
+            widest, by_sends, most = k, sends > rewards, max(rewards, sends)
+    return widest if total > precision else -1, by_sends
 
 
 @kernel
-def _split(net: Record, route: Route, box: np.ndarray, half: np.ndarray, k: int) -> bool:
-    """Move the harder half of visit k's range into `half`. False if that holds no flight."""
+def _split(net: Record, route: Route, box: np.ndarray, half: np.ndarray, k: int, by_sends: bool) -> bool:
+    """Move the harder half of one of visit k's ranges into `half`. False if that holds no flight."""
     _copy(box, half, False)
     visit, easy, hard = route.visits[k], box[k], half[k]
-    if _sends_open(easy):
+    if by_sends:
         sends = np.floor(math.sqrt(easy.least_sends * easy.most_sends))
         easy.least_sends = sends + 1
         set_most_sends(route.ceiling, visit, hard, sends)
