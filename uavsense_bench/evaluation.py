@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from typing import cast
 
 from uavsense_baselines.analysis import binding_resource
 from uavsense_bench.jobs import run_jobs
@@ -90,11 +91,13 @@ def evaluate(
 def _named(policies: PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]) -> dict[str, PolicyLike]:
     if isinstance(policies, Mapping):
         named = {str(name): policy for name, policy in policies.items()}
-    elif isinstance(policies, str) or hasattr(policies, "act") or not isinstance(policies, Iterable):
-        named = {policy_name(policies): policies}
     else:
+        # A torch module can be both iterable and a policy.
+        several = isinstance(policies, Iterable) and not (
+            isinstance(policies, str) or hasattr(policies, "act")
+        )
         named = {}
-        for policy in policies:
+        for policy in cast(Iterable[PolicyLike], policies if several else [policies]):
             if named.setdefault(name := policy_name(policy), policy) != policy:
                 raise InputError(f"policies: two are called {name}; pass a dict that gives each a name")
     if not named:

@@ -62,9 +62,13 @@ def _pickle(policy: Policy) -> bytes:
     folders = (f"{Path.cwd()}{os.sep}", f"{home}{os.sep}")
     own = []
     for name, module in list(sys.modules.items()):
-        file = getattr(module, "__dict__", {}).get("__file__")
-        nearby = isinstance(file, str) and file.startswith(folders)
-        if nearby and is_users_file(file) and module.__name__ == name and name not in already:
+        file = str(getattr(module, "__dict__", {}).get("__file__"))
+        if (
+            file.startswith(folders)
+            and is_users_file(file)
+            and module.__name__ == name
+            and name not in already
+        ):
             own.append(module)
     for module in own:
         cloudpickle.register_pickle_by_value(module)

@@ -12,7 +12,7 @@ from uavsense_env.inert import printable
 
 @contextmanager
 def progress_bar(
-    description: str, total: float, *, completed: float = 0, show: bool = True
+    description: str, total: int, *, completed: int = 0, show: bool = True
 ) -> Iterator[Callable[..., None]]:
     """Yield `advance(amount=1, note=None)`. A note is shown after the bar, until the next one."""
     if not (show and sys.stderr.isatty()):

@@ -108,7 +108,7 @@ def _missed_tasks(given: Mission, flown: Mission, flight: Flight) -> int:
 @contextmanager
 def _seeded(seed: int) -> Iterator[None]:
     """Seed the global generators of Python, NumPy and (if it is loaded) torch, then put them back."""
-    generators = [
+    generators: list[tuple[Callable, Callable, Callable]] = [
         (random.getstate, random.seed, random.setstate),
         (np.random.get_state, np.random.seed, np.random.set_state),
     ]
