@@ -33,7 +33,7 @@ _EVERYDAY = {
     "cp949": rb"(?:[\x00-\x7f]|[\xa1\xa3\xb0-\xc8][\xa1-\xfe])*+",
     "cp950": rb"(?:[\x00-\x7f]|[\xa1\xa4-\xc6].)*+",
 }
-_WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
+_WORD = re.compile(r"[^\x00-@\[-`{-\x7f]+")  # ASCII letters, and all that is not ASCII
 _BREAKS = re.compile("[\u00a0\u3000°º–—‘’“”„«»´·•…×、。・（）]")
 # Spellings that Western languages avoid, and that others' letters give when they are misread.
 _NOT_WESTERN = re.compile("õ(?!e)|ñ(?![aeiouáéíóú])|[ìù].|ã[^oes]|^è[^v]|î(?![cflmnst])")

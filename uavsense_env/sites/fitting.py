@@ -62,9 +62,7 @@ def mission_from_sites(
             {"x": x, "y": y, "data_mbit": site.data_mbit or fitted.data_mbit, "name": site.name}
             for site, (x, y) in zip(sites, xy.tolist())
         ]
-        mission = Mission(
-            network=fitted.network, base_station=base, tasks=tasks, uavs=fitted.mission(seed).uavs
-        )
+        mission = fitted.mission(seed).replace(base_station=base, tasks=tasks)
         _check_flyable(mission, sites)
     except (RowError, InputError) as error:
         raise InputError(f"{path}: {error}") from None
