@@ -180,6 +180,7 @@ def test_degrees(make, content):
         ("lat,lon\n151.2,-33.9", BASE, "row 2: .* swapped"),
         ("lat,lon\n-33.9,18.4\n33.91,18.41", BASE, "row 3: .* latitude the wrong sign"),
         ("lat,lon\n-33.91 S,18.41", BASE, "both a minus sign and a hemisphere"),
+        ('lat,lon\n-33°54",18.41', BASE, "row 2: latitude: .* is not a finite number"),
         ("lat,lon\n-33 61,18.41", BASE, "60 or more"),
         ("x,y\n18.41,-33.91", BASE, "look like degrees"),
         ("lat,lon\n-33.91,18.41", "-33,9,18,4", "--base-station: expected LAT,LON"),
@@ -200,6 +201,10 @@ def test_the_fleet_and_the_airspace_are_fitted(make, count, n_uavs):
     assert {len(group) for group in mission.groups()} == {4}
     assert 1.1 <= mission.network.area_m / 2 / np.abs(mission.arrays().task_xy).max() < 1.15
     assert mission.network.replace(area_m=500) == Network()
+
+
+def test_one_far_site_among_many_near_ones_is_no_obstacle(make):
+    assert make(scattered(2000) + "90000,0").tasks[-1].x == 90_000
 
 
 def test_the_seed_decides_only_the_fleet(make):

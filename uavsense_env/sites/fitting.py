@@ -9,8 +9,9 @@ import numpy as np
 from uavsense_env import feasibility
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike, read_toml
+from uavsense_env.kernel.generate import random_mission
 from uavsense_env.limits import MAX_SEED, MAX_SLOTS, MAX_UAVS, whole_number
-from uavsense_env.mission import Mission
+from uavsense_env.mission import BaseStation, Mission
 from uavsense_env.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario
 from uavsense_env.sites.placing import BaseStationLike, as_base_station, place
 from uavsense_env.sites.reading import Site, read_sites
@@ -58,11 +59,7 @@ def mission_from_sites(
         xy = place(table, base)
         fitted = template.replace(**{**_fit(template, sites, xy, given), **given})
         _check_inside(sites, xy, fitted.area_m, "area_m is set; leave it out to have it fitted")
-        tasks = [
-            {"x": x, "y": y, "data_mbit": site.data_mbit or fitted.data_mbit, "name": site.name}
-            for site, (x, y) in zip(sites, xy.tolist())
-        ]
-        mission = fitted.mission(seed).replace(base_station=base, tasks=tasks)
+        mission = _build(fitted, seed, sites, xy, base)
         _check_flyable(mission, sites)
     except (RowError, InputError) as error:
         raise InputError(f"{path}: {error}") from None
@@ -99,6 +96,18 @@ def _check_inside(sites: list[Site], xy: np.ndarray, area_m: float, advice: str)
         raise RowError(
             sites[j].row, f"the site, at {where}, is outside an airspace {area_m:,.7g} m wide; {advice}"
         )
+
+
+def _build(
+    scenario: Scenario, seed: int, sites: list[Site], xy: np.ndarray, base: BaseStation | None
+) -> Mission:
+    """The fleet of the scenario's random mission, over these sites."""
+    shape = (scenario.n_uavs, scenario.n_tasks, scenario.uavs_per_task)
+    drawn = random_mission(scenario.network, seed, shape, scenario.data_mbit)
+    sizes = np.array([site.data_mbit or scenario.data_mbit for site in sites])
+    mission = Mission.from_arrays(scenario.network, drawn._replace(task_xy=xy, data_mbit=sizes))
+    tasks = [task.replace(name=site.name) for task, site in zip(mission.tasks, sites)]
+    return mission.replace(base_station=base, tasks=tasks)
 
 
 def _check_flyable(mission: Mission, sites: list[Site]) -> None:

@@ -20,9 +20,10 @@ _MAX_CELL = 100  # characters
 _LOOKALIKES = str.maketrans("−–‒‑’′”″º˚", "----''\"\"°°")
 _QUANTITY = re.compile(r"([-+]?) ?([\d.,](?:[\d.,' ]*[\d.,])?)([eE][-+]?\d{1,3})? ?([A-Za-z ]*)", re.ASCII)
 _ANGLE = re.compile(
-    r"""(?P<before>[a-z]*) ?(?P<sign>[-+]?) ?(?P<degrees>[\d.,]+(?:e[-+]?\d{1,3})?) ?(?:°|degrees|deg)?
-    (?:(?<![\d.,])[ ]?(?P<minutes>[\d.,]+)[ ]?'?|:(?P<after_colon>\d+):)?
-    (?:(?<![\d.,])[ ]?(?P<seconds>[\d.,]+)[ ]?(?:"|'')?)?[ ]?(?P<after>[a-z]*)""".replace("\n    ", ""),
+    r"(?P<before>[a-z]*) ?(?P<sign>[-+]?) ?"
+    r"(?P<degrees>[\d.,]++)(?:e(?P<exponent>[-+]?\d{1,3}))? ?(?:°|:|degrees|deg)? ?"
+    r"""(?:(?P<minutes>[\d.,]++) ?[':]? ?(?:(?P<seconds>[\d.,]++) ?(?:"|'')?)?)? ?"""
+    r"(?P<after>[a-z]*)",
     re.ASCII | re.IGNORECASE,
 )
 
@@ -83,8 +84,7 @@ def _angle(text: str, column: Column) -> dict[str, Decimal]:
         if letter or sign < 0:
             raise ValueError(f"{shown(text)} has both a minus sign and a hemisphere; keep one")
         sign = -1
-    degrees, _, exponent = match["degrees"].lower().partition("e")
-    parts = [degrees, *filter(None, match.group("minutes", "after_colon", "seconds"))]
+    parts, exponent = list(filter(None, match.group("degrees", "minutes", "seconds"))), match["exponent"]
     values = {}
     for mark in MARKS.values():
         numbers = [_plain(part, mark) for part in parts]
