@@ -2,8 +2,8 @@
 
 import math
 import numbers
-import time
 from functools import cache
+from time import perf_counter
 
 from uavsense_baselines.anneal.horizons import shorten
 from uavsense_baselines.follower import Planner
@@ -15,7 +15,7 @@ from uavsense_env.mission import Mission, Task, Uav
 
 __all__ = ["DEFAULT_MOVES", "Anneal", "default_moves"]
 
-DEFAULT_MOVES = 600_000  # for a mission of the paper's size
+DEFAULT_MOVES = 500_000  # for a mission of the paper's size
 _PAPER_VISITS = 80
 
 
@@ -48,7 +48,7 @@ class Anneal(Planner):
         moves, deadline = self.moves, math.inf
         if self.seconds is not None:
             _compile()
-            deadline = time.perf_counter() + self.seconds
+            deadline = perf_counter() + self.seconds
         elif moves is None:
             moves = default_moves(mission)
         best = solve(mission).plan
@@ -59,7 +59,7 @@ class Anneal(Planner):
             if plan is not best:
                 best = plan
                 history.append((spent, best.completion_time))
-            if time.perf_counter() >= deadline:
+            if perf_counter() >= deadline:
                 break
         self.history = tuple(history)
         return best

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from uavsense_baselines.anneal.costs import FIRST_SLOT_WEIGHT, LEAST_TASK_WEIGHT, LEAST_UPLOAD_WEIGHT
 from uavsense_baselines.anneal.legs import trace
 from uavsense_baselines.anneal.search import anneal, settle
 from uavsense_baselines.anneal.state import (
@@ -22,74 +23,31 @@ from uavsense_baselines.itsso.legs import margin_m
 from uavsense_baselines.plan import Plan
 from uavsense_env.kernel.constants import Record, constants
 from uavsense_env.kernel.jit import kernel
-from uavsense_env.kernel.sensing import evidence
+from uavsense_env.kernel.rng import draw
+from uavsense_env.kernel.sensing import EVIDENCE_TOLERANCE, evidence
 from uavsense_env.mission import Mission, MissionArrays
 
 _DATA_MARGIN = 1 + 1e-5  # for float32 drift
 _BATCH = 1000  # moves between looks at the budget
-_FIRST_CUT = 16  # the horizon falls by one part in this many, until that proves hard
-PARAMS = dict(
-    free=0.35,
-    un0=0.15,
-    keepL=0.2,
-    keepF=0.5,
-    jit=0.25,
-    task=0.1,
-    bs=0.35,
-    edge=0.75,
-    tuni=0.15,
-    tpm=0.3,
-    tsh=0.25,
-    hold=0.7,
-    fit=0.6,
-    sh0=0.1,
-    pcl=0.2,
-    cl=0.8,
-    noise=1.0,
-    sup=0.05,
-    sdn=0.05,
-    seq=0.005,
-    smin=2.0,
-    tup=0.07,
-    tdn=0.01,
-    tmin=20.0,
-    umin=50.0,
-    ext=0.5,
-    sweep=2.0,
-    foc=0.3,
-    res=0.2,
-    jsz=0.14,
-    slack=0.2,
-    big=0.25,
-    sinkend=0.3,
-    tend=0.4,
-    L=50,
-    grow=1.5,
-    s0=6.0,
-    a=0,
-    b=0,
-    c=0,
-)
+_FIRST_CUT = 16  # the horizon falls by one part in this many, and by half as much after each cycle that fails
 
 
 def shorten(mission: Mission, plan: Plan, seed: int) -> Iterator[tuple[int, Plan]]:
     """Search for ever shorter plans. After each batch, yield the moves spent so far and the best plan."""
     net, arrays = constants(mission.network), mission.arrays()
-    status = np.zeros(1, STATUS)[0]
-    status["key"], status["margin_m"] = seed, margin_m(net)
-    status["send_share"] = 2 * plan.sensing.sum() / plan.sending.sum()
-    status["P"] = list(PARAMS.values())
-    tasks, best = _tasks(net, arrays, status["margin_m"]), _stops(net, arrays, plan)
+    tasks, best = _tasks(net, arrays), _stops(net, arrays, plan)
+    send_worth = 2 * plan.sensing.sum() / plan.sending.sum()  # about 1 in the paper's scenario
     fewest = int(np.diff(arrays.first_visit).max())  # a UAV senses once a slot at most
     spent, cut = 0, plan.completion_time
     while plan.completion_time > fewest:
         cut = max(1, min(cut, plan.completion_time // _FIRST_CUT, plan.completion_time - fewest))
-        search = _begin(net, status, tasks, _squeezed(best, plan.completion_time, cut))
+        status = np.zeros(1, STATUS)[0]
+        status["key"], status["temperature"], status["send_worth"] = draw(seed, spent), 1.0, send_worth
+        search = _begin(net, status, tasks.copy(), _squeezed(best, plan.completion_time, cut))
         spent += len(search.sensings)
         while status["broken"] and not (cut > 1 and status["cycles"]):
+            yield spent, plan
             spent += anneal(search, _BATCH)
-            if status["broken"]:
-                yield spent, plan
         if status["broken"]:
             cut //= 2
         else:
@@ -97,13 +55,13 @@ def shorten(mission: Mission, plan: Plan, seed: int) -> Iterator[tuple[int, Plan
             yield spent, plan
 
 
-def _tasks(net: Record, mission: MissionArrays, spare_m: float) -> np.ndarray:
+def _tasks(net: Record, mission: MissionArrays) -> np.ndarray:
     tasks = np.zeros(len(mission.task_xy), TASK)
     tasks["x"], tasks["y"] = mission.task_xy.T
     # A group that must all sense from overhead has no margin to give, and needs none.
-    overhead = evidence(net, net["min_altitude_m"] + spare_m) * (1 - 1e-11)
+    overhead = evidence(net, net["min_altitude_m"] + margin_m(net))
     groups = np.bincount(mission.visit_task, minlength=len(tasks))
-    tasks["needed"] = np.minimum(net["evidence_needed"], groups * overhead)
+    tasks["needed"] = np.minimum(net["evidence_needed"], groups * overhead) - EVIDENCE_TOLERANCE / 2
     return tasks
 
 
@@ -137,7 +95,11 @@ def _squeezed(stops: np.ndarray, horizon: int, cut: int) -> np.ndarray:
 def _begin(net: Record, status: Record, tasks: np.ndarray, stops: np.ndarray) -> Search:
     size, sensings = stops["slot"][-1], np.flatnonzero(stops["task"] != NO_TASK)
     slots = np.zeros(size, SLOT)
-    slots["weight"], tasks["weight"], stops["weight"] = PARAMS["s0"], PARAMS["tmin"], PARAMS["umin"]
+    slots["weight"], tasks["weight"], stops["weight"] = (
+        FIRST_SLOT_WEIGHT,
+        LEAST_TASK_WEIGHT,
+        LEAST_UPLOAD_WEIGHT,
+    )
     route = Route(*np.full((5, size + LANES), net["min_altitude_m"]), np.zeros(size, np.int64))
     sending = np.zeros((stops["uav"][-1] + 1, size), bool)
     saved = np.zeros(MAX_WINDOW + 1, STOP)

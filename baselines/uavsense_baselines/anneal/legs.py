@@ -3,7 +3,7 @@
 import math
 
 from uavsense_baselines.anneal.lens import between, in_airspace, nearest_in_lens, within
-from uavsense_baselines.anneal.state import NO_TASK, Route, Search
+from uavsense_baselines.anneal.state import NO_TASK, Route
 from uavsense_baselines.geometry import distance_m, mast, position
 from uavsense_env.kernel.constants import Record
 from uavsense_env.kernel.jit import internal, kernel
@@ -40,13 +40,6 @@ def trace(net: Record, stop: Record, following: Record, route: Route, at: int) -
     for i in range(turn + 1, n + 1):
         ahead = between(here, goal, (i - turn) / (n - turn))
         route.x[at + i], route.y[at + i], route.z[at + i] = in_airspace(net, ahead)
-
-
-@internal
-def price(search: Search, uav: int, slot: int) -> float:
-    """What it costs for a UAV to send in a slot, given what the others do."""
-    full = search.slots[slot].load - search.sending[uav, slot] >= search.net.subcarriers
-    return search.slots[slot].weight * search.status.send_share * (1.0 if full else search.status.P[0])
 
 
 @internal
@@ -109,7 +102,7 @@ def choose_sends(status: Record, stop: Record, route: Route, begin: int, end: in
         left -= pick_rate
         spent += pick_cost
     if best_last == _NONE:
-        stop.sends, stop.unsent = taken, status.P[1] + left / stop.data_mbit
+        stop.sends, stop.unsent = taken, left / stop.data_mbit
         return
     for i in range(begin, end):
         if sending[i] > best_taken:

@@ -1,83 +1,133 @@
-"""Proposals: a new place and slot for one stop, between two others that stay as they are."""
+"""Proposals: which stops a move changes, and a new place and slot for each."""
 
 import math
 
 from uavsense_baselines.anneal.lens import between, in_airspace, nearest_in_lens
-from uavsense_baselines.anneal.state import NO_TASK, Search, flights, random
+from uavsense_baselines.anneal.state import MAX_WINDOW, NO_TASK, Search, flights, random
 from uavsense_baselines.geometry import Point, distance_m, mast, nearest_within, place, position
+from uavsense_baselines.itsso.legs import margin_m
+from uavsense_env.kernel.constants import Record
 from uavsense_env.kernel.jit import internal
 from uavsense_env.kernel.sensing import reach_m
 
+# The chance of each choice.
+_SUSPECT = 0.6  # the pivot is a stop that breaks a rule
+_RESEND_ONLY = 0.17  # no stop moves, and the pivot's leg chooses its slots again
+_WIDEN = 0.57  # one more neighbour moves
+_PIVOT_STAYS, _NEIGHBOUR_STAYS = 0.15, 0.6
+_NUDGE, _OVERHEAD, _AT_BS = 0.33, 0.15, 0.37  # else somewhere between its neighbours
+_IN_RANGE = 0.75  # of the last two: only as far as the task's evidence allows
+_ANY_SLOT, _NEARBY_SLOT, _WITH_PIVOT = 0.25, 0.2, 0.28  # else the same slot
+_TIME_TO_SEND, _TIME_TO_FLY = 0.8, 0.68
+_NEW_CLIMB = 0.16
+
+_NUDGE_DIAGONALS = 0.1  # the most that a place is nudged
+_NEARBY_SHARE = 0.15  # of the slots for flying: the most that a slot is nudged, beyond one
+_NEARLY_STEPS = 0.2  # a target missed by this little counts as reached
+_MOST_CLIMB = 0.5
+
 
 @internal
-def _target(search: Search, v: int, left: int, right: int, leading: bool) -> Point:
+def _extent(search: Search, v: int, direction: int) -> int:
+    """The furthest stop on one side of v that moves with it."""
+    for _ in range(MAX_WINDOW // 2):
+        if search.stops[v + direction].task == NO_TASK or random(search.status) > _WIDEN:
+            break
+        v += direction
+    return v
+
+
+@internal
+def choose_window(search: Search) -> tuple[int, int, int]:
+    """A pivot, and the first and last stops to move with it. If none moves, they are pivot + 1 and pivot."""
+    status = search.status
+    if status.n_suspects and random(status) < _SUSPECT:
+        pivot = search.suspects[int(random(status) * status.n_suspects)]
+    else:
+        pivot = search.sensings[int(random(status) * len(search.sensings))]
+    if random(status) < _RESEND_ONLY:
+        return pivot, pivot + 1, pivot
+    return pivot, _extent(search, pivot, -1), _extent(search, pivot, 1)
+
+
+@internal
+def vary_climb(status: Record, stop: Record) -> None:
+    """Now and then, draw the climb of a leg afresh. Half the draws aim at the BS itself."""
+    if random(status) < _NEW_CLIMB:
+        stop.climb = max(2 * random(status) - 1, 0.0) * _MOST_CLIMB
+
+
+@internal
+def _target(search: Search, v: int, left: int, right: int, is_pivot: bool) -> Point:
     """Where stop v would like to be."""
     net, status, stops = search.net, search.status, search.stops
-    stop, task = stops[v], search.tasks[stops[v].task]
-    P = status.P
-    kind, point = random(status), position(stop)
-    if kind < (P[2] if leading else P[3]):
+    task, point = search.tasks[stops[v].task], position(stops[v])
+    if random(status) < (_PIVOT_STAYS if is_pivot else _NEIGHBOUR_STAYS):
         return point
     kind = random(status)
-    if kind < P[4]:
-        size_m = P[29] * net.diagonal_m * random(status) ** 2
-        dx, dy, dz = random(status) - 0.5, random(status) - 0.5, random(status) - 0.5
-        return point[0] + size_m * dx, point[1] + size_m * dy, point[2] + size_m * dz * 0.5
-    if kind < P[4] + P[5]:
+    if kind < _NUDGE:
+        size_m = _NUDGE_DIAGONALS * net.diagonal_m * random(status) ** 2
+        dx, dy, dz = random(status) - 0.5, random(status) - 0.5, (random(status) - 0.5) / 2
+        return point[0] + size_m * dx, point[1] + size_m * dy, point[2] + size_m * dz
+    if kind < _NUDGE + _OVERHEAD:
         return task.x, task.y, net.min_altitude_m
-    if kind < P[4] + P[5] + P[6]:
+    if kind < _NUDGE + _OVERHEAD + _AT_BS:
         point = mast(net)
     else:
         share = min(max(2 * random(status) - 0.5, 0.0), 1.0)
         point = between(position(stops[left]), position(stops[right]), share)
-    wanted = task.needed - task.evidence + stop.evidence
-    if wanted > 0 and random(status) < P[7]:
-        radius_m = reach_m(net, wanted) - 1.01 * status.margin_m
-        return nearest_within(point, (task.x, task.y, 0.0), max(radius_m, 0.0), net.min_altitude_m)
+    wanted = task.needed - task.evidence + stops[v].evidence
+    if wanted > 0 and random(status) < _IN_RANGE:
+        radius_m = max(reach_m(net, wanted) - 1.01 * margin_m(net), 0.0)
+        return nearest_within(point, (task.x, task.y, 0.0), radius_m, net.min_altitude_m)
     return point
+
+
+@internal
+def _steps_to(net: Record, stop: Record, target: Point) -> int:
+    return math.ceil(distance_m(position(stop), target) / net.step_m - _NEARLY_STEPS)
 
 
 @internal
 def _flights_before(search: Search, v: int, left: int, right: int, target: Point, shift: int) -> int:
     """How many of the slots for flying from `left` to `right` come before stop v."""
     status, stops = search.status, search.stops
-    P = status.P
     total, before = flights(stops, left, right), flights(stops, left, v)
     kind = random(status)
-    if kind < P[8]:
+    if kind < _ANY_SLOT:
         before = int(random(status) * (total + 1))
-    elif kind < P[8] + P[9]:
-        size = 1 + int(total * random(status) ** 2 * P[31])
+    elif kind < _ANY_SLOT + _NEARBY_SLOT:
+        size = 1 + int(total * _NEARBY_SHARE * random(status) ** 2)
         before += size if random(status) < 0.5 else -size
-    elif kind < P[8] + P[9] + P[10]:
+    elif kind < _ANY_SLOT + _NEARBY_SLOT + _WITH_PIVOT:
         before += shift
     least, most = 0, total
-    if random(status) < P[11]:  # leave time for the uploads
+    if random(status) < _TIME_TO_SEND:
         for u in range(left, v):
             least += max(stops[u].sends - 1, 0)
-        for u in range(v + 1, right):
+        at_bs = target[0] == 0 and target[1] == 0  # where its own upload may be quicker than now
+        for u in range(v + at_bs, right):
             most -= stops[u].sends - 1
-        at_mast = target[0] == 0 and target[1] == 0
-        most -= 0 if at_mast else stops[v].sends - 1
-    if random(status) < P[12]:  # leave time to reach the target, and to come back
-        least = max(least, math.ceil(distance_m(position(stops[left]), target) / search.net.step_m - P[30]))
+    if random(status) < _TIME_TO_FLY:
+        least = max(least, _steps_to(search.net, stops[left], target))
         if stops[right].task != NO_TASK:
-            most = min(
-                most,
-                total - math.ceil(distance_m(position(stops[right]), target) / search.net.step_m - P[30]),
-            )
+            most = min(most, total - _steps_to(search.net, stops[right], target))
     before = min(max(before, min(least, most)), max(least, most))
     return min(max(before, 0), total)
 
 
 @internal
-def relocate(search: Search, v: int, left: int, right: int, shift: int, leading: bool) -> None:
-    """Give stop v a new slot and place, such that the UAV can still fly from `left` through it to `right`."""
-    net, stops, step_m = search.net, search.stops, search.net.step_m
-    target = in_airspace(net, _target(search, v, left, right, leading))
+def relocate(search: Search, v: int, left: int, right: int, shift: int, is_pivot: bool) -> None:
+    """Give stop v a new slot and place, such that the UAV can still fly from `left` through it to `right`.
+
+    `shift` is how many slots later the pivot now senses.
+    """
+    net, stops = search.net, search.stops
+    target = in_airspace(net, _target(search, v, left, right, is_pivot))
     before = _flights_before(search, v, left, right, target, shift)
-    stop = stops[v]
-    stop.slot = stops[left].slot + (v - left) + before
-    after_m = math.inf if stops[right].task == NO_TASK else flights(stops, v, right) * step_m
-    point = nearest_in_lens(target, position(stops[left]), before * step_m, position(stops[right]), after_m)
-    place(stop, in_airspace(net, point))
+    stops[v].slot = stops[left].slot + (v - left) + before
+    after_m = math.inf if stops[right].task == NO_TASK else flights(stops, v, right) * net.step_m
+    point = nearest_in_lens(
+        target, position(stops[left]), before * net.step_m, position(stops[right]), after_m
+    )
+    place(stops[v], in_airspace(net, point))

@@ -10,23 +10,21 @@ from uavsense_env.kernel.rng import uniform
 
 NO_TASK = -1
 MAX_WINDOW = 7  # the most stops that one move changes
-LANES = 8  # rates are computed in whole vectors of this many
+LANES = 8  # rates are computed in whole vectors of this many, which is faster than leaving a remainder
 
 # A UAV's stops are its start, its sensings in order, and an end. A leg leads from one stop to the next.
 STOP = np.dtype(
     [
-        ("x", np.float64),
-        ("y", np.float64),
-        ("z", np.float64),
+        *((axis, np.float64) for axis in "xyz"),  # an end binds nothing, and lies at the BS
         ("evidence", np.float64),
         ("climb", np.float64),  # the leg aims above the BS by this share of its distance from it
         ("data_mbit", np.float64),
-        ("unsent", np.float64),  # 0 if the leg delivers the data; else it grows with what is left
-        ("weight", np.float64),  # of `unsent`
+        ("unsent", np.float64),  # the share of the data that the leg cannot deliver
+        ("weight", np.float64),  # of the rule that it delivers all
         ("slot", np.int32),  # of the sensing: 0 for a start, and the horizon + 1 for an end
         ("sends", np.int32),  # how many of the leg's slots have a subcarrier
         ("uav", np.int32),
-        ("task", np.int32),
+        ("task", np.int32),  # NO_TASK for a start or an end
     ],
     align=True,
 )
@@ -35,34 +33,37 @@ SLOT = np.dtype([("weight", np.float64), ("load", np.int64)], align=True)
 STATUS = np.dtype(
     [
         ("key", np.uint64),
-        ("draws", np.int64),
+        ("draws", np.int64),  # random numbers used
         ("work", np.int64),  # slots examined in the current move
         ("broken", np.int64),  # crowded slots, tasks short of evidence, and legs with unsent data
         ("n_suspects", np.int64),
-        ("until_reweighing", np.int64),
-        ("margin_m", np.float64),  # evidence is counted from this much further away, for float32 drift
-        ("send_share", np.float64),  # the share of a typical upload that one slot carries
+        ("sweep_left", np.int64),  # moves until the weights next change
         ("cycles", np.int64),  # of cooling, completed under this horizon
         ("progress", np.float64),  # through the current cycle, from 0 to 1
         ("temperature", np.float64),
-        ("P", np.float64, 40),
+        (
+            "send_worth",
+            np.float64,
+        ),  # scales prices, so that a whole upload costs the same for any slot length
     ],
     align=True,
 )
 
 
 class Route(NamedTuple):
-    """The legs that a move proposes, slot by slot, from the first slot that it touches."""
+    """The legs that a move proposes, slot by slot."""
 
     x: np.ndarray
     y: np.ndarray
     z: np.ndarray
     rate_mbit: np.ndarray
     price: np.ndarray
-    sending: np.ndarray
+    sending: np.ndarray  # int64: above 0 in the slots that have a subcarrier
 
 
 class Search(NamedTuple):
+    """A search under one horizon."""
+
     net: Record
     status: Record
     stops: np.ndarray
@@ -70,7 +71,7 @@ class Search(NamedTuple):
     slots: np.ndarray  # (horizon + 1,), indexed by slot number
     sending: np.ndarray  # (M, horizon + 1) bool
     sensings: np.ndarray  # the indices of the stops that have a task
-    suspects: np.ndarray  # those of them that take part in a broken rule
+    suspects: np.ndarray  # those with unsent data, or whose task is short of evidence
     saved: np.ndarray  # the stops that the current move changed, as they were
     route: Route
 
@@ -83,5 +84,6 @@ def flights(stops: np.ndarray, a: int, b: int) -> int:
 
 @internal
 def random(status: Record) -> float:
+    """Uniform on [0, 1)."""
     status.draws += 1
     return uniform(status.key, status.draws)
