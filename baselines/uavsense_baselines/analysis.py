@@ -90,8 +90,8 @@ class Binding(NamedTuple):
     def __str__(self) -> str:
         what = f"the radio ({' and '.join(self.factors)})" if self.factors else "flight distance"
         return (
-            f"What binds: {what}. A task costs a UAV about {self.flight_slots:.1f} slots of flying and sensing, "
-            f"and {max(self.radio_slots, self.upload_slots):.1f} of sending and waiting to send."
+            f"What binds, by the paper's Table I: {what}. A task costs a UAV about {self.flight_slots:.1f} slots of "
+            f"flying and sensing, and {max(self.radio_slots, self.upload_slots):.1f} of sending and waiting to send."
         )
 
 

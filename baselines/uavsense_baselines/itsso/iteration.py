@@ -1,5 +1,6 @@
 """Algorithm 1: alternate the three sub-problems until the completion time stops falling."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from uavsense_baselines.itsso.locations import optimise_locations
 from uavsense_baselines.itsso.scheduling import schedule
 from uavsense_baselines.itsso.trajectory import optimise_trajectories
 from uavsense_baselines.plan import Plan
+from uavsense_env.errors import InputError
 from uavsense_env.mission import MissionArrays
 from uavsense_env.network import Network
 
@@ -27,13 +29,16 @@ class Result(NamedTuple):
 def iterate(network: Network, mission: MissionArrays) -> Result:
     """An iteration that does not gain is the last, and is discarded. So `history` ends in a repeat."""
     solution = overhead(network, mission)
-    plan = schedule(solution)
+    best, history, moves = None, [], 0
+    with suppress(InputError):  # an initial solution past the limit on slots is left out, as the next may fit
+        best = schedule(solution)
+        history.append(best.completion_time)
     solution.legs["wait"] = 0  # the waits of so poor a solution would only mislead
-    history, moves = [plan.completion_time], 0
     while True:
         optimise_trajectories(solution)
         moves += optimise_locations(solution)
-        plan = min(plan, schedule(solution), key=lambda candidate: candidate.completion_time)
+        plan = schedule(solution)
+        if best is not None and plan.completion_time >= best.completion_time:
+            return Result(best, (*history, best.completion_time), moves)
+        best = plan
         history.append(plan.completion_time)
-        if history[-1] == history[-2]:
-            return Result(plan, tuple(history), moves)

@@ -54,7 +54,7 @@ def schedule(solution: Solution) -> Plan:
         if slots <= room:
             return Plan(plan.positions[:slots], plan.sensing[:slots], plan.sending[:slots])
         if slots > MAX_SLOTS:
-            raise InputError(f"planning this mission takes a flight of over {MAX_SLOTS:,} slots, the limit")
+            raise InputError(f"the plan for this mission takes over {MAX_SLOTS:,} slots, which is the limit")
         room = slots
 
 

@@ -1,0 +1,136 @@
+import csv
+import json
+import shutil
+
+import pytest
+
+from uavsense_bench.paper import points
+from uavsense_bench.paper.charts import CHARTS, POINTS, by_change, by_group, by_list
+from uavsense_bench.paper.figures import NAMES
+from uavsense_bench.paper.findings import Finding, change_holds, claim_for_both, level_holds
+from uavsense_bench.paper.flying import completion_times
+from uavsense_bench.paper.points import measure, point
+from uavsense_bench.policies import load_policy
+from uavsense_env import SCENARIOS, InputError, evaluation_seeds, fly
+
+SMALL = [point(scheme, n_uavs=4, n_tasks=4) for scheme in ("itsso", "equal-share", "fsl")]
+
+
+@pytest.fixture
+def flown(monkeypatch):
+    """The scheme and the number of missions of each job. A test may interrupt the job that has `stop_at`'s place."""
+
+    class Jobs(list):
+        stop_at = None
+
+    jobs = Jobs()
+
+    def watched(scheme, scenario, seeds):
+        if len(jobs) == jobs.stop_at:
+            raise KeyboardInterrupt
+        jobs.append((scheme, len(seeds)))
+        return completion_times(scheme, scenario, seeds)
+
+    monkeypatch.setattr(points, "completion_times", watched)
+    return jobs
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
+
+
+@pytest.mark.parametrize("each", SMALL, ids=lambda each: each.scheme)
+def test_batches_give_what_the_policies_give_one_by_one(each):
+    seeds = range(53)
+    singly = [
+        fly(load_policy(each.scheme), each.scenario.mission(s), record=False).completion_time for s in seeds
+    ]
+    assert completion_times(*each, seeds) == singly
+
+
+def test_figures_share_their_points():
+    assert by_group("itsso", 4) == by_list("itsso", 4) == by_change("itsso") == ("itsso", SCENARIOS["paper"])
+    assert by_group("itsso", 1) == by_change("nc") == ("itsso", SCENARIOS["solo"])
+    assert by_change("fsl", sensing_threshold=0.5) == by_change("fsl")
+    assert len({each.file_name for each in POINTS}) == len(POINTS)
+
+
+def test_an_interrupted_run_continues_and_a_larger_one_adds_only_the_rest(tmp_path, flown):
+    flown.stop_at = 2
+    with pytest.raises(KeyboardInterrupt):
+        measure(SMALL, 3, tmp_path, jobs=1)
+    flown.stop_at = None
+    measure(SMALL, 3, tmp_path, jobs=1)
+    more = measure(SMALL[:1], 5, tmp_path, jobs=1)[SMALL[0]]
+    assert measure(SMALL[:1], 2, tmp_path, jobs=1)[SMALL[0]] == more[:2]
+    assert flown == [("itsso", 3), ("equal-share", 3), ("fsl", 3), ("itsso", 2)]
+    assert more == completion_times(*SMALL[0], evaluation_seeds(5))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 2}, "uavsense-paper-point version 2 is newer"),
+        ({"completion_times": [0]}, "completion_times"),
+        ({"scheme": "fsl"}, "another point's file"),
+    ],
+)
+def test_a_damaged_point_is_refused_and_kept(tmp_path, change, message):
+    measure(SMALL[:1], 2, tmp_path, jobs=1)
+    path = tmp_path / SMALL[0].file_name
+    text = json.dumps(json.loads(path.read_text()) | change)
+    path.write_text(text)
+    with pytest.raises(InputError, match=message):
+        measure(SMALL[:1], 2, tmp_path, jobs=1)
+    assert path.read_text() == text
+
+
+def test_a_stored_point_is_used_only_by_its_own_release(tmp_path, project_root, flown, monkeypatch):
+    shutil.copy(project_root / "tests/data/paper-point-v1.json", tmp_path / SMALL[0].file_name)
+    monkeypatch.setattr(points, "__version__", "0.1.0")
+    assert len(measure(SMALL[:1], 3, tmp_path, jobs=1)[SMALL[0]]) == 3 and not flown
+    monkeypatch.setattr(points, "__version__", "99")
+    measure(SMALL[:1], 3, tmp_path, jobs=1)
+    assert flown == [("itsso", 3)]
+
+
+def test_verdicts():
+    assert level_holds(38.2, 42) and not level_holds(18.4, 22)
+    assert change_holds(0.17, 0.15) and not change_holds(0.29, 0.15)
+    for holding, verdict in (((), "no"), (("itsso",), "ITSSO only"), (("itsso", "equal-share"), "yes")):
+        claim = claim_for_both("", "", lambda scheme, holding=holding: Finding("", scheme in holding), "why")
+        assert (claim.verdict, claim.reason) == (verdict, "" if verdict == "yes" else "why")
+
+
+def test_the_command(uavsense, tmp_path, flown):
+    page = tmp_path / "page.md"
+    page.write_text("before\n<!-- table: claims -->\nstale\n<!-- end of table -->\nafter\n")
+    ran = uavsense("paper", "--out", "out", "--episodes", 2, "--jobs", 1, "--page", page)
+    out = tmp_path / "out"
+    assert ran.status == 0 and len(flown) == len(POINTS)
+    assert {path.stem for path in out.glob("*.png")} == set(NAMES) and len(NAMES) == 6
+    for chart in CHARTS:
+        assert len(table(out / f"{chart.name}.csv")) == sum(len(series.points) for series in chart.series)
+    row = next(
+        row for row in table(out / "list-length.csv") if (row["scheme"], row["tasks_per_uav"]) == ("fsl", "4")
+    )
+    assert float(row["mean_slots"]) == sum(completion_times(*by_change("fsl"), evaluation_seeds(2))) / 2
+    assert {f"Theorem {n}" for n in range(1, 11)} <= {row["about"] for row in table(out / "claims.csv")}
+    text = page.read_text(encoding="utf-8")
+    assert (
+        (out / "claims.md").read_text(encoding="utf-8") in text
+        and "stale" not in text
+        and text.endswith("after\n")
+    )
+
+
+def test_bad_input_is_refused_before_any_work(uavsense, tmp_path, flown):
+    (tmp_path / "file").write_text("")
+    for arguments, message in (
+        (("out", "--episodes", 1), "episodes"),
+        (("file",), "file"),
+        (("out", "--page", "."), "folder"),
+    ):
+        ran = uavsense("paper", "--jobs", 1, "--out", *arguments)
+        assert ran.status == 2 and message in ran.err
+    assert not flown

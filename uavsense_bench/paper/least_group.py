@@ -1,0 +1,40 @@
+"""The least group that reaches a threshold, found by drawing successes at random."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from uavsense_baselines.analysis import least_group_size
+from uavsense_bench.statistics import Estimate, estimate
+from uavsense_env.network import Network
+
+ALTITUDES_M = (10, 20)
+NINES = (1, 2, 3, 4, 5, 6)  # the threshold is 1 - 10^-nines
+_SENSINGS = 10**8  # in one experiment: a hundred failures are allowed at the highest threshold
+
+
+class LeastGroup(NamedTuple):
+    simulated: Estimate
+    theory: float  # W / w_max, before it is rounded up
+
+
+def least_groups(episodes: int) -> dict[tuple[int, int], LeastGroup]:
+    """By lowest altitude and nines."""
+    found = {}
+    for altitude_m in ALTITUDES_M:
+        for nines in NINES:
+            network = Network(min_altitude_m=altitude_m, sensing_threshold=1 - 10.0**-nines)
+            sizes = _experiments(network, episodes, np.random.default_rng([altitude_m, nines]))
+            found[altitude_m, nines] = LeastGroup(estimate(sizes), least_group_size(network))
+    return found
+
+
+def _experiments(network: Network, count: int, generator: np.random.Generator) -> np.ndarray:
+    """In each, one UAV after another senses many tasks from overhead, until few enough are left unsensed."""
+    success = math.exp(-network.sensing_decay_per_m * network.min_altitude_m)
+    unsensed, sizes = np.full(count, _SENSINGS), np.zeros(count)
+    while (short := unsensed > (1 - network.sensing_threshold) * _SENSINGS).any():
+        sizes += short
+        unsensed -= generator.binomial(unsensed, success)
+    return sizes

@@ -1,0 +1,98 @@
+"""The beacon that each UAV sends in each slot, and the response that it gets. A field is one message."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uavsense_env.files import PathLike
+from uavsense_env.inert import write_csv
+from uavsense_env.replay import NONE, Replay, SlotType
+
+BEACON_FIELDS = {
+    SlotType.SENSING: ("location", "task", "next_task_location", "request"),
+    SlotType.TRANSMISSION: ("request", "location", "data_mbit", "next_sensing_location"),
+    SlotType.EMPTY: ("location", "next_sensing_location"),
+}
+RESPONSE_FIELDS = {
+    SlotType.SENSING: ("subcarrier", "next_sensing_location"),
+    SlotType.TRANSMISSION: ("velocity_mps", "subcarrier"),
+    SlotType.EMPTY: ("velocity_mps",),
+}
+_AXES = {"location": "xyz", "next_task_location": "xy", "next_sensing_location": "xyz", "velocity_mps": "xyz"}
+
+
+class Exchange(NamedTuple):
+    """A field is None if there is no next task or sensing, or if no subcarrier is granted."""
+
+    slot: int  # counted from 1
+    uav: int
+    slot_type: SlotType
+    beacon: dict[str, Any]
+    response: dict[str, Any]
+
+
+def exchanges(replay: Replay) -> Iterator[Exchange]:
+    """One for each unfinished UAV in each slot, in order of time."""
+    mission, uavs = replay.mission, replay.uavs
+    # For each UAV, the sensing locations that are still to come, last first.
+    ahead = [own["position"][own["slot_type"] == SlotType.SENSING][::-1].tolist() for own in uavs.T]
+    for slot in range(1, len(uavs)):
+        for i in np.flatnonzero(uavs[slot]["slot_type"] != SlotType.FINISHED).tolist():
+            before, now = uavs[slot - 1, i], uavs[slot, i]
+            slot_type = SlotType(now["slot_type"])
+            if slot_type == SlotType.SENSING:
+                ahead[i].pop()
+            next_task = (
+                mission.tasks[mission.uavs[i].tasks[-now["tasks_left"]]] if now["tasks_left"] else None
+            )
+            known = {
+                "location": tuple(before["position"].tolist()),
+                "task": int(now["task"]),
+                "next_task_location": (next_task.x, next_task.y) if next_task else None,
+                "next_sensing_location": tuple(ahead[i][-1]) if ahead[i] else None,
+                "request": True,
+                "data_mbit": float(before["backlog_mbit"]),
+                "subcarrier": None if now["subcarrier"] == NONE else int(now["subcarrier"]),
+                "velocity_mps": tuple(
+                    ((now["position"] - before["position"]) / mission.network.slot_s).tolist()
+                ),
+            }
+            beacon = {field: known[field] for field in BEACON_FIELDS[slot_type]}
+            yield Exchange(
+                slot, i, slot_type, beacon, {field: known[field] for field in RESPONSE_FIELDS[slot_type]}
+            )
+
+
+def signalling(replay: Replay) -> np.ndarray:
+    """(slots,): the messages on the control channel in each slot."""
+    cost = np.array(
+        [len(BEACON_FIELDS.get(kind, ())) + len(RESPONSE_FIELDS.get(kind, ())) for kind in SlotType]
+    )
+    return cost[replay.uavs["slot_type"][1:]].sum(axis=1)
+
+
+def signalling_limit(n_uavs: int) -> int:
+    """M(κ + ι), where κ and ι are the most messages in a beacon and in a response."""
+    return n_uavs * (max(map(len, BEACON_FIELDS.values())) + max(map(len, RESPONSE_FIELDS.values())))
+
+
+def write_table(path: PathLike, replay: Replay) -> None:
+    """A row for each exchange. A cell is empty if its field is None, or is not sent in that type of slot."""
+    columns = [
+        (part, field)
+        for part, fields in (("beacon", BEACON_FIELDS), ("response", RESPONSE_FIELDS))
+        for field in dict.fromkeys(field for listed in fields.values() for field in listed)
+    ]
+
+    def cells(exchange: Exchange) -> Iterator[Any]:
+        yield from (exchange.slot, exchange.uav, exchange.slot_type.name.lower())
+        yield len(exchange.beacon) + len(exchange.response)
+        for part, field in columns:
+            value = getattr(exchange, part).get(field)
+            yield from (value or [None] * len(_AXES[field])) if field in _AXES else [value]
+
+    names = [
+        f"{part}_{field}_{axis}".rstrip("_") for part, field in columns for axis in _AXES.get(field, [""])
+    ]
+    write_csv(path, ["slot", "uav", "slot_type", "messages", *names], map(cells, exchanges(replay)))
