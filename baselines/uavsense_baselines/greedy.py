@@ -7,6 +7,8 @@ from uavsense_env.kernel.slot import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
 from uavsense_env.mission import Mission
 from uavsense_env.observation import COUNT, LENGTH_STEPS, rows
 
+_HOPELESS_SLOTS = 100  # an upload that would take longer is carried towards the BS first
+
 
 class Greedy:
     """Fly straight to the next task (to the BS after the last), always ask to sense, bid by uploads owed."""
@@ -25,7 +27,7 @@ class Greedy:
 def _decide(fleet: np.ndarray, action: np.ndarray) -> None:
     for i in range(len(fleet)):
         row = fleet[i]
-        if row.tasks_left > 0:
+        if row.tasks_left > 0 and row.backlog <= _HOPELESS_SLOTS * row.rate:
             dx, dy, dz = row.task_dx[0], row.task_dy[0], row.floor - row.z
         else:
             dx, dy, dz = -row.x, -row.y, max(row.bs_height, row.floor) - row.z

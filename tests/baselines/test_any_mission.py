@@ -72,6 +72,11 @@ def test_idle_uavs_unlisted_tasks_and_starts_on_the_spot(policy):
     check(policy(), mission)
 
 
+@pytest.mark.parametrize("policy", POLICIES)
+def test_tasks_out_of_radio_range(policy):
+    check(policy(), load_scenario(n_uavs=2, n_tasks=2, uavs_per_task=2, area_m=5000).mission(0))
+
+
 def test_two_thousand_uavs():
     mission = load_scenario(n_uavs=2000, n_tasks=2000, subcarriers=1000).mission(0)
     itsso = Itsso()

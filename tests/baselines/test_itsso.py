@@ -129,7 +129,7 @@ def test_theorem_3_bounds_a_usual_leg(leg):
 
 @pytest.mark.parametrize(
     ("start", "task", "radii_m", "slots"),
-    [((186, 130, 10), (-17, -20), (math.inf, 61), (5, 4)), ((-113, 24, 10), (7, -3), (61, 0), (4, 3))],
+    [((120, 0, 10), (0, 0), (math.inf, 0), (4, 3)), ((-113, 24, 10), (7, -3), (61, 0), (4, 3))],
     ids=["lower", "upper"],
 )
 def test_theorem_3_fails_near_the_bs(leg, start, task, radii_m, slots):
@@ -189,11 +189,11 @@ def test_fsl_senses_overhead_with_the_threshold_off(limits, altitude_m):
 def test_only_the_final_plan_must_be_within_the_limit_on_slots():
     def crawling(data_mbit):
         return Mission(
-            network=Network(max_speed_mps=0.001, sensing_threshold=0),
+            network=Network(max_speed_mps=0.001, sensing_threshold=0, subcarriers=1),
             tasks=[{"x": -200, "y": 0, "data_mbit": data_mbit}],
-            uavs=[{"start": (250, 250, 10), "tasks": [0]}],
+            uavs=[{"start": (250, 250, 10), "tasks": [0]}] * 3,
         )
 
-    assert solve(crawling(1)).history == (1, 1)
+    assert solve(crawling(1)).history == (3, 3)
     with pytest.raises(InputError, match="over 100,000 slots"):
-        solve(crawling(2e6))
+        solve(crawling(5e5))
