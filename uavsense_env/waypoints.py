@@ -1,9 +1,16 @@
-"""Waypoint steering: turns "head for this task, or for the BS" into the environment's action."""
+"""Waypoint steering: turns "head for this task, or for the BS" into the environment's action.
+
+A goal is a ball: round a task, where one sensing gives all the evidence still needed, and round the BS, where
+the rate is at its peak. A UAV gets there in the fewest slots, and spends any spare speed on flying where the
+channel is good. Lengths here are in steps: one step is a slot of flight at full speed.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from uavsense_env.kernel.channel import MIN_DISTANCE_M
 from uavsense_env.kernel.constants import Record
 from uavsense_env.kernel.jit import inline, kernel
 from uavsense_env.kernel.slot import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
@@ -11,8 +18,22 @@ from uavsense_env.observation import LENGTH_STEPS, LOOKAHEAD, STEP_M, rows
 
 TO_BS = LOOKAHEAD  # headings 0 to LOOKAHEAD - 1 are the next tasks
 HEADINGS = LOOKAHEAD + 1
-CRUISE_M = 35.0  # where the paper's channel is best over most of the cell
-_GLIDE_SLOPE = 0.25
+
+_CRUISE_SLOPE = 0.2  # the best altitude rises from the BS's by about this much a metre
+_GLIDE_SLOPE = 0.4
+_MOST_CLIMB = 0.5
+_INSIDE = 0.998  # aim this far inside a ball, as observations and actions are rounded
+_ROUNDING = 1e-5
+
+
+class Goal(NamedTuple):
+    """The part of a ball that is above the floor."""
+
+    dx: float  # from the UAV to the centre
+    dy: float
+    centre_z: float
+    radius: float
+    floor: float
 
 
 def steer(observation: np.ndarray, heading: np.ndarray, sense: np.ndarray, bid: np.ndarray) -> np.ndarray:
@@ -33,26 +54,79 @@ def steer(observation: np.ndarray, heading: np.ndarray, sense: np.ndarray, bid: 
 @kernel
 def _steer_all(fleet: np.ndarray, headings: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(fleet)):
-        out[i, VX], out[i, VY], out[i, VZ] = velocity(fleet[i], headings[i])
+        row, heading = fleet[i], headings[i]
+        if not row.active:
+            out[i, VX] = out[i, VY] = out[i, VZ] = 0
+            continue
+        has_task = 0 <= heading < TO_BS and row.task_id[heading] > 0
+        goal = task_goal(row, heading, best_evidence(row)) if has_task else bs_goal(row)
+        out[i, VX], out[i, VY], out[i, VZ] = velocity(row, goal)
 
 
 @inline
-def velocity(row: Record, heading: int) -> tuple[float, float, float]:
-    """Cruise, glide down towards the target, and arrive exactly. Lengths here are in steps."""
-    if not row.active:
+def best_evidence(row: Record) -> float:
+    """w_max, the unit of `task_evidence`."""
+    return -math.log(-math.expm1(-max(float(row.floor) / row.sensing_range, 1e-30)))
+
+
+@inline
+def task_goal(row: Record, k: int, w_max: float) -> Goal:
+    radius = float(row.task_reach[k])
+    if row.task_mates[k] > 0 and row.task_evidence[k] > 0:
+        radius = min(radius, -row.sensing_range * math.log(1 - math.exp(-row.task_evidence[k] * w_max)))
+    floor = row.floor * LENGTH_STEPS
+    radius = max(radius * LENGTH_STEPS * _INSIDE, floor)
+    return Goal(row.task_dx[k] * LENGTH_STEPS, row.task_dy[k] * LENGTH_STEPS, 0.0, radius, floor)
+
+
+@inline
+def bs_goal(row: Record) -> Goal:
+    height, floor = row.bs_height * LENGTH_STEPS, row.floor * LENGTH_STEPS
+    radius = max(MIN_DISTANCE_M / (row.step * STEP_M), floor - height)
+    return Goal(-row.x * LENGTH_STEPS, -row.y * LENGTH_STEPS, height, radius, floor)
+
+
+@inline
+def _way_in(goal: Goal, ground: float, z: float) -> tuple[float, float, float]:
+    """The shortest way into a goal from `ground` away at altitude z: its length, its advance and its climb."""
+    height, lowest = z - goal.centre_z, goal.floor - goal.centre_z
+    distance = math.sqrt(ground * ground + height * height)
+    if distance <= goal.radius:
         return 0.0, 0.0, 0.0
-    if 0 <= heading < TO_BS and row.task_id[heading] > 0:
-        dx, dy, end_z = row.task_dx[heading], row.task_dy[heading], row.floor
-    else:
-        dx, dy, end_z = -row.x, -row.y, max(row.bs_height, row.floor)
-    dx, dy, z, end_z = dx * LENGTH_STEPS, dy * LENGTH_STEPS, row.z * LENGTH_STEPS, end_z * LENGTH_STEPS
-    ground = math.hypot(dx, dy)
-    dz = end_z - z
-    if math.hypot(ground, dz) <= 1:
-        return dx, dy, dz - 1e-6  # a little low, so that the floor stops it exactly
-    cruise_z = max(CRUISE_M / (row.step * STEP_M), end_z)
-    wanted_z = min(cruise_z, end_z + _GLIDE_SLOPE * max(ground - 1, 0.0))
-    aim = min(ground, 2.0) / max(ground, 1e-12)  # aim at that altitude two steps ahead
-    dx, dy, dz = dx * aim, dy * aim, wanted_z - z
-    length = max(math.sqrt(dx * dx + dy * dy + dz * dz), 1.0)
-    return dx / length, dy / length, dz / length
+    if height * goal.radius >= lowest * distance:
+        outside = 1 - goal.radius / distance
+        return distance - goal.radius, ground * outside, -height * outside
+    advance = ground - math.sqrt(max(goal.radius * goal.radius - lowest * lowest, 0.0))
+    return math.sqrt(advance * advance + (lowest - height) ** 2), advance, lowest - height
+
+
+@inline
+def steps_to(goal: Goal, dx: float, dy: float, z: float) -> float:
+    """How far a goal is, after moving by dx and dy to altitude z."""
+    return _way_in(goal, math.sqrt((goal.dx - dx) ** 2 + (goal.dy - dy) ** 2), z)[0]
+
+
+@kernel
+def velocity(row: Record, goal: Goal) -> tuple[float, float, float]:
+    """A slot's move that brings the goal a whole slot nearer, as close to the best altitude as that allows."""
+    z, ground = row.z * LENGTH_STEPS, math.sqrt(goal.dx * goal.dx + goal.dy * goal.dy)
+    east, north = goal.dx / max(ground, 1e-30), goal.dy / max(ground, 1e-30)
+    length, _, climb = _way_in(goal, ground, z)
+    straight = climb / max(length, 1.0)
+    slots_after = max(math.ceil(length - _ROUNDING) - 1, 0)
+
+    ahead = min(ground, 1.0)
+    from_bs = math.sqrt(
+        (row.x * LENGTH_STEPS + east * ahead) ** 2 + (row.y * LENGTH_STEPS + north * ahead) ** 2
+    )
+    cruise_z = row.bs_height * LENGTH_STEPS + _CRUISE_SLOPE * from_bs
+    glide_z = goal.centre_z + goal.radius + _GLIDE_SLOPE * (ground - ahead)
+    wanted = min(max(max(min(cruise_z, glide_z), goal.floor) - z, -_MOST_CLIMB), _MOST_CLIMB)
+    for share in (1.0, 0.5, 0.2, 0.0):
+        climb = straight + share * (wanted - straight)
+        advance = min(math.sqrt(max(1 - climb * climb, 0.0)), ground)
+        if _way_in(goal, ground - advance, z + climb)[0] <= slots_after + _ROUNDING / 2:
+            break
+    if z + climb < goal.floor + _ROUNDING:
+        climb -= _ROUNDING  # a little low, so that the floor stops it exactly
+    return east * advance, north * advance, climb

@@ -1,0 +1,105 @@
+"""A trained network as a policy. It runs on NumPy, so flying it loads no torch."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from uavsense_agents.features import FEATURE_VERSION, N_INPUTS, columns, features
+from uavsense_agents.moves import BID_GAIN, BID_START, MOVES, to_action
+from uavsense_agents.tensor_files import Arrays, read_arrays, write_arrays
+from uavsense_env.errors import InputError, shown
+from uavsense_env.files import PathLike
+from uavsense_env.mission import Mission
+from uavsense_env.observation import OBSERVATION_VERSION
+
+WEIGHTS_FILE = "weights.safetensors"
+SHIPPED = Path(__file__).parent / "shipped"  # the folder of the run that trained `ppo`
+
+_FORMAT, _VERSION = "uavsense-weights", 1
+_MAX_BYTES = 2**26
+_INPUT_VERSIONS = {"observation_version": OBSERVATION_VERSION, "feature_version": FEATURE_VERSION}
+
+Layer = tuple[np.ndarray, np.ndarray]  # a weight (outputs, inputs) and a bias
+
+
+class Agent:
+    """Gives each UAV the network's likeliest move and its mean bid, from the slot's observation alone.
+
+    `training` records how the weights were made: their settings, steps and computing time.
+    """
+
+    def __init__(
+        self, layers: Sequence[Layer], *, masks: bool = True, training: Mapping[str, Any] | None = None
+    ) -> None:
+        self.layers, self.masks, self.training = list(layers), masks, dict(training or {})
+
+    def reset(self, mission: Mission) -> None:
+        """It keeps nothing from one slot to the next, and never reads the mission."""
+
+    def act(self, observation: np.ndarray) -> np.ndarray:
+        """The action for one observation, or for a batch of them."""
+        seen = features(observation, masks=self.masks)
+        flat = seen.reshape(-1, seen.shape[-1])
+        hidden = flat[:, :N_INPUTS]
+        for weight, bias in self.layers[:-1]:
+            hidden = np.maximum(hidden @ weight.T + bias, 0)
+        out = hidden @ self.layers[-1][0].T + self.layers[-1][1]
+        moves = np.where(flat[:, columns("allowed")] > 0, out[:, :MOVES], -np.inf).argmax(1)
+        bids = BID_GAIN * out[np.arange(len(out)), MOVES + moves]
+        bids += BID_START * flat[:, columns("work_late").start]
+        return to_action(observation, moves.reshape(seen.shape[:-1]), bids.reshape(seen.shape[:-1]))
+
+    @classmethod
+    def load(cls, path: PathLike | None = None) -> Self:
+        """Read a weights file, or a run's folder. The default is the shipped weights."""
+        file = Path(SHIPPED if path is None else path)
+        if os.path.isdir(file):  # noqa: PTH112 (Path's raises on long names)
+            file /= WEIGHTS_FILE
+        about, arrays = read_arrays(file, _FORMAT, _VERSION, _MAX_BYTES)
+        check_inputs(about, file)
+        masks, training = about.get("masks"), about.get("training")
+        if not (isinstance(masks, bool) and isinstance(training, dict)):
+            raise InputError(f"{file}: damaged: the description lacks masks or training")
+        return cls(layers_from(arrays, file), masks=masks, training=training)
+
+    def save(self, path: PathLike) -> None:
+        about = {**input_versions(), "masks": self.masks, "training": self.training}
+        write_arrays(path, _FORMAT, _VERSION, about, layer_arrays(self.layers))
+
+
+def input_versions() -> dict[str, int]:
+    """What a file must state about the inputs that its network was trained on."""
+    return dict(_INPUT_VERSIONS)
+
+
+def check_inputs(about: Mapping[str, Any], source: PathLike) -> None:
+    for name, current in _INPUT_VERSIONS.items():
+        if about.get(name) != current:
+            raise InputError(
+                f"{source}: {name}: trained on {name.replace('_', ' ')} {shown(about.get(name))}, and this "
+                f"release has {current}; train again, or use the release that wrote the file"
+            )
+
+
+def layer_arrays(layers: Sequence[Layer]) -> dict[str, np.ndarray]:
+    names = ("weight", "bias")
+    return {f"{k}.{name}": array for k, layer in enumerate(layers) for name, array in zip(names, layer)}
+
+
+def layers_from(arrays: Arrays, source: PathLike) -> list[Layer]:
+    """The layers that `layer_arrays` stored, if they fit each other, the features and the moves."""
+    layers, width = [], N_INPUTS
+    for k in range((len(arrays) + 1) // 2):
+        weight, bias = arrays.get(f"{k}.weight"), arrays.get(f"{k}.bias")
+        if weight is None or bias is None or bias.ndim != 1 or weight.shape != (len(bias), width):
+            raise InputError(f"{source}: damaged: layer {k} is missing, or does not take {width} inputs")
+        if not all(array.dtype == np.float32 and np.isfinite(array).all() for array in (weight, bias)):
+            raise InputError(f"{source}: damaged: layer {k} must hold finite float32 numbers")
+        layers.append((weight, bias))
+        width = len(bias)
+    if width != 2 * MOVES:
+        raise InputError(f"{source}: damaged: the last layer has {width} outputs, not {2 * MOVES}")
+    return layers

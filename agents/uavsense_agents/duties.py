@@ -1,0 +1,195 @@
+"""Messages between team-mates: what a visit to a task would cost each of them, and so who is best placed.
+
+Most members of a group may sense from afar, so long as enough of them fly to the task: those have the *duty*.
+The estimates here are only inputs. Where a UAV flies is the network's choice. Times are in slots.
+"""
+
+import math
+
+import numpy as np
+
+from uavsense_env.kernel.constants import Record
+from uavsense_env.kernel.fastmath import log
+from uavsense_env.kernel.jit import internal, kernel
+from uavsense_env.observation import COUNT, LENGTH_STEPS, LOOKAHEAD
+from uavsense_env.waypoints import best_evidence, steps_to, task_goal
+
+_ROUNDS = 3
+_TYPICAL_RATE = 0.55  # of the peak
+_DETOUR_WEIGHT = 2.0
+_SOFTNESS = 3.0  # a lead over the rival of this many slots makes a duty three quarters certain
+_NO_RIVAL = 1e3
+
+# A UAV's route runs from stop 0, where it is, through some of its next tasks to the last stop, its finish.
+_FINISH = LOOKAHEAD + 1
+
+ROUTE = np.dtype(
+    [
+        ("tasks", np.int64),  # how many of the next tasks there are
+        ("finish", np.float64),  # expected, with the radio to itself
+        ("legs", np.float64, (_FINISH, _FINISH + 1)),  # from one stop to a later one, with no visit between
+        ("radius", np.float64, LOOKAHEAD),  # of the task's goal, in steps
+        ("gap", np.float64, LOOKAHEAD),  # steps from here to that goal
+        ("duty", np.float64, LOOKAHEAD),  # how likely this UAV is to have it, from 0 to 1
+        ("finish_with", np.float64, LOOKAHEAD),  # if it does
+        ("detour", np.float64, LOOKAHEAD),  # how much of that the visit adds
+        ("cost", np.float64, LOOKAHEAD),  # the message: `finish_with`, less for a short detour
+        ("rival_cost", np.float64, LOOKAHEAD),  # of the team-mate who would go instead
+        ("rival_finish", np.float64, LOOKAHEAD),  # and that team-mate's `finish_with`
+    ]
+)
+
+
+@internal
+def _upload_slots(data: float) -> float:
+    return max(data / _TYPICAL_RATE + 0.3, 1.0)
+
+
+@internal
+def _visitors(row: Record, k: int) -> int:
+    """How many members must still fly to the task."""
+    return math.ceil(row.task_evidence[k] - 1e-6)
+
+
+@internal
+def _members(row: Record, k: int) -> int:
+    """How many members have yet to sense the task."""
+    return round(row.task_mates[k] * COUNT) + 1
+
+
+@kernel
+def _lay_out(row: Record, route: Record) -> None:
+    """Time each possible leg. It lasts as long as its flight and hovering, or its uploads if they are longer."""
+    listed, w_max = round(row.tasks_left * COUNT), best_evidence(row)
+    route.tasks = min(listed, LOOKAHEAD)
+    for k in range(route.tasks):
+        goal = task_goal(row, k, w_max)
+        route.radius[k], route.gap[k] = goal.radius, steps_to(goal, 0.0, 0.0, row.z * LENGTH_STEPS)
+        route.duty[k] = min(_visitors(row, k) / _members(row, k), 1.0)
+    unseen = (listed - route.tasks) * (_upload_slots(row.task_data[LOOKAHEAD - 1]) + 1)
+    for start in range(route.tasks + 1):
+        if start:
+            sending = _upload_slots(row.task_data[start - 1])
+        else:
+            sending = _upload_slots(row.backlog) if row.backlog > 0 else 0.0
+        for k in range(start, route.tasks):
+            flying = route.gap[k]
+            if start:
+                dx, dy = row.task_dx[k] - row.task_dx[start - 1], row.task_dy[k] - row.task_dy[start - 1]
+                flying = max(math.sqrt(dx * dx + dy * dy) * LENGTH_STEPS - route.radius[k], 0.0)
+            hovering = k - start + (start > 0)
+            route.legs[start, k + 1] = max(flying + min(flying, 0.5) + hovering, sending)
+            sending += _upload_slots(row.task_data[k])
+        route.legs[start, _FINISH] = sending + unseen
+
+
+@internal
+def _expected_finish(route: Record) -> float:
+    """The mean over all routes, with each task visited as likely as its duty."""
+    total = 0.0
+    for start in range(route.tasks + 1):
+        chance = route.duty[start - 1] if start else 1.0  # of leaving this stop with no visit since
+        for k in range(start, route.tasks):
+            total += chance * route.duty[k] * route.legs[start, k + 1]
+            chance *= 1 - route.duty[k]
+        total += chance * route.legs[start, _FINISH]
+    return total
+
+
+@kernel
+def _price(route: Record) -> None:
+    route.finish = _expected_finish(route)
+    for k in range(route.tasks):
+        duty = route.duty[k]
+        other = 0.0 if duty > 0.5 else 1.0
+        route.duty[k] = other
+        slope = (_expected_finish(route) - route.finish) / (other - duty)  # the mean is linear in each duty
+        route.duty[k] = duty
+        route.detour[k], route.finish_with[k] = max(slope, 0.0), route.finish + (1 - duty) * slope
+        route.cost[k] = route.finish_with[k] + _DETOUR_WEIGHT * log(route.detour[k] + 0.3)
+
+
+@internal
+def _cost(routes: np.ndarray, visit: int) -> float:
+    return routes[visit >> 2].cost[visit & 3]
+
+
+@kernel
+def _settle(fleet: np.ndarray, routes: np.ndarray, group: np.ndarray, typical_finish: float) -> None:
+    """Compare one group's costs. `group` holds its visits, each as UAV × LOOKAHEAD + place in the list."""
+    for a in range(1, len(group)):
+        b = a
+        while b > 0 and _cost(routes, group[b]) < _cost(routes, group[b - 1]):
+            group[b], group[b - 1] = group[b - 1], group[b]
+            b -= 1
+    row, k = fleet[group[0] >> 2], group[0] & 3
+    needed, unseen = _visitors(row, k), _members(row, k) - len(group)
+    for rank in range(len(group)):
+        route, k = routes[group[rank] >> 2], group[rank] & 3
+        place = needed if rank < needed else needed - 1
+        cost = finish = _NO_RIVAL + route.cost[k]
+        if needed == 0:
+            cost = finish = -_NO_RIVAL
+        elif place < len(group):
+            cost, finish = (
+                _cost(routes, group[place]),
+                routes[group[place] >> 2].finish_with[group[place] & 3],
+            )
+        if unseen > 0 and needed < len(group) + unseen and typical_finish + _SOFTNESS < cost:
+            cost = finish = typical_finish + _SOFTNESS  # a member for whom the task is still out of sight
+        lead = (cost - route.cost[k]) / _SOFTNESS
+        duty = 0.5 + 0.5 * lead / math.sqrt(0.25 + lead * lead)
+        route.rival_cost[k], route.rival_finish[k] = cost, finish
+        route.duty[k] = duty
+
+
+@kernel
+def _list_visits(fleet: np.ndarray, routes: np.ndarray, visits: np.ndarray, table: np.ndarray) -> int:
+    """Fill `visits` so that each group's are adjacent, and count them. `table` is for hashing task ids."""
+    slots, links = table[: len(table) - len(visits)], table[len(table) - len(visits) :]
+    slots[:] = -1
+    for i in range(len(fleet)):
+        for k in range(routes[i].tasks):
+            task_id = fleet[i].task_id[k]
+            slot = int(task_id * (len(slots) - 1))
+            while slots[slot] >= 0 and fleet[slots[slot] >> 2].task_id[slots[slot] & 3] != task_id:
+                slot = slot + 1 if slot + 1 < len(slots) else 0
+            links[i * LOOKAHEAD + k], slots[slot] = slots[slot], i * LOOKAHEAD + k
+    count = 0
+    for visit in slots:
+        while visit >= 0:
+            visits[count], visit = visit, links[visit]
+            count += 1
+    return count
+
+
+def workspace(n_uavs: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `routes` and `scratch` that `share_duties` needs."""
+    return np.zeros(n_uavs, ROUTE), np.empty(3 * n_uavs * LOOKAHEAD + 1, np.int64)
+
+
+@kernel
+def share_duties(fleet: np.ndarray, routes: np.ndarray, scratch: np.ndarray) -> None:
+    """Fill a route for each row of one world's observation."""
+    for i in range(len(fleet)):
+        if fleet[i].active:
+            _lay_out(fleet[i], routes[i])
+        else:
+            routes[i].tasks = 0
+    visits = scratch[: len(fleet) * LOOKAHEAD]
+    count = _list_visits(fleet, routes, visits, scratch[len(visits) :])
+    for _ in range(_ROUNDS):
+        total, active = 0.0, 0
+        for i in range(len(fleet)):
+            if fleet[i].active:
+                _price(routes[i])
+                total, active = total + routes[i].finish, active + 1
+        start = 0
+        for stop in range(1, count + 1):
+            task_id = fleet[visits[start] >> 2].task_id[visits[start] & 3]
+            if stop == count or fleet[visits[stop] >> 2].task_id[visits[stop] & 3] != task_id:
+                _settle(fleet, routes, visits[start:stop], total / active)
+                start = stop
+    for i in range(len(fleet)):
+        if fleet[i].active:
+            routes[i].finish = _expected_finish(routes[i])

@@ -1,0 +1,125 @@
+"""A training run's folder, and its record."""
+
+import math
+import os
+from pathlib import Path
+from typing import ClassVar, NamedTuple, Self
+
+from pydantic import Field
+
+from uavsense_agents.agent import WEIGHTS_FILE
+from uavsense_agents.settings import Settings
+from uavsense_env.errors import InputError, shown
+from uavsense_env.files import PathLike, check_output
+from uavsense_env.schema import Document, Model, Real, Whole
+
+SETTINGS_FILE = "settings.toml"
+RECORD_FILE = "run.json"
+CHECKPOINT_FILE = "checkpoint.safetensors"
+CURVE_FILE = "learning_curve.png"
+TENSORBOARD_FOLDER = "tensorboard"
+
+# A run may be resumed with other values of these.
+_CHANGEABLE = ("steps", "device", "threads", "precision", "checkpoint_s")
+
+
+class Validation(Model):
+    """The agent's score on the validation missions, at one point of training."""
+
+    steps: Whole
+    seconds: Real  # of training so far, by the clock; a resumed run adds its sittings up
+    cpu_seconds: Real
+    slots: dict[str, Real]  # each scenario's mean
+    timeouts: Whole  # each is in `slots` at its slot limit
+
+    @property
+    def mean_slots(self) -> float:
+        """The geometric mean over the scenarios, so that each counts alike however long its missions are."""
+        return geometric_mean(list(self.slots.values()))
+
+
+class Record(Document):
+    """What a run has done so far: run.json."""
+
+    FORMAT: ClassVar[str] = "uavsense-run"
+
+    seed: Whole
+    steps: Whole
+    seconds: Real
+    cpu_seconds: Real
+    peak_memory_mb: Real | None = None  # of the whole process
+    precision: str
+    versions: dict[str, str]
+    itsso: dict[str, Real]  # its mean on the same missions, for each scenario on which it finished them all
+    validations: tuple[Validation, ...] = Field(min_length=1)
+
+    @property
+    def untrained(self) -> Validation:
+        return self.validations[0]
+
+    @property
+    def best(self) -> Validation:
+        """The one whose weights are kept. A tie goes to the later."""
+        return min(reversed(self.validations), key=lambda each: (each.timeouts, each.mean_slots))
+
+    @property
+    def passed_itsso(self) -> Validation | None:
+        """The first validation that beat ITSSO, by the geometric mean over the scenarios."""
+        if set(self.itsso) != set(self.untrained.slots):
+            return None
+        line = geometric_mean(list(self.itsso.values()))
+        return next((each for each in self.validations if not each.timeouts and each.mean_slots < line), None)
+
+
+class Run(NamedTuple):
+    """A run's folder, with its settings and record."""
+
+    folder: Path
+    settings: Settings
+    record: Record
+
+    @classmethod
+    def load(cls, folder: PathLike) -> Self:
+        path = Path(folder)
+        return cls(path, Settings.load(path / SETTINGS_FILE), Record.load(path / RECORD_FILE))
+
+    @property
+    def weights(self) -> Path:
+        return self.folder / WEIGHTS_FILE
+
+    @property
+    def learning_curve(self) -> Path:
+        return self.folder / CURVE_FILE
+
+
+def geometric_mean(values: list[float]) -> float:
+    return math.prod(value ** (1 / len(values)) for value in values)
+
+
+def stored_settings(folder: PathLike) -> Settings | None:
+    """The settings of the run in a folder, if there is one."""
+    file = Path(folder, SETTINGS_FILE)
+    return Settings.load(file) if os.path.exists(file) else None  # noqa: PTH110 (Path's raises on long names)
+
+
+def check_folder(folder: PathLike, settings: Settings, *, resume: bool) -> None:
+    """Refuse a folder in which training would overwrite something other than its own earlier progress."""
+    check_output(Path(folder, SETTINGS_FILE))
+    # Hidden files are the lock, and what a killed run was half-way through writing.
+    held = {entry.name for entry in Path(folder).glob("[!.]*")}
+    if held and SETTINGS_FILE not in held:
+        raise InputError(f"{folder}: the folder holds other files; choose a new or an empty one")
+    if held and not resume:
+        raise InputError(
+            f"{folder}: the folder holds a run; continue it with --resume, or choose another --out"
+        )
+    if WEIGHTS_FILE in held and CHECKPOINT_FILE not in held:
+        raise InputError(f"{folder}: the run has weights but no {CHECKPOINT_FILE}, so it cannot be resumed")
+    if stored := stored_settings(folder):
+        was, asked = stored.to_dict(), settings.to_dict()
+        for name in was:
+            if name not in _CHANGEABLE and was[name] != asked[name]:
+                raise InputError(
+                    f"{folder}: {name}: the run was started with {shown(was[name])}, not {shown(asked[name])}; "
+                    f"resuming can change only {', '.join(_CHANGEABLE)}"
+                )

@@ -1,0 +1,126 @@
+"""The settings of a training run, and their TOML file."""
+
+import math
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import tomli_w
+from pydantic import Field, field_validator, model_validator
+
+from uavsense_agents.features import N_FEATURES
+from uavsense_env.errors import InputError
+from uavsense_env.files import PathLike, read_toml, write_file
+from uavsense_env.limits import MAX_BATCH_BYTES
+from uavsense_env.scenario import SCENARIOS, Scenario, load_scenario
+from uavsense_env.schema import Model, Real, Whole, without_header
+
+_HEADER: dict[str, Any] = {"format": "uavsense-training", "version": 1}
+
+Ingredient = Literal["messages", "link-forecast", "learned-bids", "cut-off", "masks", "greedy-start"]
+_Width = Annotated[Whole, Field(ge=1, le=1024)]
+
+
+class Settings(Model):
+    """What decides a run's result. docs/training.md says what each setting means."""
+
+    scenarios: tuple[Scenario, ...] = Field(default=(SCENARIOS["paper"],), min_length=1, max_length=1024)
+    steps: Whole = Field(default=500_000, ge=1, le=10**12)
+    seed: Whole = Field(default=0, ge=0, le=2**32 - 1)
+
+    envs: Whole = Field(default=256, ge=1, le=65_536)
+    rollout_slots: Whole = Field(default=16, ge=2, le=4096)
+    minibatch: Whole = Field(default=256, ge=2)
+    epochs: Whole = Field(default=1, ge=1, le=100)
+    learning_rate: Real = Field(default=3e-3, gt=0, le=1)
+    clip_range: Real = Field(default=0.3, gt=0, le=10)
+    gae_lambda: Real = Field(default=0.6, ge=0, le=1)
+    entropy_weight: Real = Field(default=0.002, ge=0, le=10)
+    value_weight: Real = Field(default=1.0, gt=0, le=1000)
+    max_gradient_norm: Real = Field(default=1.0, gt=0)
+    widths: tuple[_Width, ...] = Field(default=(64, 64), min_length=1, max_length=8)
+    without: tuple[Ingredient, ...] = ()
+
+    validations: Whole = Field(default=12, ge=1, le=10_000)
+    validation_episodes: Whole = Field(default=200, ge=1, le=10_000)
+    checkpoint_s: Real = Field(default=10.0, ge=0)
+
+    device: str = "cpu"
+    threads: Whole = Field(default=1, ge=1, le=1024)
+    precision: Literal["auto", "float32", "bfloat16"] = "auto"
+
+    @field_validator("scenarios", mode="before")
+    @classmethod
+    def _find_scenarios(cls, given: Any) -> Any:
+        return tuple(map(_scenario, given if isinstance(given, list | tuple) else [given]))
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        if self.envs < len(self.scenarios):
+            raise ValueError(f"envs: {self.envs} cannot cover {len(self.scenarios)} scenarios")
+        if self.rollout_steps % self.minibatch:
+            raise ValueError(
+                f"minibatch: {self.minibatch:,} does not divide envs × rollout_slots, {self.rollout_steps:,}"
+            )
+        n_uavs = max(scenario.n_uavs for scenario in self.scenarios)
+        numbers = self.rollout_steps * N_FEATURES + 2 * max(self.minibatch, self.envs) * sum(self.widths)
+        if 4 * n_uavs * numbers > MAX_BATCH_BYTES:
+            raise ValueError(
+                f"envs: a rollout of {self.rollout_steps:,} steps with {n_uavs:,} UAVs needs "
+                f"{4 * n_uavs * numbers / 2**30:,.1f} GiB; the limit is {MAX_BATCH_BYTES // 2**30} GiB"
+            )
+        return self
+
+    @property
+    def rollout_steps(self) -> int:
+        return self.envs * self.rollout_slots
+
+    @property
+    def total_steps(self) -> int:
+        """`steps`, rounded up to whole rollouts."""
+        return math.ceil(self.steps / self.rollout_steps) * self.rollout_steps
+
+    @property
+    def rollout_share(self) -> float:
+        return self.rollout_steps / self.total_steps
+
+    def named_scenarios(self) -> dict[str, Scenario]:
+        """Each scenario of the mix once. One with no name of its own is called by its place, such as `custom-2`."""
+        distinct = dict.fromkeys(self.scenarios)
+        return {_name(each) or f"custom-{self.scenarios.index(each) + 1}": each for each in distinct}
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a TOML file. A scenario's file is looked for beside it."""
+        data = read_toml(path)
+        if not data:
+            raise InputError(f"{path}: the file holds no settings")
+        values = without_header({**_HEADER, **data}, _HEADER["format"], _HEADER["version"], path)
+        if "scenarios" in values:
+            given = values["scenarios"] if isinstance(values["scenarios"], list) else [values["scenarios"]]
+            values["scenarios"] = [_beside(path, each) for each in given]
+        return cls.parse(values, path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that `parse` takes, and that needs no other file."""
+        scenarios = [_name(each) or each.model_dump(exclude_defaults=True) for each in self.scenarios]
+        return {**self.model_dump(mode="json"), "scenarios": scenarios}
+
+    def save(self, path: PathLike) -> None:
+        write_file(path, tomli_w.dumps({**_HEADER, **self.to_dict()}))
+
+
+def _scenario(given: Any) -> Scenario:
+    """From what `load_scenario` takes, or from a table of parameters with perhaps a `base`."""
+    if isinstance(given, dict):
+        return load_scenario(given.get("base", "paper"), **{k: v for k, v in given.items() if k != "base"})
+    return load_scenario(given)
+
+
+def _name(scenario: Scenario) -> str | None:
+    return next((name for name, known in SCENARIOS.items() if dict(known) == dict(scenario)), None)
+
+
+def _beside(path: PathLike, given: Any) -> Any:
+    is_file = isinstance(given, str) and given not in SCENARIOS and Path(given).suffix
+    return os.fspath(Path(path).parent / given) if is_file else given

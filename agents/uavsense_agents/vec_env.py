@@ -1,0 +1,119 @@
+"""The batched kernel as a Stable-Baselines3 `VecEnv`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from uavsense_env.actions import action_form
+from uavsense_env.env import check_options, final_info
+from uavsense_env.errors import InputError
+from uavsense_env.files import PathLike
+from uavsense_env.kernel.batch import SAME_STEP
+from uavsense_env.mission import Mission
+from uavsense_env.observation import observation_space
+from uavsense_env.scenario import ScenarioLike
+from uavsense_env.seeds import training_seed
+from uavsense_env.simulator import Simulator, as_mission, choose_source
+
+
+class UavSenseVecEnv(VecEnv):
+    """Many worlds of `UAVSenseSend-v0`, stepped by one call of the kernel. Other arguments are the environment's.
+
+    After `seed(s)`, world b starts from `training_seed(s, b)`, so it never flies an evaluation or a validation
+    mission. An episode's last `info` holds `episode`, so no `VecMonitor` is needed.
+
+    Args:
+        num_envs: How many worlds.
+        scenario: One scenario, or a list that the worlds take in turn. Smaller fleets are padded with rows of
+            zeros, whose actions are ignored.
+    """
+
+    render_mode = None
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike | Sequence[ScenarioLike] | None = None,
+        *,
+        mission: Mission | PathLike | None = None,
+        max_slots: int | None = None,
+        reward: str = "plain",
+        gamma: float = 1.0,
+        actions: str = "box",
+        threads: int | None = None,
+        **overrides: Any,
+    ) -> None:
+        mix: Sequence[Any] = scenario if isinstance(scenario, list | tuple) else [scenario]
+        if not mix:
+            raise InputError("scenario: the list is empty")
+        sources = [choose_source(each, mission, overrides) for each in mix]
+        if actions == "dict":
+            raise InputError("actions: Stable-Baselines3 takes no Dict action; use 'box' or 'waypoint'")
+        self.simulator = Simulator(
+            sources, num_envs, max_slots=max_slots, reward=reward, gamma=gamma, threads=threads
+        )
+        self._form = action_form(actions, max(sources, key=lambda source: source.n_uavs))
+        self._actions = np.empty(0, np.float32)
+        self._returns = np.zeros(self.simulator.n_worlds)
+        super().__init__(self.simulator.n_worlds, observation_space(self.simulator.n_uavs), self._form.space)
+
+    def seed(self, seed: int | None = None) -> list[int | None]:
+        """Choose the missions, from the next `reset` on."""
+        first = int(np.random.default_rng().integers(2**32)) if seed is None else seed
+        self._seeds = [training_seed(first, b) for b in range(self.num_envs)]
+        return list(self._seeds)
+
+    def reset(self) -> np.ndarray:
+        given = [check_options(options, ("mission",)).get("mission") for options in self._options]
+        missions = [None if mission is None else as_mission(mission) for mission in given]
+        observations = self.simulator.reset(self._seeds, missions)
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:] = 0
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        if not self.simulator.started:
+            raise gym.error.ResetNeeded("call reset before step")
+        self._actions = self._form.to_box(actions, (self.num_envs,), self.simulator.observe)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations = self.simulator.step(self._actions, SAME_STEP)
+        outcomes = self.simulator.outcomes
+        ended = outcomes["terminated"] | outcomes["truncated"]
+        self._returns += outcomes["reward"]
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for b in np.flatnonzero(ended).tolist():
+            slots, terminated = int(outcomes["slot"][b]), bool(outcomes["terminated"][b])
+            infos[b] = {
+                **final_info(slots, terminated),
+                "episode": {"r": float(self._returns[b]), "l": slots},
+                "terminal_observation": self.simulator.final_observations[b].copy(),
+                "TimeLimit.truncated": not terminated,
+            }
+        self._returns[ended] = 0
+        return observations, outcomes["reward"].astype(np.float32), ended, infos
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """`mission` is each world's own. Any other attribute is the batch's."""
+        worlds = self._get_indices(indices)
+        if attr_name == "mission":
+            return [self.simulator.mission(b) for b in worlds]
+        return [getattr(self, attr_name) for _ in worlds]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"cannot set {attr_name!r}: the worlds are rows of one batch, not objects")
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list:
+        raise AttributeError(f"cannot call {method_name!r}: the worlds are rows of one batch, not objects")
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        """True for `Monitor` alone, whose work this class does."""
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]

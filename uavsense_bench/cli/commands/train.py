@@ -1,0 +1,95 @@
+"""`uavsense train`."""
+
+import itertools
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from uavsense_bench.cli.options import JobsOption, SchedulerOption, SetOption, parse_overrides
+
+if TYPE_CHECKING:
+    from uavsense_agents.settings import Settings
+
+
+def command(
+    scenario: Annotated[
+        list[str] | None,
+        typer.Option(help="A scenario's name or TOML file; paper by default. Repeat it to train on a mix."),
+    ] = None,
+    steps: Annotated[int | None, typer.Option(metavar="N", help="Environment steps to train for.")] = None,
+    seed: Annotated[
+        list[int] | None, typer.Option(metavar="N", help="0 by default. Repeat it for a run with each seed.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="RUN", help="The run's folder; by default a new one in runs/.")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the run's last checkpoint.")] = False,
+    settings: Annotated[Path | None, typer.Option(metavar="FILE", help="Training settings, as TOML.")] = None,
+    overrides: SetOption = None,
+    device: Annotated[str | None, typer.Option(help="A torch device, such as cpu or cuda.")] = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Train a PPO agent, and compare it with ITSSO on validation missions."""
+    from uavsense_agents.run import CURVE_FILE, stored_settings
+    from uavsense_agents.settings import Settings
+    from uavsense_bench.training import describe, train, train_many
+    from uavsense_env.inert import printable
+
+    root = out or _default_folder(resume)
+    seeds = list(dict.fromkeys(seed or ())) or (_stored_seeds(root) if resume else [])
+    folders = (
+        {root / f"seed-{each}": each for each in seeds} if len(seeds) > 1 else {root: next(iter(seeds), None)}
+    )
+    runs = {}
+    for folder, each in folders.items():
+        stored = stored_settings(folder) if resume else None
+        if resume and not stored:
+            print(f"uavsense: {printable(str(folder))} holds no run to resume; starting one", file=sys.stderr)
+        base = Settings.load(settings) if settings else stored or Settings()
+        given = {"scenarios": scenario or None, "steps": steps, "seed": each, "device": device}
+        runs[folder] = _changed(base, given, parse_overrides(overrides))
+    try:
+        if len(runs) == 1 and scheduler is None:
+            done = [train(root, runs[root], resume=resume)]
+        else:
+            done = train_many(runs, resume=resume, jobs=jobs, scheduler=scheduler)
+    except KeyboardInterrupt:
+        print(f"uavsense: to go on: uavsense train --resume --out {printable(str(root))}", file=sys.stderr)
+        raise
+    print("\n\n".join(map(describe, done)))
+    if len(done) > 1:
+        from uavsense_agents.curve import draw_learning_curve
+
+        draw_learning_curve(done, root / CURVE_FILE)
+
+
+def _changed(base: "Settings", given: dict[str, Any], overrides: dict[str, Any]) -> "Settings":
+    """`--set` takes a training setting, or a parameter for every scenario of the mix."""
+    from uavsense_env.errors import InputError, unknown_name
+    from uavsense_env.scenario import Scenario
+
+    changes, parameters = {name: value for name, value in given.items() if value is not None}, {}
+    for name, value in overrides.items():
+        if name in type(base).model_fields:
+            changes[name] = value
+        elif name in Scenario.model_fields:
+            parameters[name] = value
+        else:
+            known = [*type(base).model_fields, *Scenario.model_fields]
+            raise InputError(f"--set: {unknown_name('name', name, known)}")
+    settings = base.replace(**changes)
+    return settings.replace(scenarios=[each.replace(**parameters) for each in settings.scenarios])
+
+
+def _default_folder(resume: bool) -> Path:
+    """The first of runs/run-1, runs/run-2, ... that is free; to resume, the one before it."""
+    free = next(k for k in itertools.count(1) if not Path(f"runs/run-{k}").exists())
+    return Path(f"runs/run-{max(free - 1, 1) if resume else free}")
+
+
+def _stored_seeds(root: Path) -> list[int]:
+    names = (folder.name.removeprefix("seed-") for folder in root.glob("seed-*"))
+    return sorted(int(name) for name in names if name.isdecimal())

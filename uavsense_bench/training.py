@@ -1,0 +1,97 @@
+"""Training with a progress bar, and several runs at once."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from uavsense_agents.run import SETTINGS_FILE, Record, Run, check_folder
+from uavsense_agents.settings import Settings
+from uavsense_bench.jobs import run_jobs
+from uavsense_bench.progress import progress_bar
+from uavsense_bench.terminal import format_table
+from uavsense_env.files import PathLike, write_file
+
+
+def train(
+    folder: PathLike, settings: Settings | None = None, *, resume: bool = False, progress: bool = True
+) -> Run:
+    """Train one agent into `folder`. With no settings, this is the default run."""
+    settings = settings or Settings()
+    check_folder(folder, settings, resume=resume)
+    with progress_bar("Training", settings.total_steps, show=progress) as advance:
+        advance(0, note="starting")
+        from uavsense_agents import training  # loads torch
+
+        shown = 0
+
+        def watch(record: Record) -> None:
+            nonlocal shown
+            advance(record.steps - shown, note=f"{record.validations[-1].mean_slots:.2f} slots")
+            shown = record.steps
+
+        return training.train(settings, folder, resume=resume, watch=watch)
+
+
+def train_many(
+    runs: Mapping[Path, Settings],
+    *,
+    resume: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> list[Run]:
+    """Train a run into each folder, as `run_jobs` shares them out. The weights do not depend on how."""
+    for folder, settings in runs.items():
+        check_folder(folder, settings, resume=resume)
+    work = [(folder.absolute(), settings) for folder, settings in runs.items()]
+    with progress_bar("Training runs", len(work), show=progress) as advance:
+        for index, contents in run_jobs(_train_and_read, work, jobs=jobs, scheduler=scheduler):
+            _bring_home(work[index][0], contents)
+            advance()
+    return [Run.load(folder) for folder in runs]
+
+
+def _train_and_read(job: tuple[Path, Settings]) -> dict[str, bytes]:
+    """It always resumes, so a job that is run again after its worker died loses only seconds."""
+    folder, settings = job
+    train(folder, settings, resume=True, progress=False)
+    found = (file for file in folder.rglob("[!.]*") if file.is_file())
+    return {file.relative_to(folder).as_posix(): file.read_bytes() for file in found}
+
+
+def _bring_home(folder: Path, contents: dict[str, bytes]) -> None:
+    """Write what a worker on another file system made. On a shared one it is here already."""
+    for name in sorted(contents, key=lambda name: (name != SETTINGS_FILE, name)):
+        file = folder / name
+        if not (file.is_file() and file.read_bytes() == contents[name]):
+            write_file(file, contents[name])
+
+
+def describe(run: Run) -> str:
+    """A run's untrained and trained scores beside ITSSO's, what it cost, and where its files are."""
+    record = run.record
+    rows = [
+        [
+            name,
+            f"{untrained:.2f}",
+            f"{record.best.slots[name]:.2f}",
+            f"{record.itsso[name]:.2f}" if name in record.itsso else "timed out",
+        ]
+        for name, untrained in record.untrained.slots.items()
+    ]
+    memory = f", {record.peak_memory_mb:,.0f} MB" if record.peak_memory_mb else ""
+    lines = [
+        f"Seed {record.seed}: mean slots on {run.settings.validation_episodes:,} validation missions",
+        format_table(["scenario", "untrained", "trained", "itsso"], rows),
+        f"{record.steps:,} steps in {record.seconds:,.0f} s ({record.cpu_seconds:,.0f} s of CPU{memory}).",
+    ]
+    for name, validation in (("untrained", record.untrained), ("trained", record.best)):
+        if validation.timeouts:
+            lines.append(
+                f"The {name} agent timed out {validation.timeouts:,} times; each counts as its limit."
+            )
+    if passed := record.passed_itsso:
+        lines.append(f"It was ahead of ITSSO after {passed.steps:,} steps and {passed.seconds:,.0f} s.")
+    lines.append(
+        f"The best weights, from step {record.best.steps:,}, and the learning curve are in {run.folder}"
+    )
+    return "\n".join(lines)
