@@ -200,3 +200,7 @@ def test_the_chosen_slots_carry_the_data_or_the_rest_is_owed(length, share):
         <= price[order[: np.searchsorted(rate[order].cumsum(), stop["data_mbit"]) + 1]].sum() + 1e-6
     )
     assert status["work"] <= 60 * length
+
+
+def test_the_warm_up_finds_a_plan_of_its_own_and_so_loads_all_the_code():
+    assert anneal._compile().completion_time < Itsso().plan(anneal._WARM_UP).completion_time

@@ -9,7 +9,7 @@ from uavsense_baselines.anneal.horizons import shorten
 from uavsense_baselines.follower import Planner
 from uavsense_baselines.itsso import solve
 from uavsense_baselines.plan import Plan
-from uavsense_env.errors import InputError
+from uavsense_env.errors import InputError, shown
 from uavsense_env.limits import MAX_SEED, whole_number
 from uavsense_env.mission import Mission, Task, Uav
 
@@ -17,6 +17,10 @@ __all__ = ["DEFAULT_MOVES", "Anneal", "default_moves"]
 
 DEFAULT_MOVES = 500_000  # for a mission of the paper's size
 _PAPER_VISITS = 80
+_WARM_UP = Mission(
+    tasks=(Task(x=200, y=0), Task(x=0, y=-200)),
+    uavs=(Uav(start=(100, 0, 50), tasks=(0, 1)), Uav(start=(0, 100, 50), tasks=(1, 0))),
+)
 
 
 def default_moves(mission: Mission) -> int:
@@ -40,7 +44,7 @@ class Anneal(Planner):
         if seconds is not None and (
             isinstance(seconds, bool) or not isinstance(seconds, numbers.Real) or not 0 < seconds < math.inf
         ):
-            raise InputError(f"seconds must be a finite number above 0, not {seconds!r:.80}")
+            raise InputError(f"seconds must be a finite number above 0, not {shown(seconds)}")
         self.seconds = seconds
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
 
@@ -66,7 +70,6 @@ class Anneal(Planner):
 
 
 @cache
-def _compile() -> None:
-    """Plan a small mission, so that compiling or loading the code does not use up a time limit."""
-    uavs = [Uav(start=(100, 0, 50), tasks=(0, 1)), Uav(start=(0, 100, 50), tasks=(1, 0))]
-    Anneal(moves=5000).plan(Mission(tasks=(Task(x=200, y=0), Task(x=0, y=-200)), uavs=tuple(uavs)))
+def _compile() -> Plan:
+    """Shorten one small plan, which runs all the compiled code, so that loading it uses up no time limit."""
+    return Anneal(moves=5000).plan(_WARM_UP)

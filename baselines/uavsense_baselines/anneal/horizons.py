@@ -66,6 +66,7 @@ def _tasks(net: Record, mission: MissionArrays) -> np.ndarray:
 
 
 def _stops(net: Record, mission: MissionArrays, plan: Plan) -> np.ndarray:
+    """Where and when a plan senses. Its paths and subcarriers are not kept."""
     lengths = np.diff(mission.first_visit) + 2
     ends = np.cumsum(lengths) - 1
     starts = ends - lengths + 1
@@ -95,11 +96,8 @@ def _squeezed(stops: np.ndarray, horizon: int, cut: int) -> np.ndarray:
 def _begin(net: Record, status: Record, tasks: np.ndarray, stops: np.ndarray) -> Search:
     size, sensings = stops["slot"][-1], np.flatnonzero(stops["task"] != NO_TASK)
     slots = np.zeros(size, SLOT)
-    slots["weight"], tasks["weight"], stops["weight"] = (
-        FIRST_SLOT_WEIGHT,
-        LEAST_TASK_WEIGHT,
-        LEAST_UPLOAD_WEIGHT,
-    )
+    slots["weight"] = FIRST_SLOT_WEIGHT
+    tasks["weight"], stops["weight"] = LEAST_TASK_WEIGHT, LEAST_UPLOAD_WEIGHT
     route = Route(*np.full((5, size + LANES), net["min_altitude_m"]), np.zeros(size, np.int64))
     sending = np.zeros((stops["uav"][-1] + 1, size), bool)
     saved = np.zeros(MAX_WINDOW + 1, STOP)
