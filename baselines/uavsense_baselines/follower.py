@@ -135,7 +135,7 @@ def _catch_up(net: Record, pilot: Record, seen: Record) -> None:
         pilot.row, pilot.visit, pilot.refused = pilot.row + 1, pilot.visit + 1, False
     else:
         pilot.refused |= pilot.asked_for > 0
-        place(pilot, moved(net, pilot.x, pilot.y, pilot.z, pilot.vx, pilot.vy, pilot.vz))
+        pilot.x, pilot.y, pilot.z = moved(net, pilot.x, pilot.y, pilot.z, pilot.vx, pilot.vy, pilot.vz)
     pilot.asked_for = 0
     unit_m = LENGTH_STEPS * net.step_m
     observed = seen.x * unit_m, seen.y * unit_m, seen.z * unit_m

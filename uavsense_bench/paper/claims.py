@@ -190,7 +190,7 @@ def _subcarriers(means: Means) -> Iterator[Claim]:
         "Task size matters more from 10 to 30 Mbit than from 30 to 50",
         concave,
         "It is so where subcarriers are few. Where they are many, small uploads end during the flight and cost "
-        "nothing, as the paper's task size figure also shows.",
+        "little, as the paper's own task size figure has it.",
     )
 
 

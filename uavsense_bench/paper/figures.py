@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,7 +28,7 @@ _VARIANTS = [
     style.Style(*look)
     for look in ((style.BLUE, "o"), (style.ORANGE, "s"), (style.GREEN, "^"), (style.VERMILION, "D"))
 ]
-_THEORY = {"color": style.INK, "linestyle": "--", "linewidth": 1.1}
+_THEORY: dict[str, Any] = {"color": style.INK, "linestyle": "--", "linewidth": 1.1}
 _STATED_LABEL = "stated in the paper"
 
 

@@ -45,9 +45,8 @@ def completion_times(scheme: str, scenario: Scenario, seeds: Sequence[int]) -> l
         plans = [SCHEMES[scheme](network, mission) for mission in drawn]
         outcomes = _fly(simulator, simulator.reset(batch), constants(network), drawn, plans)
         if not outcomes["terminated"].all():
-            raise RuntimeError(
-                f"{scheme} timed out on seed {batch[outcomes['terminated'].argmin()]}: {scenario!r}"
-            )
+            seed = batch[int(outcomes["terminated"].argmin())]
+            raise RuntimeError(f"{scheme} timed out on seed {seed}: {scenario!r}")
         times += outcomes["slot"].tolist()
     return times
 

@@ -61,7 +61,7 @@ def measure(
         for index, flown in run_jobs(_fly, work, jobs=jobs, scheduler=scheduler):
             each = work[index][0]
             times[each] += flown
-            stored = StoredPoint(release=__version__, **each._asdict(), completion_times=times[each])
+            stored = StoredPoint(release=__version__, **each._asdict(), completion_times=tuple(times[each]))
             stored.save(folder / each.file_name)
             advance()
     return times

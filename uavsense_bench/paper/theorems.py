@@ -139,7 +139,7 @@ def _convergence(seeds: Sequence[int]) -> Iterator[Claim]:
     )
     yield claim(
         "Theorem 4",
-        "Algorithm 3 converges, never raising the time",
+        "Algorithm 3 converges, never raising its estimate of the time",
         Finding(text, not any(raised_by_locations)),
     )
     rounds = [len(iterate(scenario.network, mission).history) - 1 for mission in missions(scenario, seeds)]

@@ -46,7 +46,8 @@ def climb(net: Record, rates: np.ndarray, here: Point) -> tuple[Point, float]:
             upwards = 0.0
         scale = 1 / max(math.sqrt(outwards * outwards + upwards * upwards), 1e-150)
         outwards *= scale / max(math.sqrt(x * x + y * y), 1e-9)
-        there = moved(net, x, y, z, x * outwards, y * outwards, upwards * scale)
+        x, y, z = moved(net, x, y, z, x * outwards, y * outwards, upwards * scale)
+        there = x, y, z
         rate_there = slope_at(net, rates, there).rate
         if rate_there > rate:
             return there, rate_there
