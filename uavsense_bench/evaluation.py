@@ -10,6 +10,7 @@ from uavsense_bench.parcel import Parcel
 from uavsense_bench.policies import PolicyLike, policy_name
 from uavsense_bench.progress import progress_bar
 from uavsense_bench.scores import Evaluation, Scores
+from uavsense_bench.trial import Trial, run_trial
 from uavsense_bench.work import Outcome, Work, do_work, in_batches
 from uavsense_env.errors import InputError
 from uavsense_env.limits import MAX_SEED, whole_number
@@ -86,6 +87,21 @@ def evaluate(
         bound=scores.get(None),
         binding=str(binding_resource(loaded)),
     )
+
+
+def first_trials(
+    evaluation: Evaluation, policies: Mapping[str, PolicyLike] | None = None
+) -> dict[str, Trial]:
+    """Each policy's flight of the first mission, flown again for a picture.
+
+    `policies` says what the evaluation's names stand for, where `load_policy` would not know.
+    """
+    seed = evaluation.seeds[0]
+    mission, trials = evaluation.scenario.mission(seed), {}
+    for name in evaluation.policies:
+        policy = Parcel(name, (policies or {}).get(name, name), travels=False).open()
+        trials[name] = run_trial(policy, mission, seed=seed, max_slots=evaluation.max_slots, name=name)
+    return trials
 
 
 def _named(policies: PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]) -> dict[str, PolicyLike]:

@@ -39,8 +39,7 @@ def command(
     scheduler: SchedulerOption = None,
 ) -> None:
     """Fly policies on the same missions, and compare them."""
-    from uavsense_bench.evaluation import evaluate
-    from uavsense_bench.trial import run_trial
+    from uavsense_bench.evaluation import evaluate, first_trials
     from uavsense_env.errors import InputError
     from uavsense_env.files import check_output
     from uavsense_env.scenario import load_scenario
@@ -70,9 +69,4 @@ def command(
         if report:
             from uavsense_bench.report import write_report
 
-            seed = evaluation.seeds[0]
-            mission = loaded.mission(seed)
-            trials = {
-                name: run_trial(name, mission, seed=seed, max_slots=max_slots) for name in evaluation.policies
-            }
-            write_report(report, evaluation, trials)
+            write_report(report, evaluation, first_trials(evaluation))
