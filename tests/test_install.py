@@ -1,0 +1,77 @@
+"""The project works once installed, away from its checkout. Dependencies come from the running environment."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from uavsense_env import __version__
+
+TINY_RUN = "steps = 64\nenvs = 4\nrollout_slots = 8\nminibatch = 16\nvalidations = 1\nvalidation_episodes = 2\n"
+
+
+def run(*command, cwd=None, **variables):
+    done = subprocess.run(
+        list(map(str, command)), cwd=cwd, env={**os.environ, **variables}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def pip(*arguments):
+    run(sys.executable, "-m", "pip", *arguments, "--no-deps", "--no-build-isolation", "--no-index", "--quiet")
+
+
+def contents(target):
+    return {
+        path.relative_to(target): path.read_bytes()
+        for path in target.glob("uavsense_*/**/*")
+        if path.is_file() and "__pycache__" not in path.parts
+    }
+
+
+@pytest.fixture(scope="module")
+def source(project_root, tmp_path_factory):
+    """A git repository of what a build reads."""
+    folder = tmp_path_factory.mktemp("source")
+    settings = tomllib.loads((project_root / "pyproject.toml").read_text())
+    for name in settings["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]:
+        shutil.copytree(project_root / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(project_root / name, folder)
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
+    for arguments in (["init"], ["add", "."], [*identity, "commit", "-m", "The sources"]):
+        run("git", *arguments, cwd=folder)
+    return folder
+
+
+def test_a_wheel_and_a_git_url_install_the_same_working_product(source, tmp_path):
+    from_wheel, from_git, home = tmp_path / "wheel", tmp_path / "git", tmp_path / "home"
+    pip("wheel", source, "--wheel-dir", tmp_path)
+    pip("install", *tmp_path.glob("*.whl"), "--target", from_wheel)
+    pip("install", f"git+{source.as_uri()}", "--target", from_git)
+    assert contents(from_wheel) == contents(from_git)
+
+    home.mkdir()
+    (home / "tiny.toml").write_text(TINY_RUN)
+    installed = {"cwd": home, "PYTHONPATH": str(from_wheel)}
+    where = "import uavsense_env as e, uavsense_baselines as b, uavsense_agents as a, uavsense_bench as c\n"
+    places = run(sys.executable, "-c", where + "for m in e, b, a, c: print(m.__file__)", **installed)
+    assert [place.startswith(str(from_wheel)) for place in places.splitlines()] == [True] * 4
+
+    command = from_wheel / "bin" / "uavsense"
+    run(command, "train", "--settings", "tiny.toml", "--out", "run", **installed)
+    options = ["--episodes", 3, "--jobs", 1, "--json", "scores.json", "--report", "report.html"]
+    run(command, "evaluate", "--policy", "run", "--policy", "ppo", *options, **installed)
+    scores = json.loads((home / "scores.json").read_text())["policies"]
+    assert set(scores) == {"run", "ppo", "itsso"}
+    assert all(time >= 10 for score in scores.values() for time in score["completion_times"])
+    assert "<canvas" in (home / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_citation_names_this_release(project_root):
+    assert f"\nversion: {__version__}\n" in (project_root / "CITATION.cff").read_text()
