@@ -1,7 +1,7 @@
 """The bound on missions whose optimum follows from a few lines of arithmetic.
 
 With the default network, a lone UAV must sense from within 10.536 m of its task, which is 3.32 m over the
-ground. 20 Mbit go in one slot within 13.4 m of the BS, in two within 310 m, and in three elsewhere.
+ground. 20 Mbit go in one slot within 13.4 m of the BS, in two within about 295 m, and in three elsewhere.
 """
 
 import numpy as np
@@ -27,6 +27,12 @@ def mission_of(tasks, uavs, **network):
 @pytest.mark.parametrize(("x", "moves"), [(3.3, 0), (3.4, 1), (103.3, 2), (103.4, 3)])
 def test_a_lone_uav_flies_into_range_and_senses(x, moves):
     assert lower_bound(mission_of([(x, 0, 1)], [((0, 0, 10), [0])])) == moves + 1
+
+
+@pytest.mark.parametrize(("x", "slots"), [(150, 2), (250, 3)])
+def test_an_upload_sensed_low_and_far_takes_a_slot_more(x, slots):
+    """At 10 m up, a send carries 10.5 Mbit from 150 m. From 250 m it is 7.3, and under 11 a move later."""
+    assert lower_bound(mission_of([(x, 0, 20)], [((x, 0, 10), [0])])) == slots
 
 
 def test_coming_down_takes_time():
@@ -61,6 +67,15 @@ def test_one_member_of_each_group_must_leave_the_bs():
     assert three > 4 + 3
 
 
+def test_hard_tasks_keep_their_own_prices_among_many_easy_ones():
+    """Only UAV 0 is in time for either far task, and it cannot serve both."""
+    far = [(200, 0, 1), (-200, 0, 1)]
+    uavs = [(MAST, [0, 1]), ((-250, 250, 10), [0]), ((250, 250, 10), [1])]
+    crowd = [((0, 0, 10), [2 + j]) for j in range(100)]
+    alone = lower_bound(mission_of(far, uavs, subcarriers=200))
+    assert lower_bound(mission_of(far + [(0, 0, 1)] * 100, uavs + crowd, subcarriers=200)) == alone > 4 + 2
+
+
 def test_idle_uavs_and_unlisted_tasks_change_nothing():
     uavs = [((250, 250, 100), []), (MAST, [1]), (MAST, [])]
     assert lower_bound(mission_of([(250, 0, 1e6), (9, 9, 40)], uavs, sensing_threshold=0)) == 2
@@ -72,9 +87,12 @@ def test_a_mission_of_many_slots():
     assert lower_bound(mission) == pytest.approx(100 * (400 - 3 * 3.318), abs=5)
 
 
-def test_a_bs_out_of_reach_gives_a_bound_past_the_longest_episode():
-    mission = mission_of([(0, 0, 20)], [(MAST, [0])], bs_height_m=1e4, tx_power_dbm=-56)
-    assert lower_bound(mission) > 1_000_000
+def test_a_bound_may_pass_the_longest_episode():
+    """At 1 mm a slot the UAVs cannot come near the BS, where they would need under 80,000 slots."""
+    mission = mission_of(
+        [(0, 0, 8e5)], [((250, 250, 10), [0])] * 2, max_speed_mps=1e-3, sensing_threshold=0, subcarriers=1
+    )
+    assert lower_bound(mission) > 100_000
 
 
 def test_a_fleet_larger_than_the_programme():

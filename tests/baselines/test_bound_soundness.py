@@ -1,7 +1,6 @@
 """The bound against flights that the verifier accepts, and each step of its proof against the same flights."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ from uavsense_baselines.anneal import Anneal
 from uavsense_baselines.bound import lower_bound
 from uavsense_baselines.bound.boxes import RANGE
 from uavsense_baselines.bound.pricing import DEDUCTIONS, Prices, add_credits, least_cost
-from uavsense_baselines.bound.rates import rate_ceiling
+from uavsense_baselines.bound.rates import best_mbit, rate_ceiling
 from uavsense_baselines.bound.relaxation import Relaxation
 from uavsense_baselines.greedy import Greedy
 from uavsense_baselines.itsso import Itsso
@@ -20,6 +19,7 @@ from uavsense_env.verifier import verify
 from uavsense_env.verifier.radio import carried_mbit
 
 LEEWAY = 0.99e-6  # nearly all that the verifier tolerates: metres, evidence and Mbit
+MOST_SLOTS = 40
 
 
 def odd_network(rng):
@@ -43,7 +43,7 @@ def odd_network(rng):
 
 
 def dash(rng, net, tasks, sizes):
-    """One UAV's start and slots, as (position, task sensed, sent), flat out between its tasks and the BS."""
+    """A start, and slots as (position, task sensed, sent), flat out to the tasks or the BS. None if too long."""
     half = net.area_m / 2
     low, high = np.array([-half, -half, net.min_altitude_m]), np.array([half, half, net.max_altitude_m])
     start = position = rng.uniform(low, high)
@@ -61,7 +61,7 @@ def dash(rng, net, tasks, sizes):
     for j, (x, y) in tasks:
         target = mast if rng.random() < 0.3 else np.array([x, y, net.min_altitude_m - LEEWAY])
         moves = rng.integers(0, 8)
-        while backlog or (moves > 0 and np.any(position != target)):
+        while len(slots) < MOST_SLOTS and (backlog or (moves > 0 and np.any(position != target))):
             position, moves = advance(target, net.step_m + LEEWAY), moves - 1
             slots.append((position, None, backlog > 0))
             backlog = send()
@@ -71,11 +71,11 @@ def dash(rng, net, tasks, sizes):
         backlog = sizes[j]
         slots.append((position, j, True))
         backlog = send()
-        while backlog and (j == tasks[-1][0] or rng.random() < 0.5) and len(slots) < 40:
+        while backlog and (j == tasks[-1][0] or rng.random() < 0.5) and len(slots) < MOST_SLOTS:
             position = advance(mast, net.step_m + LEEWAY)
             slots.append((position, None, True))
             backlog = send()
-        if len(slots) >= 40 or backlog > 20 * carried_mbit(net, position, 0, 0, 0):
+        if len(slots) >= MOST_SLOTS:
             return None
     return start, slots
 
@@ -150,6 +150,7 @@ def test_no_flight_pays_less_than_the_least_cost(seed):
     mission, flight = tight_case(seed)
     rng, relaxation, horizon = np.random.default_rng(seed), Relaxation(mission), flight.completion_time
     assert not relaxation.refutes(horizon)
+    assert np.all(relaxation.pool_tasks(horizon) == 1)
     offer = np.zeros(len(relaxation.fleet.visits), RANGE)
     for _ in range(4):
         rewards = rng.integers(0, 2, (mission.n_tasks, len(DEDUCTIONS))) * rng.choice([0.0, 1.0, 100.0])
@@ -174,10 +175,38 @@ def test_no_position_beats_the_rate_ceiling(seed):
     rng = np.random.default_rng(seed)
     net = odd_network(rng)
     ceiling = rate_ceiling(net)
-    assert all(near >= far for near, far in pairwise(ceiling.mbit))
     low_m, high_m = net.min_altitude_m - LEEWAY, net.max_altitude_m + LEEWAY
-    for ring in [0, *rng.integers(0, len(ceiling.mbit), 60)]:
-        for z in np.clip(
-            [0, 22.5, 22.51, 100.01, net.bs_height_m, 1e5, *rng.uniform(low_m, high_m, 6)], low_m, high_m
-        ):
-            assert carried_mbit(net, (ceiling.ground_m[ring], 0, z), 0, 0, 0) <= ceiling.mbit[ring]
+    seams_m = [0, 22.5, 22.51, 100.01, net.bs_height_m, 1e5, *rng.choice(ceiling.altitude_m, 4)]
+    for ground_m in [0.0, *rng.choice(ceiling.ground_m, 30) * (1 + 1e-12)]:
+        for z in np.clip([*seams_m, *rng.uniform(low_m, high_m, 4)], low_m, high_m):
+            carried = carried_mbit(net, (ground_m, 0, z), 0, 0, 0)
+            assert carried <= best_mbit(ceiling, ground_m, z) <= best_mbit(ceiling, ground_m / 2, 2 * z)
+
+
+def test_the_verifiers_tolerance_may_double_a_crawling_uavs_speed():
+    net = Network(max_speed_mps=1e-3, slot_s=1e-3)
+    track = [(3.0 - t * (net.step_m + LEEWAY), 0, 10) for t in range(1001)]
+    chance = math.exp(-net.sensing_decay_per_m * math.hypot(*track[-1]))
+    mission = Mission(
+        network=net.replace(sensing_threshold=chance),
+        tasks=[{"x": 0, "y": 0, "data_mbit": 1e-3}],
+        uavs=[{"start": track[0], "tasks": [0]}],
+    )
+    slots = [{"positions": [position], "sensing": [], "subcarriers": []} for position in track[1:]]
+    slots.append({"positions": track[-1:], "sensing": [0], "subcarriers": [0]})
+    assert verify(mission, Flight(completion_time=1001, slots=slots)) is None
+    assert 600 < lower_bound(mission) <= 1001
+
+
+@pytest.mark.parametrize("x", [0.0, 120.0])
+def test_the_last_bit_and_the_last_millionth_of_evidence_are_free(x):
+    net, start = Network(bandwidth_hz=100, min_altitude_m=20, sensing_threshold=0.5), (x, 0, 25)
+    needed = LEEWAY - math.log1p(-math.exp(-net.sensing_decay_per_m * 25))
+    mission = Mission(
+        network=net.replace(sensing_threshold=-math.expm1(-needed)),
+        tasks=[{"x": x, "y": 0, "data_mbit": carried_mbit(net, start, 0, 0, 0) + LEEWAY}],
+        uavs=[{"start": start, "tasks": [0]}],
+    )
+    flight = Flight(completion_time=1, slots=[{"positions": [start], "sensing": [0], "subcarriers": [0]}])
+    assert verify(mission, flight) is None
+    assert lower_bound(mission) == 1

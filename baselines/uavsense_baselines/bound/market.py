@@ -15,7 +15,7 @@ from uavsense_baselines.bound.relaxation import Relaxation, sends_after, window_
 
 _MAX_SQUADS = 64  # the programme takes the UAVs of one squad together
 _MAX_OFFERS = 24  # rounds that the programme remembers
-_MAX_EFFORT = 2_000_000  # in ranges split, over all horizons
+_MAX_EFFORT = 3_000_000  # in ranges split, over all horizons
 _MAX_ROUNDS = 60
 
 # Prices and shortfalls are in uploads from beside the BS.
@@ -34,7 +34,7 @@ class Market:
         self._n_squads = min(len(fleet.start), _MAX_SQUADS)
         self._squads = np.repeat(np.arange(len(fleet.start)) % self._n_squads, np.diff(fleet.first_visit))
         self._starts = window_starts(least_horizon)
-        self._demand = np.repeat(relaxation.pool_sizes, len(DEDUCTIONS))
+        self._demand = np.repeat(relaxation.pool_tasks(least_horizon), len(DEDUCTIONS))
 
         n_credits = len(self._demand)
         send_price = 1 / np.ceil(fleet.visits["data_mbit"] / fleet.ceiling.highest_mbit).mean()
@@ -72,7 +72,7 @@ class Market:
 
     def _usage(self, offer: np.ndarray) -> np.ndarray:
         """What each squad takes of each resource. Credits are given, so they count as negative."""
-        credits = np.zeros((self._n_squads, len(self._relaxation.pool_sizes), len(DEDUCTIONS)))
+        credits = np.zeros((self._n_squads, len(self._demand) // len(DEDUCTIONS), len(DEDUCTIONS)))
         add_credits(self._relaxation.fleet.visits, offer, self._squads, credits)
         sends = [np.bincount(self._squads, window) for window in sends_after(offer, self._starts)]
         return np.column_stack([-credits.reshape(self._n_squads, -1), *sends])

@@ -15,7 +15,6 @@ from uavsense_env.kernel.jit import compiled, expanded, internal, kernel
 DEDUCTIONS = (0.0, 0.3, 0.6)
 
 
-
 class Fleet(NamedTuple):
     """A mission, and for each UAV some boxes that hold all its flights that end by the horizon."""
 

@@ -10,28 +10,25 @@ from uavsense_env.kernel.constants import constants
 from uavsense_env.mission import Mission
 from uavsense_env.verifier.constraints import ONE_BIT_MBIT, TOLERANCE
 
-MAX_POOLS = 64
-_MAX_RANGES = 2**20  # in all the boxes of all the UAVs: 64 MiB
+_MAX_POOLS = 64
+_MAX_RANGES = 2**20  # in all the boxes of all the UAVs: 88 MiB
 _MAX_BOXES = 2**14  # of one UAV
-_PASSES = 3
+_PASSES = 3  # of telling each UAV what the others of its groups cannot give
 _SHARE_MARGIN = 1e-9
 
 
 class Relaxation:
+    """Holds the boxes of one horizon at a time."""
+
     def __init__(self, mission: Mission) -> None:
         network, arrays = mission.network, mission.arrays()
         self.net = constants(network)
-        listed, self._task, group = np.unique(arrays.visit_task, return_inverse=True, return_counts=True)
-        # Tasks that must share prices do so with those at a like distance from the BS.
-        rank = np.hypot(*arrays.task_xy[listed].T).argsort(kind="stable").argsort()
-        pool = rank * min(len(listed), MAX_POOLS) // len(listed)
-        self.pool_sizes = np.bincount(pool)
-
+        _, self._task, group = np.unique(arrays.visit_task, return_inverse=True, return_counts=True)
         visits = np.zeros(len(self._task), VISIT)
         visits["x"], visits["y"] = arrays.task_xy[arrays.visit_task].T
         visits["data_mbit"] = arrays.data_mbit[arrays.visit_task] - ONE_BIT_MBIT
         visits["needed"] = max(network.evidence_needed - 2 * TOLERANCE, 0.0)
-        visits["equal_share"], visits["pool"] = 1 / group[self._task], pool[self._task]
+        visits["equal_share"] = 1 / group[self._task]
 
         lengths = np.diff(arrays.first_visit)
         self.fleet = Fleet(
@@ -57,6 +54,16 @@ class Relaxation:
             least_shares = np.maximum(least_shares, whole["most_share"] - spare[self._task])
         starts = window_starts(horizon)
         return bool(np.any(sends_after(whole, starts).sum(axis=1) > self.capacity(horizon, starts)))
+
+    def pool_tasks(self, horizon: int) -> np.ndarray:
+        """Put the tasks into pools that share prices, the hardest ones each alone. Returns the pools' sizes."""
+        self.refutes(horizon)
+        rank = np.bincount(self._task, self.fleet.boxes[0]["most_share"]).argsort(kind="stable").argsort()
+        index = np.arange(1, _MAX_POOLS)
+        first_ranks = np.maximum(index, np.floor(len(rank) ** (index / _MAX_POOLS)))
+        _, pool, sizes = np.unique(np.digitize(rank, first_ranks), return_inverse=True, return_counts=True)
+        self.fleet.visits["pool"] = pool[self._task]
+        return sizes
 
     def capacity(self, horizon: int, starts: np.ndarray) -> np.ndarray:
         """The sends that fit in after each of some slots."""
