@@ -9,10 +9,14 @@ from hypothesis import strategies as st
 
 from uavsense_baselines import anneal
 from uavsense_baselines.anneal import DEFAULT_MOVES, Anneal, default_moves
+from uavsense_baselines.anneal.horizons import shorten
 from uavsense_baselines.anneal.legs import choose_sends
 from uavsense_baselines.anneal.lens import nearest_in_lens
 from uavsense_baselines.anneal.state import STATUS, STOP, Route
+from uavsense_baselines.follower import Planner
+from uavsense_baselines.greedy import Greedy
 from uavsense_baselines.itsso import Itsso
+from uavsense_baselines.plan import Plan
 from uavsense_env import SCENARIOS, InputError, Mission, Network, fly, load_scenario, validation_seeds, verify
 
 PAPER = SCENARIOS["paper"].mission(validation_seeds(1)[0])
@@ -64,6 +68,23 @@ OPTIMA = {
 def test_finds_the_optimum_of_a_tiny_mission(name):
     mission, optimum = OPTIMA[name]
     assert flown(Anneal(moves=20_000), mission) == optimum
+
+
+class FromASlowPlan(Planner):
+    """ITSSO's plan is already the best for most tiny missions. This starts from the greedy flight, made late."""
+
+    def plan(self, mission):
+        flight = Plan.from_flight(fly(Greedy(), mission).flight)
+        wait = Plan.empty(5, mission.n_uavs)
+        wait.positions[:] = mission.arrays().start
+        plan = Plan(*map(np.concatenate, zip(wait, flight)))
+        return list(itertools.islice(shorten(mission, plan, seed=0), 100))[-1][1]
+
+
+@pytest.mark.parametrize("name", OPTIMA)
+def test_finds_the_optimum_without_itsso(name):
+    mission, optimum = OPTIMA[name]
+    assert flown(FromASlowPlan(), mission) == optimum
 
 
 def check_against_itsso(mission, moves, seed=0):

@@ -98,7 +98,8 @@ def _begin(net: Record, status: Record, tasks: np.ndarray, stops: np.ndarray) ->
     slots = np.zeros(size, SLOT)
     slots["weight"] = FIRST_SLOT_WEIGHT
     tasks["weight"], stops["weight"] = LEAST_TASK_WEIGHT, LEAST_UPLOAD_WEIGHT
-    route = Route(*np.full((5, size + LANES), net["min_altitude_m"]), np.zeros(size, np.int64))
+    x, y, z, rate_mbit, price = np.full((5, size + LANES), net["min_altitude_m"])
+    route = Route(x, y, z, rate_mbit, price, np.zeros(size, np.int64))
     sending = np.zeros((stops["uav"][-1] + 1, size), bool)
     saved = np.zeros(MAX_WINDOW + 1, STOP)
     search = Search(net, status, stops, tasks, slots, sending, sensings, sensings.copy(), saved, route)
@@ -121,7 +122,7 @@ def _trace_all(net: Record, stops: np.ndarray, route: Route, positions: np.ndarr
     for u in range(len(stops) - 1):
         stop, following = stops[u], stops[u + 1]
         if stop.uav == following.uav:
-            trace(net, stop, following, route, np.int64(stop.slot))
+            trace(net, stop, following, route, 0)
             for slot in range(max(stop.slot, 1), following.slot):
-                point = positions[slot - 1, stop.uav]
-                point[0], point[1], point[2] = route.x[slot], route.y[slot], route.z[slot]
+                point, i = positions[slot - 1, stop.uav], slot - stop.slot
+                point[0], point[1], point[2] = route.x[i], route.y[i], route.z[i]
