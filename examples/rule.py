@@ -11,17 +11,16 @@ class Rule:
     """The member of a group who is nearest to a task flies there. The rest stay near the BS, and upload."""
 
     def reset(self, mission):
-        """There is nothing to plan: the observation says enough."""
+        self.w_max = mission.network.evidence_max  # the unit of the observation's evidence
 
     def act(self, observation):
         uav = rows(observation)  # a record for each UAV; a task_ column covers its next four tasks
-        last = uav["task_mates"] == 0
-        mine = (uav["task_evidence"] > 0.05) & (last | (uav["task_distance"] < uav["mates_distance"]))
+        distance, needed, last = uav["task_distance"], uav["task_evidence"], uav["task_mates"] == 0
+        mine = (needed > 0.05) & (distance < uav["mates_distance"]) | (distance > uav["task_reach"])
         heading = np.where(mine.any(axis=1), mine.argmax(axis=1), TO_BS)
-        overhead = uav["task_distance"][:, 0] < 1.2 * uav["floor"]
-        sense = (
-            ~mine[:, 0] | last[:, 0] | overhead
-        )  # a request from too far off is refused, and costs nothing
+        evidence = -np.log1p(-np.exp(-(distance[:, 0] + 1e-6) / uav["sensing_range"])) / self.w_max
+        near_enough = evidence > 0.95 * np.minimum(needed[:, 0], 1)
+        sense = ~mine[:, 0] | last[:, 0] | near_enough  # a request from too far off is refused at no cost
         return steer(observation, heading, sense, bid=uav["work_left"])
 
 

@@ -60,7 +60,7 @@ def test_evaluate_prints_the_table_and_saves_the_results(uavsense):
     assert (ran.status, ran.err) == (0, "")
     stored = Evaluation.load("e.json")
     assert ran.out == f"{stored}\n"
-    assert "What binds: the radio" in ran.out
+    assert "the radio" in stored.binding
     assert (stored.scenario.subcarriers, stored.seeds) == (2, tuple(validation_seeds(3)))
     assert len(json.loads(Path("e.json").read_text())["policies"]["itsso"]["completion_times"]) == 3
     assert stored.summary("greedy").completion_time.text() in Path("e.html").read_text()
