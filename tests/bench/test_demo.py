@@ -2,7 +2,6 @@ from pathlib import Path
 
 from uavsense_agents.run import Run
 from uavsense_agents.settings import Settings
-
 from uavsense_bench import Evaluation, evaluate
 
 

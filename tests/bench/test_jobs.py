@@ -9,8 +9,12 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from uavsense_agents.agent import Agent
+from uavsense_agents.features import N_INPUTS
+from uavsense_agents.moves import MOVES
 from uavsense_bench import cluster, evaluate
 from uavsense_bench.jobs import WorkerError, run_jobs
 from uavsense_env import InputError, load_scenario
@@ -84,10 +88,15 @@ def test_a_jobs_error_reaches_the_caller(place):
 def test_results_are_identical_everywhere_though_a_worker_is_killed(scheduler, user_module):
     user_module("helper", HELPER)
     user_module("fragile", FRAGILE)
-    scenario = load_scenario("small", fading=True)
+    weight = np.random.default_rng(0).normal(0, 0.1, (2 * MOVES, N_INPUTS)).astype(np.float32)
+    Agent([(weight, np.zeros(2 * MOVES, np.float32))]).save("weights.safetensors")
+    policies, scenario = (
+        ["fragile:Fragile", "weights.safetensors", "random"],
+        load_scenario("small", fading=True),
+    )
 
     def times(**place):
-        found = evaluate(["fragile:Fragile", "random"], scenario, episodes=12, max_slots=80, **place)
+        found = evaluate(policies, scenario, episodes=12, max_slots=80, **place)
         return {name: scores.completion_times for name, scores in found.policies.items()}
 
     serial = times()
