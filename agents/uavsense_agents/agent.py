@@ -28,7 +28,7 @@ Layer = tuple[np.ndarray, np.ndarray]  # a weight (outputs, inputs) and a bias
 class Agent:
     """Gives each UAV the network's likeliest move and its mean bid, from the slot's observation alone.
 
-    `training` records how the weights were made: their settings, steps and computing time.
+    `training` records how the weights were made: the run's settings, and the step that they are from.
     """
 
     def __init__(

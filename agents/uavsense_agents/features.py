@@ -12,7 +12,7 @@ from uavsense_env.kernel.constants import Record, constants
 from uavsense_env.kernel.jit import internal, kernel
 from uavsense_env.network import Network
 from uavsense_env.observation import COUNT, LENGTH_STEPS, LOOKAHEAD, STEP_M, TIME_SLOTS, rows
-from uavsense_env.waypoints import TO_BS, Goal, bs_goal, steps_to, velocity
+from uavsense_env.waypoints import TO_BS, Goal, best_evidence, bs_goal, steps_to, velocity
 
 FEATURE_VERSION = 1
 
@@ -44,6 +44,7 @@ _INPUTS = (
     ("near_bs", 1),
     ("gain_here", 1),  # the share of the next task's missing evidence that sensing here would give
     ("gain_nearer", 1),  # how much more it would give from a step nearer
+    ("counts", 1),  # it would give so much that one member fewer has to fly there
     ("work_late", 1),  # the observation's `lateness`
     ("no_duty", 1),
     ("duty_via_bs", 1),  # `via_bs` of the first duty
@@ -57,7 +58,6 @@ _INPUTS = (
     ("supply", 1),  # unfinished UAVs, for each subcarrier
     ("at_bs", 1),  # UAVs within a step of the BS, for each subcarrier
     ("radio_late", 1),  # the time that the radio needs, against the latest finish
-    ("radio_share", 1),  # the same as a ratio
     ("spread", 1),  # the latest finish, against the mean
     ("log_horizon", 1),
     ("ending", 1),
@@ -74,6 +74,7 @@ _WIDTHS = dict(_INPUTS + _CONTEXT)
 _NOMINAL = constants(Network())
 _LOWEST_NOMINAL_M = 8.0
 _LEAST_RATE = 0.02
+_IN_RANGE = 0.01  # the least rate that counts, as a share of the peak or of the backlog
 _RADIO_EFFICIENCY = 0.95  # the time that the radio needs, over the observation's `radio_work`
 
 
@@ -191,8 +192,9 @@ def _describe_tasks(row: Record, route: Record, fleet: _Fleet, out: Record) -> N
 
 
 @internal
-def _success(row: Record, distance: float) -> float:
-    return math.exp(-max(distance, row.floor) / row.sensing_range)
+def _evidence(row: Record, distance: float) -> float:
+    """What a sensing from a distance gives."""
+    return -math.log(-math.expm1(-max(max(distance, row.floor) / row.sensing_range, 1e-30)))
 
 
 @kernel
@@ -204,13 +206,10 @@ def _describe_uav(row: Record, route: Record, fleet: _Fleet, out: Record) -> Non
     out.altitude = _squashed(row.z - row.bs_height, 0.05)
     out.bs_gap, out.near_bs = _squashed(from_bs, 1.5) - 1, min(max(2.5 - from_bs, 0), 2)
     if row.can_sense:
-        # Evidence is close to the chance of success wherever that is small.
-        here, nearer = (
-            _success(row, row.task_distance[0]),
-            _success(row, row.task_distance[0] - 1 / LENGTH_STEPS),
-        )
-        out.gain_here = _squashed(here / (row.task_evidence[0] + 0.05), 0.4)
-        out.gain_nearer = 4 * (nearer - here)
+        needed, distance, w_max = row.task_evidence[0], row.task_distance[0], max(best_evidence(row), 1e-30)
+        here, nearer = _evidence(row, distance) / w_max, _evidence(row, distance - 1 / LENGTH_STEPS) / w_max
+        out.gain_here, out.gain_nearer = _squashed(here / (needed + 0.02), 0.3), 4 * (nearer - here)
+        out.counts = 2 * (math.ceil(needed - here) < math.ceil(needed))
     out.work_late = _squashed(row.lateness * TIME_SLOTS, 4)
     out.late = _squashed(route.finish - fleet.latest, 2) + 1
     out.late_for_mean = _squashed(route.finish - fleet.mean, 2)
@@ -226,7 +225,6 @@ def _describe_fleet(fleet: _Fleet, out: Record) -> None:
     out.supply = _squashed(fleet.active / fleet.subcarriers - 1.5, 1)
     out.at_bs = _squashed(fleet.at_bs / fleet.subcarriers, 0.4)
     out.radio_late = _squashed(fleet.radio - fleet.latest, 2)
-    out.radio_share = 2 * (fleet.radio - fleet.latest) / fleet.horizon
     out.spread = _squashed(fleet.latest - fleet.mean, 2) - 1
     out.log_horizon = _squashed(fleet.horizon, 4) - 1.5
     out.ending = max(2 - fleet.horizon / 3, 0)
@@ -252,12 +250,14 @@ def _try_moves(row: Record, route: Record, masks: bool, out: Record, places: np.
     """Mark the allowed moves, and add to `places` where the UAV is and where each allowed heading ends.
 
     A UAV with a backlog may head anywhere. One without must sense or come half a step nearer to its next task,
-    and must head straight there if it cannot sense yet. So every mission ends.
+    and must head straight there if it cannot sense yet. Out of the radio's range, a backlog must be carried
+    towards the BS. So every mission ends.
     """
     count = _note_place(row, (0.0, 0.0, 0.0), places, count)
     out.allowed[SENSE] = row.can_sense
     free = row.backlog > 0 or not masks
-    for heading in range(SENSE):
+    stranded = masks and row.rate < _IN_RANGE * min(row.backlog, 1)
+    for heading in range(TO_BS if stranded else 0, SENSE):
         exists = heading == TO_BS or heading < route.tasks
         if not exists or not (free or heading == 0 or row.can_sense):
             continue

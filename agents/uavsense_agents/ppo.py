@@ -15,6 +15,7 @@ from torch.nn.functional import logsigmoid
 from uavsense_agents.features import N_FEATURES, features
 from uavsense_agents.moves import SENSE, to_action
 from uavsense_agents.network import FleetNetwork, Outputs, column
+from uavsense_agents.optimiser import OrthogonalAdam
 from uavsense_agents.settings import Settings
 from uavsense_agents.vec_env import UavSenseVecEnv
 from uavsense_env.errors import InputError, shown
@@ -74,12 +75,14 @@ class FleetPolicy(BasePolicy):
         lr_schedule: Schedule,
         *,
         cut_off: bool,
+        orthogonal_steps: bool,
         use_sde: bool = False,
         **network: Any,
     ) -> None:
         super().__init__(observation_space, action_space)
         self.network, self._cut_off = FleetNetwork(**network), cut_off
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
+        matrices = [layer.get_parameter("weight") for layer in self.network.layers if orthogonal_steps]
+        self.optimizer = OrthogonalAdam(matrices, self.parameters(), lr_schedule(1))
 
     def forward(self, obs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         out = self.network(obs)
@@ -132,6 +135,14 @@ def _decide(out: Outputs, obs: torch.Tensor, deterministic: bool) -> torch.Tenso
 
 
 class _Buffer(RolloutBuffer):
+    """Copies the features as little as it can: they are most of the memory that a run moves."""
+
+    def reset(self) -> None:
+        used = getattr(self, "observations", None)
+        super().reset()
+        if used is not None:  # fresh memory would cost a fault for every page
+            self.observations = used.reshape(self.observations.shape)
+
     @staticmethod
     def swap_and_flatten(arr: np.ndarray) -> np.ndarray:
         """Flatten with no swap, and so with no copy: the samples are shuffled anyway."""
@@ -161,6 +172,7 @@ def build_ppo(settings: Settings) -> PPO:
             "widths": settings.widths,
             "bfloat16": uses_bfloat16(settings),
             "cut_off": "cut-off" not in without,
+            "orthogonal_steps": "orthogonal-steps" not in without,
             "greedy_start": "greedy-start" not in without,
             "learned_bids": "learned-bids" not in without,
             "blind_to": _MESSAGES * ("messages" in without) + _LINK_FORECAST * ("link-forecast" in without),

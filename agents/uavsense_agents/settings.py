@@ -17,7 +17,9 @@ from uavsense_env.schema import Model, Real, Whole, without_header
 
 _HEADER: dict[str, Any] = {"format": "uavsense-training", "version": 1}
 
-Ingredient = Literal["messages", "link-forecast", "learned-bids", "cut-off", "masks", "greedy-start"]
+Ingredient = Literal[
+    "messages", "link-forecast", "learned-bids", "cut-off", "masks", "greedy-start", "orthogonal-steps"
+]
 _Width = Annotated[Whole, Field(ge=1, le=1024)]
 
 
@@ -29,13 +31,13 @@ class Settings(Model):
     seed: Whole = Field(default=0, ge=0, le=2**32 - 1)
 
     envs: Whole = Field(default=256, ge=1, le=65_536)
-    rollout_slots: Whole = Field(default=16, ge=2, le=4096)
+    rollout_slots: Whole = Field(default=8, ge=2, le=4096)
     minibatch: Whole = Field(default=256, ge=2)
     epochs: Whole = Field(default=1, ge=1, le=100)
-    learning_rate: Real = Field(default=3e-3, gt=0, le=1)
+    learning_rate: Real = Field(default=5e-3, gt=0, le=1)
     clip_range: Real = Field(default=0.3, gt=0, le=10)
     gae_lambda: Real = Field(default=0.6, ge=0, le=1)
-    entropy_weight: Real = Field(default=0.002, ge=0, le=10)
+    entropy_weight: Real = Field(default=0.01, ge=0, le=10)
     value_weight: Real = Field(default=1.0, gt=0, le=1000)
     max_gradient_norm: Real = Field(default=1.0, gt=0)
     widths: tuple[_Width, ...] = Field(default=(64, 64), min_length=1, max_length=8)

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import filelock
 import numpy as np
@@ -60,6 +60,21 @@ def train(settings: Settings, folder: PathLike, *, resume: bool = False, watch: 
     return run
 
 
+def untrained_agent(settings: Settings) -> Agent:
+    """The agent that a run with these settings starts from."""
+    with _threads(settings.threads):
+        return _agent(_layers(build_ppo(settings)), settings)
+
+
+def _layers(model: PPO) -> list[Layer]:
+    return cast(FleetPolicy, model.policy).network.actor()
+
+
+def _agent(layers: list[Layer], settings: Settings, **training: Any) -> Agent:
+    masks = "masks" not in settings.without
+    return Agent(layers, masks=masks, training={"settings": settings.to_dict(), **training})
+
+
 class _Sitting(BaseCallback):
     """One unbroken stretch of a run. Its work is done between an update and the next rollout."""
 
@@ -105,7 +120,7 @@ class _Sitting(BaseCallback):
         self._take_stock()
 
     def _first_checkpoint(self) -> Checkpoint:
-        settings, layers = self._settings, self._layers()
+        settings, layers = self._settings, _layers(self._ppo)
         scenarios = settings.named_scenarios().items()
         itsso = {name: itsso_mean(scenario, settings.validation_episodes) for name, scenario in scenarios}
         record = Record(
@@ -121,7 +136,7 @@ class _Sitting(BaseCallback):
         if steps > record.steps:
             self._log_update()
             if self._validation_due(record.steps, steps):
-                layers = self._layers()
+                layers = _layers(self._ppo)
                 record = record.replace(validations=(*record.validations, self._validation(layers)))
                 best = layers if record.best.steps == steps else best
                 self._log_validation(record)
@@ -136,12 +151,9 @@ class _Sitting(BaseCallback):
         marks = np.sqrt(np.array([before, after]) / self._settings.total_steps) * self._settings.validations
         return int(marks[1]) > int(marks[0])
 
-    def _layers(self) -> list[Layer]:
-        return cast(FleetPolicy, self._ppo.policy).network.actor()
-
     def _validation(self, layers: list[Layer]) -> Validation:
         settings = self._settings
-        agent = Agent(layers, masks="masks" not in settings.without)
+        agent = _agent(layers, settings)
         scenarios = settings.named_scenarios().items()
         scores = {name: validate(agent, each, settings.validation_episodes) for name, each in scenarios}
         return Validation(
@@ -170,9 +182,7 @@ class _Sitting(BaseCallback):
         """The checkpoint goes first: the other files can be made again from it."""
         record, settings = self._latest.record, self._settings
         self._latest.save(self._folder / files.CHECKPOINT_FILE)
-        training = {"settings": settings.to_dict(), "steps": record.best.steps}
-        agent = Agent(self._latest.best, masks="masks" not in settings.without, training=training)
-        agent.save(self._folder / WEIGHTS_FILE)
+        _agent(self._latest.best, settings, steps=record.best.steps).save(self._folder / WEIGHTS_FILE)
         record.save(self._folder / files.RECORD_FILE)
         self._board.flush()
         self._saved_at = time.monotonic()
