@@ -1,13 +1,17 @@
+import math
 from pathlib import Path
 
 import pytest
 
+from uavsense_agents.agent import SHIPPED
+from uavsense_agents.run import Run
 from uavsense_baselines.anneal import default_moves
 from uavsense_bench import Evaluation, evaluate, load_policy
+from uavsense_bench.ablation.study import VARIANTS, Curve, Score, Study
 from uavsense_bench.policies import POLICIES
 from uavsense_bench.results import store
 from uavsense_bench.results.cells import BUDGETS, UNSEEN, Cell, all_cells, choose_cells
-from uavsense_bench.results.figures import draw_time_against_compute
+from uavsense_bench.results.figures import draw_time_against_compute, redraw_learning
 from uavsense_bench.results.page import result_tables, write_page
 from uavsense_bench.scores import Scores
 from uavsense_env import SCENARIOS, InputError
@@ -114,3 +118,20 @@ def test_the_published_page_says_what_the_published_data_says(project_root):
     page = (project_root / "docs" / "results.md").read_text()
     for name, table in result_tables(store.load_cells(project_root / "docs" / "results")).items():
         assert f"<!-- table: {name} -->\n\n{table}\n\n" in page
+
+
+def test_the_unseen_sizes_are_beyond_what_the_shipped_agent_trained_on():
+    trained_on = Run.load(SHIPPED).settings.scenarios
+    assert max(each.n_uavs for each in trained_on) < UNSEEN["200-uavs"].n_uavs
+    assert max(math.ceil(each.n_tasks * each.uavs_per_task / each.n_uavs) for each in trained_on) < 8
+
+
+def test_a_finished_study_is_redrawn_and_an_unfinished_one_is_left(tmp_path):
+    curve = Curve(record=Run.load(SHIPPED).record, untrained=(22, 23), trained=(15, 17), itsso=(17, 18))
+    done = [
+        Score(variant=name, seed=seed, slots=16 + seed, timeouts=0) for name in VARIANTS for seed in (0, 1)
+    ]
+    for found, drawn in ((done[:3], set()), (done, {"learning_curves.png", "ablations.png"})):
+        Study(seeds=2, curves=(curve, curve), scores=found).save(tmp_path / "learning.json")
+        redraw_learning(tmp_path)
+        assert {path.name for path in tmp_path.glob("*.png")} == drawn

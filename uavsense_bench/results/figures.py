@@ -1,12 +1,16 @@
 """The results page's figures."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from uavsense_bench.ablation import DATA_FILE
+from uavsense_bench.ablation.page import write_findings
+from uavsense_bench.ablation.study import VARIANTS, Study
 from uavsense_bench.results.cells import BOUND, BUDGETS, REFERENCE, Cell
 from uavsense_bench.scores import Scores, Summary, summarise
 from uavsense_bench.statistics import relative_gap
@@ -75,6 +79,14 @@ def draw_against_itsso(measured: Mapping[Cell, Scores]) -> Figure:
     axes.set(xlim=(-0.5, len(SCENARIOS) - 0.5), ylabel="Completion time against ITSSO's (%)")
     figure.legend(frameon=False, loc="outside upper center", ncols=len(_COMPARED) + 1, columnspacing=1.2)
     return figure
+
+
+def redraw_learning(folder: Path) -> None:
+    """Make the learning curves and ablations again, if `uavsense ablate` has finished a study in the folder."""
+    if (folder / DATA_FILE).exists():
+        study = Study.load(folder / DATA_FILE)
+        if len(study.curves) >= study.seeds and len(study.scores) >= study.seeds * len(VARIANTS):
+            write_findings(study, folder)
 
 
 def _plot_points(axes: Axes, name: str, points: list[Summary]) -> None:

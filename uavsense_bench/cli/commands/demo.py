@@ -46,7 +46,7 @@ def command(
     run = train(folder, settings.replace(steps=steps) if steps else settings, resume=True)
     print(describe(run), end="\n\n", flush=True)
 
-    policies = {_AGENT: run.weights, "itsso": "itsso"}
+    policies = {_AGENT: str(run.weights.absolute()), "itsso": "itsso"}
     evaluation = evaluate(policies, settings.scenarios[0], episodes=episodes)
     evaluation.save(results)
     print(evaluation, end="\n\n", flush=True)
