@@ -89,7 +89,9 @@ def test_a_cut_off_mission_never_loads(project_root, path):
     assert not any(read(Mission.load, path, content[:size]) for size in range(len(content)))
 
 
-NAMES = st.text("abXY é東,;|\"'=#.1", min_size=1, max_size=8).filter(lambda name: name == name.strip())
+NAMES = st.text("abXY é東,;|\"'=#.1", min_size=1, max_size=8).filter(
+    lambda name: name == name.lstrip("#").strip()
+)
 THOUSANDTHS = st.integers(-3_000_000, 3_000_000) | st.integers(-3000, 3000).map(lambda whole: whole * 1000)
 
 

@@ -53,6 +53,11 @@ SAME = {
     "row of units": CLEAN.replace("size\n", "size\n-,[m],m,Mbit\n"),
     "capitals and units": headed(" Site Name , X (m) ,Y [M],DATA_MBIT"),
     "words": headed("Standort,Easting in metres,y position from BS (m),Data size"),
+    "more words": headed("Sensor name,Distance east (m),Distance north (m),Image size (Mbit)"),
+    "markdown": "".join(f"| {line.replace(',', ' | ')} |\n" for line in CLEAN.splitlines()).replace(
+        "size |\n", "size |\n|:---|---:|---|---|\n"
+    ),
+    "a length in the title": "Along 5 km of Three Mile Creek, dd/mm/yyyy\n" + CLEAN,
     "camel case": headed("siteName,xPos,PosY,dataMbit"),
     "two-line heading": headed('name,"x\n(m)","y\n(m)",size'),
     "order and extras": 'id,size,y,notes,x,name\n1,20,-40,,120.5,Café Müller\n2,12,30,"a\nb",-1200.25,Old mill',
@@ -93,6 +98,14 @@ def test_however_the_table_was_saved(make, content):
         ("x (furlongs),y\n1,2", "row 1: column 'x (furlongs)'"),
         ("x (km),y\n1,2", "row 2: y: '2' has no unit, while column 'x (km)' has another"),
         ("Distances in km\nx,y\n1,2", "row 3: x: '1' has no unit, while row 1 has km"),
+        ("Sites, km from the mast\nx,y\n1,2", "row 3: x: '1' has no unit, while row 1 has km"),
+        (",feet,feet\nname,x,y\nA,1,2", "row 3: x: '1' has no unit, while row 1 has feet"),
+        ("x,y\n1,2\n# all in km", "row 2: x: '1' has no unit, while row 3 has km"),
+        ("x,y,size\n# sizes are MB\n1,2,3", "row 3: size: '3' has no unit, while row 2 has MB"),
+        ("x,y,Upload (100 MB)\n1,2,3", "'100MB' is not an amount of data"),
+        ("name,x,y\nA,1,2\n# B,3,4", "row 3: it begins with #, but has numbers"),
+        ("name,x,y\nA,1,2\n# surveyed in 2021, 2022, 2023", "row 3: it begins with #, but has numbers"),
+        ("id,name,x,y\n1,A,1,2\n#2,B,3,4", "row 3: it begins with #, but has numbers"),
         ("x,y,size,size_unit\n1,2,3,MB", "row 2: size: '3' has no unit, while row 2 has MB"),
         ("x (north),y (east)\n1,2", "row 1: column 'x (north)'"),
         ("x (km),y (km)\n100 m,2", "row 2: x: '100 m' is in another unit than the heading"),
@@ -135,6 +148,11 @@ def test_what_is_unclear_is_refused(make, content, cause):
         ("x,y,size_mb\n1,2,3", {"columns": {"size": ""}}, (None, 1, 2, 20)),
         ("a,b,Menge (kB)\n1,2,500", {"columns": {"x": "b", "y": "A", "size": "menge (kb)"}}, (None, 2, 1, 4)),
         ("x,y,Upload (GiB)\n1,2,1", {}, (None, 1, 2, 8589.934592)),
+        ("x,y,Upload (mega bytes)\n1,2,1000", {}, (None, 1, 2, 8000)),
+        ("x,y,up_mega_bytes\n1,2,1000", {"columns": {"size": "up_mega_bytes"}}, (None, 1, 2, 8000)),
+        ("x,y,Image size (MB),size\n1,2,3,4", {}, (None, 1, 2, 4)),
+        ("fid,x,y,Tower name\n7,1,2,A", {}, ("A", 1, 2, 20)),
+        ("z,x,y\n7,1,2", {}, (None, 1, 2, 20)),
         ("name,x (ft),y (ft)\n#1,100,0", {"data_mbit": 7}, ("#1", 30.48, 0, 7)),
         ("x (m),y (m)\n18.4,-33.9", {"base_station": BASE}, (None, 18.4, -33.9, 20)),
     ],
@@ -146,7 +164,9 @@ def test_what_settles_it(make, content, options, site):
 def test_what_is_passed_over_is_noted(make, caplog):
     make("name,x,y,notes,Menge\nA,1,2,,3")
     assert listed(make("x,y,size\n1,2,5\n3,4,"))[1] == (None, 3, 4, 20)
-    first, second = caplog.messages
+    make("name,x,y\n#1,1,2\nBase station,250,250")
+    first, second, third = caplog.messages
+    assert "row 3: 'Base station' became a task" in third
     assert "columns not read: 'Menge';" in first
     assert "row 3: the size is empty" in second
 
@@ -159,6 +179,7 @@ def test_what_is_passed_over_is_noted(make, caplog):
         "latitude (°S),lng_deg\n33.91,18.41",
         "lat,long\n33.91 S,E 18.41°",
         "lat,lon\n33°54'36\"S,18°24′36″E",
+        "X (lon),Y (lat)\n18.41,-33.91",
         "lat,lon\n-33 54.6,18:24:36",
         "x,y,GPS latitude (WGS 84),lon\n1,2,-33.91,18.41",
     ],
@@ -205,6 +226,15 @@ def test_the_fleet_and_the_airspace_are_fitted(make, count, n_uavs):
 
 def test_one_far_site_among_many_near_ones_is_no_obstacle(make):
     assert make(scattered(2000) + "90000,0").tasks[-1].x == 90_000
+
+
+def test_sites_beyond_any_cell_are_noted(make, caplog):
+    make("x,y\n49000,0")
+    make("easting,northing\n430120,290040\n430320,290140")
+    make("lat,lon\n-33.91,18.41\n-34.91,18.41", base_station=BASE)
+    grid, mistyped = caplog.messages
+    assert "row 2: the site is 519 km from the BS (2 of 2 are over 50 km); are x and y measured" in grid
+    assert "row 3: the site is 112 km from the BS (1 of 2" in mistyped
 
 
 def test_the_seed_decides_only_the_fleet(make):

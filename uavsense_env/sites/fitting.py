@@ -13,7 +13,7 @@ from uavsense_env.kernel.generate import random_mission
 from uavsense_env.limits import MAX_SEED, MAX_SLOTS, MAX_UAVS, whole_number
 from uavsense_env.mission import BaseStation, Mission
 from uavsense_env.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario
-from uavsense_env.sites.placing import BaseStationLike, as_base_station, place
+from uavsense_env.sites.placing import BaseStationLike, as_base_station, note_far_sites, place
 from uavsense_env.sites.reading import Site, read_sites
 from uavsense_env.sites.table import RowError
 
@@ -63,6 +63,7 @@ def mission_from_sites(
         _check_flyable(mission, sites)
     except (RowError, InputError) as error:
         raise InputError(f"{path}: {error}") from None
+    note_far_sites(path, table, xy)
     return mission
 
 

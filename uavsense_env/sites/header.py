@@ -24,7 +24,8 @@ ROLES = tuple(_HEADINGS)
 _ROLE_OF = {word: role for role, words in _HEADINGS.items() for word in words.split()}
 _FILLER = {"in", "from", "of", "the", "bs", "base", "station", "pos", "position", "coord", "coordinate"}
 _FILLER |= {"offset", "gps", "wgs", "84", "wgs84", "decimal", "local", "amount"}
-_NO_SIZE = re.compile(r"\b(z|alt|altitude|height|elevation|notes?|comments?|description)\b", re.IGNORECASE)
+_HEIGHT = re.compile(r"\b(z|alt|altitude|height|elevation)\b", re.IGNORECASE)
+_NO_SIZE = re.compile(rf"{_HEIGHT.pattern}|\b(notes?|comments?|description)\b", re.IGNORECASE)
 _MAX_HEADING = 100  # characters
 
 
@@ -67,8 +68,12 @@ def find_columns(cells: Sequence[str], chosen: Mapping[str, str], geographic: bo
             columns[role] = _choose(role, places, cells, meanings)
     if "size" not in columns and "size" not in chosen:
         _check_no_size(cell for cell, meaning in zip(cells, meanings) if meaning.role is None)
-    if "name" not in columns and "name" not in chosen and cells[0] and meanings[0].role is None:
-        columns["name"] = Column("name", 0, cells[0], None)
+    if "name" not in columns and "name" not in chosen:
+        spare = [place for place, cell in enumerate(cells) if cell and meanings[place].role is None]
+        named = [place for place in spare if "name" in map(str.lower, _words(cells[place]))]
+        if named or (0 in spare and not _HEIGHT.search(" ".join(_words(cells[0])))):
+            place = named[0] if named else 0
+            columns["name"] = Column("name", place, cells[place], None)
     return columns
 
 
@@ -86,7 +91,8 @@ def _choose(role: str, places: list[int], cells: Sequence[str], meanings: list[_
             unit = meanings[place].unit
             scales[place] = units.scale(role, unit) if unit and role != "name" else None
         except ValueError as error:
-            remedy = ", or pass --column size= to read no sizes" if role == "size" else ""
+            remedy = f"; if that is not its unit, pass --column {role}=HEADING"
+            remedy += ", or --column size= to read no sizes" if role == "size" else ""
             faults.append(f"column {shown(cells[place])}: {error}{remedy}")
     if not scales:
         raise ValueError(faults[0])
@@ -130,17 +136,29 @@ def _meaning(heading: str) -> _Meaning:
         return _Meaning("name", rank=_HEADINGS["name"].split().index(keys[-1]))
     # In "latitude (north)", the direction is the unit. In "site x", the first word says nothing.
     role = next((role for kind in (GEOGRAPHIC, METRIC, ("size",)) for role in roles if role in kind), None)
-    unit = "".join(word for word, its_role in zip(words, roles) if its_role not in ("name", role or "name"))
-    if role is None and words and units.is_data_unit(words[-1]):
-        return _Meaning("size", words[-1], rank=1)
-    return _Meaning(role, unit)
+    rest = [word for word, its_role in zip(words, roles) if its_role not in ("name", role or "name")]
+    idle = METRIC if role in GEOGRAPHIC else ("distance",)  # as in "Y (lat)" and "Distance east"
+    rest = [word for word in rest if word.lower() not in idle]
+    if role in (None, "size") and (unit := _data_unit(rest)):
+        return _Meaning("size", unit, rank=int(role is None or unit != "".join(rest)))
+    return _Meaning(role, "".join(rest))
+
+
+def _data_unit(words: list[str]) -> str:
+    """The unit of data that ends a heading, or "". In "mega bytes" and "100 MB", the word before is part of it."""
+    last, pair = "".join(words[-1:]), "".join(words[-2:])
+    if not units.is_data_unit(last):
+        return ""
+    return pair if units.is_data_unit(pair) or pair[0].isdigit() else last
 
 
 def _unit_in(heading: str, role: str) -> str:
     """The unit of a column that the user chose: what is in brackets, or else a last word that is one."""
     if bracketed := re.search(r"[(\[]([^)\]]*)[)\]]$", heading):
         return "".join(_words(bracketed[1]))
-    last = "".join(_words(heading)[-1:]) if role == "size" else "".join(_words(heading)[1:][-1:])
+    if role == "size":
+        return _data_unit(_words(heading))
+    last = "".join(_words(heading)[1:][-1:])
     try:
         units.scale(role, last)
     except ValueError:

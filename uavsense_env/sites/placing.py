@@ -6,6 +6,8 @@ from decimal import Decimal
 import numpy as np
 
 from uavsense_env.errors import InputError, shown
+from uavsense_env.files import PathLike
+from uavsense_env.files.decoding import NOTES
 from uavsense_env.geography import to_metres
 from uavsense_env.mission import BaseStation
 from uavsense_env.sites.header import GEOGRAPHIC, Column
@@ -66,6 +68,17 @@ def place(table: Sites, base: BaseStation | None) -> np.ndarray:
                 table.sites[j].row, f"the site is {distance_m[j] / 1000:,.0f} km from the BS; {slip}"
             )
     return xy.round(4) + 0.0
+
+
+def note_far_sites(path: PathLike, table: Sites, xy: np.ndarray) -> None:
+    """A site outside any one cell may be meant, but is more often a slip that nothing else shows."""
+    distance_m = np.hypot(*xy.T)
+    far = np.flatnonzero(distance_m > _NEAR_M)
+    if far.size:
+        doubt = "are it and --base-station right" if table.geographic else "are x and y measured from the BS"
+        note = "%s: row %d: the site is %.0f km from the BS (%d of %d are over %d km); %s?"
+        row, distance_km = table.sites[far[0]].row, distance_m[far[0]] / 1000
+        NOTES.warning(note, path, row, distance_km, far.size, len(xy), _NEAR_M // 1000, doubt)
 
 
 def _look_like_degrees(places: np.ndarray, base: BaseStation | None) -> bool:

@@ -1,7 +1,7 @@
 """A table of sites, read without guessing at anything that would change it."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from uavsense_env.errors import InputError, shown, unknown_name
@@ -17,6 +17,9 @@ from uavsense_env.sites.unit_checks import check_bare_numbers, states_unit
 
 _USUAL_MARK = {",": ".", ";": ","}  # for each delimiter
 _TOTALS = ("total", "totals", "grand total", "sum", "average", "mean")
+_MAX_COMMENTS = 1000  # in which to look for units
+_BASE_STATION = re.compile(r"(the )?(bs|base[-_ ]?station)", re.IGNORECASE)
+_RULE = re.compile(r":?[-=]{3,}:?|")  # a cell of the line that underlines a header
 
 
 class Site(NamedTuple):
@@ -43,13 +46,18 @@ def read_sites(
     text = load_text(path, MAX_TABLE_BYTES, encoding)
     try:
         table, columns = _open(text.content, chosen, geographic)
-        rows = list(_site_rows(table, columns))
+        rows, comments = _site_rows(table, columns)
         sites = _sites(rows, columns, table.delimiter, MARKS[decimal] if decimal else None)
-        check_bare_numbers(table, rows, columns)
+        check_bare_numbers(table.header, [*table.above, *comments], rows, columns)
     except RowError as error:
         raise InputError(f"{path}: {error}") from None
     if not all((site.name or "").isascii() for site in sites):
         text.rely_on_letters("pass --encoding with the right code page, or save the file as UTF-8")
+    if mast := next((site for site in sites if _BASE_STATION.fullmatch(site.name or "")), None):
+        note = (
+            "%s: row %d: %s became a task like the others; the BS itself is at x = y = 0, or --base-station"
+        )
+        NOTES.warning(note, path, mast.row, shown(mast.name))
     if "size" in columns:
         if blank := [site.row for site in sites if site.data_mbit is None]:
             note = "%s: row %d: the size is empty, so the scenario's data_mbit is used (%d rows in all)"
@@ -67,7 +75,7 @@ def _open(text: str, chosen: Mapping[str, str], geographic: bool) -> tuple[Table
     except ValueError as error:
         raise RowError(table.header.number, error) from None
     for row in table.above:
-        if not row.cells[0].startswith("#") and _has_place(row, columns):
+        if not _is_marked(row) and _has_place(row, columns):
             raise RowError(row.number, f"a site stands above the header, which is row {table.header.number}")
     return table, columns
 
@@ -83,23 +91,41 @@ def _axes(columns: Mapping[str, Column]) -> tuple[str, str]:
     return METRIC if "x" in columns else GEOGRAPHIC
 
 
-def _site_rows(table: Table, columns: dict[str, Column]) -> Iterator[Row]:
-    """The rows that are sites. A row of units under the header is taken into `columns`."""
-    count, widths = 0, set()
+def _site_rows(table: Table, columns: dict[str, Column]) -> tuple[list[Row], list[Row]]:
+    """The rows that are sites, and the comments. A row of units under the header is taken into `columns`."""
+    sites: list[Row] = []
+    comments, widths = [], set()
     for row in table.rows:
-        has_digits = [bool(re.search(r"\d", row.cell(columns[role]))) for role in _axes(columns)]
-        if row.cells == table.header.cells or (row.cells[0].startswith("#") and not any(has_digits)):
+        has_digits = any(re.search(r"\d", row.cell(columns[role])) for role in _axes(columns))
+        if row.cells == table.header.cells or all(map(_RULE.fullmatch, row.cells)):
             continue
-        if not count and not any(has_digits) and _take_units(row, columns):
-            continue
-        count += 1
-        if count > MAX_TASKS:
-            raise RowError(row.number, f"there are too many sites; the limit is {MAX_TASKS:,}")
-        widths.add(len(row.cells))
-        _check_width(row, table, columns, even=len(widths) == 1)
-        yield row
-    if not count:
+        if _is_marked(row) and not has_digits:
+            if len(comments) < _MAX_COMMENTS:
+                comments.append(row)
+        elif sites or has_digits or not _take_units(row, columns):
+            if len(sites) == MAX_TASKS:
+                raise RowError(row.number, f"there are too many sites; the limit is {MAX_TASKS:,}")
+            widths.add(len(row.cells))
+            _check_width(row, table, columns, even=len(widths) == 1)
+            sites.append(row)
+    if not sites:
         raise RowError(table.header.number, "there are no sites under the header")
+    _check_marked(sites, columns)
+    return sites, comments
+
+
+def _check_marked(sites: list[Row], columns: Mapping[str, Column]) -> None:
+    """A site may have been commented out, unless # numbers it, as in "#3", or begins every site."""
+    marked = list(filter(_is_marked, sites))
+    for row in marked if len(marked) < len(sites) else ():
+        if not re.match(r"# ?\d", row.cell(columns.get("name"))):
+            raise RowError(
+                row.number, "it begins with #, but has numbers as a site does; remove it, or the #"
+            )
+
+
+def _is_marked(row: Row) -> bool:
+    return row.cells[0].startswith("#")
 
 
 def _take_units(row: Row, columns: dict[str, Column]) -> bool:
