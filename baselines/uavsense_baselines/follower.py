@@ -41,7 +41,7 @@ class Follower:
 
     def __init__(self, mission: Mission, plan: Plan) -> None:
         self._net, self._mission = constants(mission.network), mission.arrays()
-        self._plan = _checked(plan, self._mission)
+        self._plan = _checked(plan, self._net, self._mission)
         self._pilots = np.zeros(mission.n_uavs, PILOT)
         brief_pilots(self._mission, self._plan, self._pilots)
 
@@ -71,7 +71,7 @@ class Planner(ABC):
         return self._follower.act(observation)
 
 
-def _checked(plan: Plan, mission: MissionArrays) -> Plan:
+def _checked(plan: Plan, net: Record, mission: MissionArrays) -> Plan:
     plan = Plan(*(np.ascontiguousarray(array, kind) for array, kind in zip(plan, (float, bool, bool))))
     shape = (len(plan.positions), len(mission.start))
     for name, array, wanted in zip(Plan._fields, plan, ((*shape, 3), shape, shape)):
@@ -83,7 +83,19 @@ def _checked(plan: Plan, mission: MissionArrays) -> Plan:
     if (planned != listed).any():
         i = np.argmax(planned != listed)
         raise InputError(f"plan.sensing: UAV {i} senses {planned[i]} times, but has {listed[i]} tasks")
+    _check_reachable(plan, net)
     return plan
+
+
+def _check_reachable(plan: Plan, net: Record) -> None:
+    """A UAV would wait for ever to arrive at a sensing location outside the airspace."""
+    places, half_m = plan.positions[plan.sensing], net["half_area_m"]
+    inside = places.clip((-half_m, -half_m, net["min_altitude_m"]), (half_m, half_m, net["max_altitude_m"]))
+    outside = np.abs(places - inside).max(axis=1) > _NEAR_STEPS / 2 * min(net["step_m"], net["diagonal_m"])
+    if outside.any():
+        t, i = np.argwhere(plan.sensing)[outside][0]
+        where = ", ".join(f"{value:g}" for value in plan.positions[t, i])
+        raise InputError(f"plan.positions: UAV {i} senses in slot {t + 1} at ({where}), outside the airspace")
 
 
 @kernel

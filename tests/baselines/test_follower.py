@@ -105,6 +105,7 @@ def test_it_finishes_when_something_disturbs_its_actions():
         (lambda plan: plan._replace(sending=plan.sending[1:]), "plan.sending must have shape"),
         (lambda plan: plan._replace(positions=plan.positions[:, 1:]), "plan.positions must have shape"),
         (lambda plan: plan._replace(positions=plan.positions * np.nan), "NaN"),
+        (lambda plan: plan._replace(positions=plan.positions * (1, 1, 0)), r", 0\), outside the airspace"),
         (lambda plan: plan._replace(sensing=plan.sensing & False), "UAV 0 senses 0 times, but has 4 tasks"),
     ],
 )
