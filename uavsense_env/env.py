@@ -1,5 +1,6 @@
 """`UAVSenseSend-v0`: one world behind Gymnasium's API."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -17,6 +18,8 @@ from uavsense_env.simulator import Simulator, as_mission, choose_source
 
 
 def check_options(options: dict[str, Any] | None, known: tuple[str, ...]) -> dict[str, Any]:
+    if not isinstance(options, Mapping | None):
+        raise InputError(f'options must be a dict, as in {{"mission": ...}}, not a {type(options).__name__}')
     for name in options or ():
         if name not in known:
             raise InputError(unknown_name("reset option", name, known))

@@ -14,7 +14,7 @@ from uavsense_env.flight import Slot
 from uavsense_env.kernel.batch import OUTCOME, SAME_STEP, STAY, Step, reset_worlds, step_worlds
 from uavsense_env.kernel.constants import constants
 from uavsense_env.kernel.slot import ACTION_WIDTH
-from uavsense_env.kernel.state import NONE, allocate
+from uavsense_env.kernel.state import NONE, Batch, allocate
 from uavsense_env.limits import MAX_BATCH_BYTES, MAX_ENVS, MAX_SEED, MAX_SLOTS, whole_number
 from uavsense_env.mission import Mission
 from uavsense_env.network import Network
@@ -191,6 +191,12 @@ class Simulator:
             subcarriers=senders.tolist(),
             rates_mbit=self.batch.rate_mbit[b, senders].tolist() if self.batch.nets[b]["fading"] else None,
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Ray, Dask and joblib may unpickle arrays into shared, read-only memory. The kernel would write to it."""
+        self.__dict__.update(state)
+        self.batch = Batch(*(np.require(array, requirements=("C", "A", "W")) for array in self.batch))
+        self.outcomes, self.final_observations = self.outcomes.copy(), self.final_observations.copy()
 
     def _make_room(self, sources: Sequence[Source]) -> None:
         """Grow the batch until each of `sources` fits, keeping the episodes under way."""

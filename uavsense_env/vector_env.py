@@ -14,7 +14,7 @@ from uavsense_env.env import check_options
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.files import PathLike
 from uavsense_env.kernel.batch import NEXT_STEP, SAME_STEP, STAY
-from uavsense_env.limits import MAX_SEED, whole_number
+from uavsense_env.limits import MAX_SEED, MAX_SLOTS, whole_number
 from uavsense_env.mission import Mission
 from uavsense_env.observation import observation_space
 from uavsense_env.recorder import RENDER_FPS, Recorder, check_render_mode
@@ -67,7 +67,11 @@ class UavSenseSendVectorEnv(VectorEnv):
         if render_mode == "human":
             raise InputError("render_mode: a vector environment draws only to 'rgb_array'")
         self.source = choose_source(scenario, mission, overrides)
-        limit = min((given for given in (max_slots, max_episode_steps) if given is not None), default=None)
+        limits = {"max_slots": max_slots, "max_episode_steps": max_episode_steps}
+        limit = min(
+            (whole_number(name, given, 1, MAX_SLOTS) for name, given in limits.items() if given is not None),
+            default=None,
+        )
         self.simulator = Simulator(
             [self.source], num_envs, max_slots=limit, reward=reward, gamma=gamma, threads=threads
         )

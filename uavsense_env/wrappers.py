@@ -58,12 +58,7 @@ class ShapedReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._base, self._gamma = _base(env), check_gamma(gamma)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        before = self._base.potential
+        before, timed_out = self._base.potential, self._base.simulator.batch.episodes[0]["truncated"]
         observation, reward, terminated, truncated, info = self.env.step(action)
-        return (
-            observation,
-            float(reward) + (self._gamma * self._base.potential - before),
-            terminated,
-            truncated,
-            info,
-        )
+        shaping = 0.0 if timed_out else self._gamma * self._base.potential - before
+        return observation, float(reward) + shaping, terminated, truncated, info

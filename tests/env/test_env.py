@@ -132,6 +132,7 @@ def test_bad_keywords_are_refused(keywords, cause):
         ({"seed": -1}, "seed"),
         ({"seed": 1.5}, "seed"),
         ({"options": {"misson": None}}, "did you mean 'mission'"),
+        ({"options": "mission.json"}, "options must be a dict"),
         (
             {"seed": 5, "options": {"mission": SCENARIOS["small"].mission(0)}},
             "has 8 UAVs and the environment 20",
@@ -179,6 +180,16 @@ def test_a_copy_goes_its_own_way_from_the_same_state(clone):
     assert len(env.unwrapped.flight.slots) == 1
     np.testing.assert_equal([env.step(action) for action in actions], ahead)
     np.testing.assert_equal(env.reset(), twin.reset())
+
+
+def test_a_copy_from_read_only_memory_leaves_it_alone():
+    env, buffers, action = UavSenseSendEnv(), [], np.ones(100, np.float32)
+    env.reset(seed=2)
+    content = pickle.dumps(env, protocol=5, buffer_callback=buffers.append)
+    shared, expected = [bytes(buffer.raw()) for buffer in buffers], [env.step(action), env.reset(seed=3)]
+    for _ in range(2):
+        twin = pickle.loads(content, buffers=shared)
+        np.testing.assert_equal([twin.step(action), twin.reset(seed=3)], expected)
 
 
 def test_every_policy_meets_the_same_fading():

@@ -81,3 +81,10 @@ def test_shaping_moves_every_return_by_the_same_constant(gamma, erratic_action):
         assert np.std(rewards) > 0.1
         lengths.add(len(rewards))
     assert len(lengths) > 1
+
+
+def test_shaping_adds_nothing_after_a_time_out():
+    env = ShapedReward(gym.make(ENV_ID, max_slots=1), gamma=0.9)
+    env.reset(seed=0)
+    assert env.step(np.zeros(100, np.float32))[3]
+    assert env.step(np.zeros(100, np.float32))[1] == 0

@@ -141,6 +141,8 @@ def test_one_bad_action_stops_the_whole_step():
         ({"num_envs": 0}, {}, "num_envs"),
         ({"num_envs": 10**6, "scenario": "large"}, {}, "GiB"),
         ({"autoreset_mode": "later"}, {}, "autoreset_mode"),
+        ({"max_slots": "3", "max_episode_steps": 4}, {}, "max_slots must be"),
+        ({"max_episode_steps": 0}, {}, "max_episode_steps must be"),
         ({"threads": 0}, {}, "threads"),
         ({"thread": 2}, {}, "did you mean 'threads'"),
         ({}, {"seed": [1]}, "one for each of 2"),

@@ -72,6 +72,7 @@ def test_an_mp4_without_the_extra_gives_the_install_command(render, monkeypatch)
     [
         ("other.json f.json --out a.png", "f.json: not a flight of this mission: slot 1"),
         ("m.json f.json --set subcarriers=1 --out a.html", "too-many-subcarriers"),
+        ("m.json f.json --set self=1 --out a.png", "--set: unknown network parameter"),
         ("f.json m.json --out a.png", "f.json: format"),
         ("m.json f.json --out a.avi", "a.avi: the name must end in one of .png"),
         ("m.json short.json --slot 4 --out a.png", "slot must be a whole number from 0 to 3"),

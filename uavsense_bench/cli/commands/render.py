@@ -28,13 +28,18 @@ def command(
 ) -> None:
     """Draw flights as a picture, a movie or a page with a player."""
     from uavsense_env.drawing.saving import check_request, replay_of, save_replays
+    from uavsense_env.errors import InputError, unknown_name
     from uavsense_env.files import check_output
     from uavsense_env.flight import Flight
     from uavsense_env.mission import Mission
+    from uavsense_env.network import Network
 
     check_request(out, len(flights), slot, width)
     check_output(out, [mission, *flights])
-    flown = Mission.load(mission).with_network(**parse_overrides(settings))
+    overrides = parse_overrides(settings)
+    for name in overrides.keys() - Network.model_fields:
+        raise InputError(f"--set: {unknown_name('network parameter', name, Network.model_fields)}")
+    flown = Mission.load(mission).with_network(**overrides)
     replays = [replay_of(flown, Flight.load(path), path) for path in flights]
     policies = [replay.policy for replay in replays]
     # Flights go by their policies' names, or failing that by their files'.
