@@ -101,7 +101,7 @@ class Simulator:
         self._defaults = [sources[b % len(sources)] for b in range(self.n_worlds)]
         self._sources: list[Source | None] = [None] * self.n_worlds
         self._shape = (self.n_worlds, self.n_uavs * ROW_WIDTH)
-        self.outcomes = np.zeros(self.n_worlds, OUTCOME)  # of the last step; overwritten by the next
+        self.outcomes: np.ndarray = np.zeros(self.n_worlds, OUTCOME)  # of the last step, until the next
         self.final_observations = np.empty((0, 0), np.float32)  # valid where a SAME_STEP episode just ended
 
     @property
@@ -187,7 +187,7 @@ class Simulator:
         senders = subcarrier.argsort()[np.count_nonzero(subcarrier == NONE) :]
         return Slot(
             positions=self.batch.position[b, :, :m].T.tolist(),
-            sensing=np.flatnonzero(uavs["sensed"]).tolist(),
+            sensing=tuple(np.flatnonzero(uavs["sensed"]).tolist()),
             subcarriers=senders.tolist(),
             rates_mbit=self.batch.rate_mbit[b, senders].tolist() if self.batch.nets[b]["fading"] else None,
         )

@@ -94,7 +94,8 @@ def _axes(columns: Mapping[str, Column]) -> tuple[str, str]:
 def _site_rows(table: Table, columns: dict[str, Column]) -> tuple[list[Row], list[Row]]:
     """The rows that are sites, and the comments. A row of units under the header is taken into `columns`."""
     sites: list[Row] = []
-    comments, widths = [], set()
+    comments: list[Row] = []
+    widths = set()
     for row in table.rows:
         has_digits = any(re.search(r"\d", row.cell(columns[role])) for role in _axes(columns))
         if row.cells == table.header.cells or all(map(_RULE.fullmatch, row.cells)):
