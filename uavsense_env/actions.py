@@ -111,7 +111,11 @@ class WaypointForm:
         return steer(observation, choices[..., 0::2], choices[..., 1::2], rows(observation)["work_left"])
 
 
-ACTION_FORMS = {"box": BoxForm, "dict": DictForm, "waypoint": WaypointForm}
+ACTION_FORMS: dict[str, Callable[[Source], ActionForm]] = {
+    "box": BoxForm,
+    "dict": DictForm,
+    "waypoint": WaypointForm,
+}
 
 
 def action_form(name: str, source: Source) -> ActionForm:

@@ -48,6 +48,8 @@ class Recorder:
         )
 
     def render(self) -> np.ndarray | None:
+        if self._render_mode is None:
+            return None
         if self._viewer is None:
             from uavsense_env.drawing.viewer import Viewer  # loads matplotlib
 

@@ -154,7 +154,7 @@ def _describe_network(world: World, rows: np.ndarray, latest: f32) -> None:
 
 
 @internal
-def observe(world: World, out: np.ndarray) -> float:
+def observe(world: World, out: np.ndarray) -> float | f32:
     """Fill the flat observation `out`, and return the potential that the shaped reward uses."""
     rows = out.view(ROW)
     per_m = length_per_m(world.net)

@@ -13,7 +13,7 @@ from uavsense_env.observation import COUNT, LENGTH_STEPS, LIMIT
 
 
 @internal
-def held(value: float) -> np.float32:
+def held(value: float | np.float32) -> np.float32:
     return lesser(np.float32(value), np.float32(LIMIT))
 
 

@@ -129,7 +129,7 @@ def update_rates(world: World) -> None:
 
 
 @internal
-def _priority(bid: float, i: int) -> int:
+def _priority(bid: float, i: int) -> np.int64:
     """An integer that orders UAVs by bid, and then by lower index."""
     bits = np.int64(np.float32(bid + 0.0).view(np.int32))  # adding 0 turns -0 into 0
     return ((bits ^ ((bits >> 63) & 0x7FFFFFFF)) << 32) - i
