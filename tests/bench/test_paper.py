@@ -1,5 +1,7 @@
 import csv
 import json
+import pkgutil
+import re
 import shutil
 
 import pytest
@@ -134,3 +136,12 @@ def test_bad_input_is_refused_before_any_work(uavsense, tmp_path, flown):
         ran = uavsense("paper", "--jobs", 1, "--out", *arguments)
         assert ran.status == 2 and message in ran.err
     assert not flown
+
+
+def test_the_page_holds_the_commands_table_and_names_real_things(project_root):
+    page = (project_root / "docs/paper.md").read_text(encoding="utf-8")
+    assert (project_root / "docs/paper/claims.md").read_text(encoding="utf-8") in page
+    for name in re.findall(r"`(uavsense_\w+\.[\w.]+)`", page):
+        pkgutil.resolve_name(name)
+    for path in re.findall(r"`(\w+/test_\w+\.py)`", page):
+        assert (project_root / "tests" / path).exists()
