@@ -13,7 +13,7 @@ from numba.core import event
 from uavsense_bench.policies import PolicyLike, describe_failure, load_policy, policy_name
 from uavsense_env.errors import InputError
 from uavsense_env.flight import Flight
-from uavsense_env.limits import MAX_SEED, MAX_SLOTS, whole_number
+from uavsense_env.limits import MAX_SEED, MAX_SLOTS, check_flight_size, whole_number
 from uavsense_env.mission import Mission
 from uavsense_env.policy import Policy, fly
 from uavsense_env.verifier import verify
@@ -38,11 +38,13 @@ class _Watched:
         self.policy, self.slot, self.stage = policy, 0, "prepare failed"
 
     def reset(self, mission: Mission) -> None:
-        self.stage = "reset failed"
+        self.stage, self.n_uavs = "reset failed", mission.n_uavs
         self.policy.reset(mission)
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         self.slot += 1
+        self.stage = f"slot {self.slot}: too long to log and verify; set a lower limit on slots"
+        check_flight_size(self.n_uavs * self.slot)
         self.stage = f"slot {self.slot}: act failed"
         action = self.policy.act(observation)
         self.stage = f"slot {self.slot}: act returned {'None' if action is None else 'a bad action'}"

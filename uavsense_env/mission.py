@@ -4,7 +4,7 @@ from itertools import accumulate, chain
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from uavsense_env import feasibility
 from uavsense_env.errors import shown
@@ -59,6 +59,11 @@ class Mission(Document):
     base_station: BaseStation | None = None
     tasks: tuple[Task, ...] = Field(min_length=1, max_length=MAX_TASKS, fail_fast=True)
     uavs: tuple[Uav, ...] = Field(min_length=1, max_length=MAX_UAVS, fail_fast=True)
+
+    @field_validator("network")
+    @classmethod
+    def _network_alone(cls, given: Network) -> Network:
+        return getattr(given, "network", given)  # a Scenario is a Network, with more that a file would not keep
 
     @property
     def n_uavs(self) -> int:

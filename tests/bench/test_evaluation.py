@@ -195,3 +195,9 @@ def test_the_example_rule_beats_greedy(project_root, capsys):
     summary = evaluate(rule, seeds=range(20), reference="greedy").summary("Rule")
     assert summary.timeouts == 0
     assert summary.versus_reference.difference.high < 0
+
+
+def test_a_log_past_its_limit_is_not_blamed_on_the_policy(monkeypatch):
+    monkeypatch.setattr("uavsense_env.limits.MAX_FLIGHT_POSITIONS", 50)
+    with pytest.raises(InputError, match="slot 3: too long to log and verify"):
+        evaluate(["greedy"], "paper", episodes=1, reference=None)

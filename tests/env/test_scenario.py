@@ -71,3 +71,8 @@ def test_a_scenario_comes_from_a_name_a_file_or_an_object(tmp_path):
     assert load_scenario("strict", subcarriers=np.int64(4)) == expected
     assert load_scenario(SCENARIOS["scarce"], sensing_threshold=0.999) == expected
     assert load_scenario(tmp_path / "saved.toml") == load_scenario(str(tmp_path / "short.toml")) == expected
+
+
+def test_a_scenario_given_as_a_network_is_kept_as_one():
+    mission = SCENARIOS["small"].mission(0)
+    assert mission.replace(network=SCENARIOS["small"]) == mission
