@@ -42,6 +42,8 @@ def train_many(
     """Train a run into each folder, as `run_jobs` shares them out. The weights do not depend on how."""
     for folder, settings in runs.items():
         check_folder(folder, settings, resume=resume)
+    for folder, settings in runs.items():
+        settings.save(folder / SETTINGS_FILE)  # so that an interruption leaves every run to be resumed
     work = [(folder.absolute(), settings) for folder, settings in runs.items()]
     with progress_bar("Training runs", len(work), show=progress) as advance:
         for index, contents in run_jobs(_train_and_read, work, jobs=jobs, scheduler=scheduler):

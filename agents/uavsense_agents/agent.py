@@ -13,13 +13,14 @@ from uavsense_agents.tensor_files import Arrays, read_arrays, write_arrays
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.mission import Mission
-from uavsense_env.observation import OBSERVATION_VERSION
+from uavsense_env.observation import OBSERVATION_VERSION, ROW_WIDTH, observation_space
 
 WEIGHTS_FILE = "weights.safetensors"
 SHIPPED = Path(__file__).parent / "shipped"  # the folder of the run that trained `ppo`
 
 _FORMAT, _VERSION = "uavsense-weights", 1
 _MAX_BYTES = 2**26
+_ROW_SPACE = observation_space(1)
 _INPUT_VERSIONS = {"observation_version": OBSERVATION_VERSION, "feature_version": FEATURE_VERSION}
 
 Layer = tuple[np.ndarray, np.ndarray]  # a weight (outputs, inputs) and a bias
@@ -41,6 +42,7 @@ class Agent:
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         """The action for one observation, or for a batch of them."""
+        _check_observation(observation)
         seen = features(observation, masks=self.masks)
         flat = seen.reshape(-1, seen.shape[-1])
         hidden = flat[:, :N_INPUTS]
@@ -68,6 +70,18 @@ class Agent:
     def save(self, path: PathLike) -> None:
         about = {**input_versions(), "masks": self.masks, "training": self.training}
         write_arrays(path, _FORMAT, _VERSION, about, layer_arrays(self.layers))
+
+
+def _check_observation(observation: np.ndarray) -> None:
+    """Compiled code indexes by some columns, and checks no bounds."""
+    values = np.asarray(observation)
+    if values.ndim == 0 or values.size == 0 or values.shape[-1] % ROW_WIDTH:
+        raise InputError(f"observation: expected {ROW_WIDTH} numbers for each UAV, not shape {values.shape}")
+    table = values.reshape(-1, ROW_WIDTH)
+    if not ((table >= _ROW_SPACE.low) & (table <= _ROW_SPACE.high)).all():
+        raise InputError(
+            "observation: outside the observation space; the agent needs it as the environment gives it"
+        )
 
 
 def input_versions() -> dict[str, int]:

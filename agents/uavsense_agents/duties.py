@@ -11,13 +11,14 @@ import numpy as np
 from uavsense_env.kernel.constants import Record
 from uavsense_env.kernel.fastmath import log
 from uavsense_env.kernel.jit import internal, kernel
-from uavsense_env.observation import COUNT, LENGTH_STEPS, LOOKAHEAD
+from uavsense_env.observation import COUNT, LENGTH_STEPS, LOOKAHEAD, STEP_M
 from uavsense_env.waypoints import best_evidence, steps_to, task_goal
 
-_ROUNDS = 3
+_ROUNDS = 6
+_DAMPING = 0.5  # team-mates answer each other all at once, and would overshoot
 _TYPICAL_RATE = 0.55  # of the peak
-_DETOUR_WEIGHT = 2.0
-_SOFTNESS = 3.0  # a lead over the rival of this many slots makes a duty three quarters certain
+_SOFTNESS = 2.0  # a lead over the rival of this many slots makes a duty 85% certain
+_UNSEEN_LAG = 3.0  # how much later than the fleet's mean a member is taken to finish, if it cannot say
 _NO_RIVAL = 1e3
 
 # A UAV's route runs from stop 0, where it is, through some of its next tasks to the last stop, its finish.
@@ -41,8 +42,15 @@ ROUTE = np.dtype(
 
 
 @internal
-def _upload_slots(data: float) -> float:
-    return max(data / _TYPICAL_RATE + 0.3, 1.0)
+def _upload_slots(data: float, rate: float) -> float:
+    return max(data / rate + 0.3, 1.0)
+
+
+@internal
+def _rate_from_task(row: Record, k: int) -> float:
+    """Roughly, for an upload that starts low over a task and goes on in flight."""
+    from_bs_m = row.task_bs_distance[k] * LENGTH_STEPS * row.step * STEP_M
+    return max(0.75 - from_bs_m / 750, 0.35)
 
 
 @internal
@@ -66,12 +74,12 @@ def _lay_out(row: Record, route: Record) -> None:
         goal = task_goal(row, k, w_max)
         route.radius[k], route.gap[k] = goal.radius, steps_to(goal, 0.0, 0.0, row.z * LENGTH_STEPS)
         route.duty[k] = min(_visitors(row, k) / _members(row, k), 1.0)
-    unseen = (listed - route.tasks) * (_upload_slots(row.task_data[LOOKAHEAD - 1]) + 1)
+    unseen = (listed - route.tasks) * (_upload_slots(row.task_data[LOOKAHEAD - 1], _TYPICAL_RATE) + 1)
     for start in range(route.tasks + 1):
         if start:
-            sending = _upload_slots(row.task_data[start - 1])
+            sending = _upload_slots(row.task_data[start - 1], _rate_from_task(row, start - 1))
         else:
-            sending = _upload_slots(row.backlog) if row.backlog > 0 else 0.0
+            sending = _upload_slots(row.backlog, _TYPICAL_RATE) if row.backlog > 0 else 0.0
         for k in range(start, route.tasks):
             flying = route.gap[k]
             if start:
@@ -79,7 +87,7 @@ def _lay_out(row: Record, route: Record) -> None:
                 flying = max(math.sqrt(dx * dx + dy * dy) * LENGTH_STEPS - route.radius[k], 0.0)
             hovering = k - start + (start > 0)
             route.legs[start, k + 1] = max(flying + min(flying, 0.5) + hovering, sending)
-            sending += _upload_slots(row.task_data[k])
+            sending += _upload_slots(row.task_data[k], _TYPICAL_RATE)
         route.legs[start, _FINISH] = sending + unseen
 
 
@@ -106,41 +114,55 @@ def _price(route: Record) -> None:
         slope = (_expected_finish(route) - route.finish) / (other - duty)  # the mean is linear in each duty
         route.duty[k] = duty
         route.detour[k], route.finish_with[k] = max(slope, 0.0), route.finish + (1 - duty) * slope
-        route.cost[k] = route.finish_with[k] + _DETOUR_WEIGHT * log(route.detour[k] + 0.3)
+        route.cost[k] = route.finish_with[k] + log(route.detour[k] + 0.3)
+
+
+@internal
+def _uav(visit: int) -> int:
+    """A visit is numbered UAV × LOOKAHEAD + its place in that UAV's list."""
+    return visit // LOOKAHEAD
+
+
+@internal
+def _place(visit: int) -> int:
+    return visit % LOOKAHEAD
+
+
+@internal
+def _task_id(fleet: np.ndarray, visit: int) -> float:
+    return fleet[_uav(visit)].task_id[_place(visit)]
 
 
 @internal
 def _cost(routes: np.ndarray, visit: int) -> float:
-    return routes[visit >> 2].cost[visit & 3]
+    return routes[_uav(visit)].cost[_place(visit)]
 
 
 @kernel
 def _settle(fleet: np.ndarray, routes: np.ndarray, group: np.ndarray, typical_finish: float) -> None:
-    """Compare one group's costs. `group` holds its visits, each as UAV × LOOKAHEAD + place in the list."""
+    """Compare one group's costs. `group` holds its visits, which are sorted here, cheapest first."""
     for a in range(1, len(group)):
         b = a
         while b > 0 and _cost(routes, group[b]) < _cost(routes, group[b - 1]):
             group[b], group[b - 1] = group[b - 1], group[b]
             b -= 1
-    row, k = fleet[group[0] >> 2], group[0] & 3
+    row, k = fleet[_uav(group[0])], _place(group[0])
     needed, unseen = _visitors(row, k), _members(row, k) - len(group)
     for rank in range(len(group)):
-        route, k = routes[group[rank] >> 2], group[rank] & 3
-        place = needed if rank < needed else needed - 1
+        route, k = routes[_uav(group[rank])], _place(group[rank])
+        rival = needed if rank < needed else needed - 1
         cost = finish = _NO_RIVAL + route.cost[k]
         if needed == 0:
             cost = finish = -_NO_RIVAL
-        elif place < len(group):
-            cost, finish = (
-                _cost(routes, group[place]),
-                routes[group[place] >> 2].finish_with[group[place] & 3],
-            )
-        if unseen > 0 and needed < len(group) + unseen and typical_finish + _SOFTNESS < cost:
-            cost = finish = typical_finish + _SOFTNESS  # a member for whom the task is still out of sight
+        elif rival < len(group):
+            other, place = routes[_uav(group[rival])], _place(group[rival])
+            cost, finish = other.cost[place], other.finish_with[place]
+        if unseen > 0 and needed < len(group) + unseen and typical_finish + _UNSEEN_LAG < cost:
+            cost = finish = typical_finish + _UNSEEN_LAG  # a member for whom the task is still out of sight
         lead = (cost - route.cost[k]) / _SOFTNESS
-        duty = 0.5 + 0.5 * lead / math.sqrt(0.25 + lead * lead)
+        duty = 0.5 + 0.5 * lead / math.sqrt(1 + lead * lead)
         route.rival_cost[k], route.rival_finish[k] = cost, finish
-        route.duty[k] = duty
+        route.duty[k] += _DAMPING * (duty - route.duty[k])
 
 
 @kernel
@@ -152,7 +174,7 @@ def _list_visits(fleet: np.ndarray, routes: np.ndarray, visits: np.ndarray, tabl
         for k in range(routes[i].tasks):
             task_id = fleet[i].task_id[k]
             slot = int(task_id * (len(slots) - 1))
-            while slots[slot] >= 0 and fleet[slots[slot] >> 2].task_id[slots[slot] & 3] != task_id:
+            while slots[slot] >= 0 and _task_id(fleet, slots[slot]) != task_id:
                 slot = slot + 1 if slot + 1 < len(slots) else 0
             links[i * LOOKAHEAD + k], slots[slot] = slots[slot], i * LOOKAHEAD + k
     count = 0
@@ -186,8 +208,8 @@ def share_duties(fleet: np.ndarray, routes: np.ndarray, scratch: np.ndarray) -> 
                 total, active = total + routes[i].finish, active + 1
         start = 0
         for stop in range(1, count + 1):
-            task_id = fleet[visits[start] >> 2].task_id[visits[start] & 3]
-            if stop == count or fleet[visits[stop] >> 2].task_id[visits[stop] & 3] != task_id:
+            task_id = _task_id(fleet, visits[start])
+            if stop == count or _task_id(fleet, visits[stop]) != task_id:
                 _settle(fleet, routes, visits[start:stop], total / active)
                 start = stop
     for i in range(len(fleet)):

@@ -51,7 +51,7 @@ def ablate(
         study = study.replace(seeds=whole_number("seeds", seeds, 2, 1000))
 
     done = {(None, curve.record.seed) for curve in study.curves} | {(e.variant, e.seed) for e in study.scores}
-    wanted = [(None, seed) for seed in range(study.seeds)]
+    wanted: list[tuple[str | None, int]] = [(None, seed) for seed in range(study.seeds)]
     wanted += [(variant, seed) for seed in range(study.seeds) for variant in VARIANTS]
     work = [Job(study, *each) for each in wanted if each not in done]
     with progress_bar("Training runs", len(wanted), completed=len(wanted) - len(work)) as advance:

@@ -45,7 +45,7 @@ class Study(Document):
 
     settings: Settings = Settings()
     seeds: Whole = Field(default=3, ge=2, le=1000)
-    steps: Whole = Field(default=200_000, ge=1)
+    steps: Whole = Field(default=150_000, ge=1)
     episodes: Whole = Field(default=1000, ge=1, le=MAX_EPISODES)
     curves: tuple[Curve, ...] = ()
     scores: tuple[Score, ...] = ()

@@ -12,7 +12,7 @@ def command(
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where the data, figures and page go.")],
     seeds: Annotated[int | None, typer.Option(metavar="N", help="Training seeds; 3 by default.")] = None,
     steps: Annotated[
-        int | None, typer.Option(metavar="N", help="Each ablation's budget; 200,000 by default.")
+        int | None, typer.Option(metavar="N", help="Each ablation's budget; 150,000 by default.")
     ] = None,
     episodes: Annotated[
         int | None, typer.Option(metavar="N", help="Missions to score on; 1,000 by default.")

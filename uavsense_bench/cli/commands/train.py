@@ -39,12 +39,8 @@ def command(
     from uavsense_env.inert import printable
 
     root = out or _default_folder(resume)
-    seeds = list(dict.fromkeys(seed or ())) or (_stored_seeds(root) if resume else [])
-    folders = (
-        {root / f"seed-{each}": each for each in seeds} if len(seeds) > 1 else {root: next(iter(seeds), None)}
-    )
     runs = {}
-    for folder, each in folders.items():
+    for folder, each in _folders(root, seed or [], resume).items():
         stored = stored_settings(folder) if resume else None
         if resume and not stored:
             print(f"uavsense: {printable(str(folder))} holds no run to resume; starting one", file=sys.stderr)
@@ -53,7 +49,7 @@ def command(
         runs[folder] = _changed(base, given, parse_overrides(overrides))
     try:
         if len(runs) == 1 and scheduler is None:
-            done = [train(root, runs[root], resume=resume)]
+            done = [train(folder, chosen, resume=resume) for folder, chosen in runs.items()]
         else:
             done = train_many(runs, resume=resume, jobs=jobs, scheduler=scheduler)
     except KeyboardInterrupt:
@@ -90,6 +86,18 @@ def _default_folder(resume: bool) -> Path:
     return Path(f"runs/run-{max(free - 1, 1) if resume else free}")
 
 
-def _stored_seeds(root: Path) -> list[int]:
+def _folders(root: Path, seeds: list[int], resume: bool) -> dict[Path, int | None]:
+    """Each run's folder and seed. Several runs go side by side, in folders named for their seeds."""
+    from uavsense_env.errors import InputError
+
     names = (folder.name.removeprefix("seed-") for folder in root.glob("seed-*"))
-    return sorted(int(name) for name in names if name.isdecimal())
+    stored = sorted(int(name) for name in names if name.isdecimal())
+    if not stored and len(set(seeds)) < 2:
+        return {root: seeds[0] if seeds else None}
+    if not stored and any(root.glob("[!.]*")):
+        raise InputError(f"{root}: the folder holds other files; choose a new or an empty one")
+    if stored and not resume:
+        raise InputError(
+            f"{root}: the folder holds runs; continue them with --resume, or choose another --out"
+        )
+    return {root / f"seed-{seed}": seed for seed in seeds or stored}
