@@ -1,7 +1,8 @@
 """The actor and the critic. One small network is applied to each UAV's features, so it serves any fleet."""
 
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import torch
 from torch import nn
@@ -43,7 +44,8 @@ class FleetNetwork(nn.Module):
     ) -> None:
         super().__init__()
         self.precision = torch.bfloat16 if bfloat16 else torch.float32
-        self.layers = nn.ModuleList(nn.Linear(*sizes) for sizes in pairwise((N_INPUTS, *widths)))
+        hidden = nn.ModuleList(nn.Linear(*sizes) for sizes in pairwise((N_INPUTS, *widths)))
+        self.layers = cast(Sequence[nn.Linear], hidden)
         self.head = nn.Linear(widths[-1], 2 * MOVES + _SUMMARY)
         self.critic = nn.Sequential(
             nn.Linear(2 * _SUMMARY, _CRITIC_WIDTH), nn.ReLU(), nn.Linear(_CRITIC_WIDTH, 1)
@@ -54,7 +56,7 @@ class FleetNetwork(nn.Module):
                     nn.init.orthogonal_(layer.weight)
                     layer.bias.zero_()
             self.head.weight[: 2 * MOVES] *= 0.01
-            self.critic[-1].weight.mul_(0.1)
+            cast(nn.Linear, self.critic[-1]).weight.mul_(0.1)
             if greedy_start:
                 self.head.bias[:MOVES] = torch.tensor(_GREEDY_START)
         for name in blind_to:

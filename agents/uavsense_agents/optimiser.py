@@ -1,6 +1,6 @@
 """Adam, with orthogonalised steps for the hidden layers' weights (the method known as Muon)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import torch
@@ -16,19 +16,22 @@ class OrthogonalAdam(torch.optim.Adam):
     The features are strongly correlated, so under plain Adam a few directions take most of each step.
     """
 
-    def __init__(self, matrices: list[torch.Tensor], parameters: Iterable[torch.Tensor], lr: float) -> None:
+    def __init__(
+        self, matrices: Sequence[torch.Tensor], parameters: Iterable[torch.Tensor], lr: float
+    ) -> None:
         others = [each for each in parameters if all(each is not matrix for matrix in matrices)]
-        super().__init__([{"params": others}, {"params": matrices}], lr, eps=1e-5, fused=True)
+        super().__init__([{"params": others}, {"params": list(matrices)}], lr, eps=1e-5, fused=True)
 
     @torch.no_grad()
-    def step(self, closure: Any = None) -> None:
+    def step(self, closure: Any = None) -> Any:
         group = self.param_groups[1]
         rate, group["lr"] = group["lr"], 0.0  # for these, Adam only keeps the momentum
-        super().step(closure)
+        loss = super().step(closure)
         group["lr"] = rate
         for matrix in group["params"]:
             momentum = matrix.grad.lerp(self.state[matrix]["exp_avg"], group["betas"][0])
             matrix.sub_(orthogonalised(momentum), alpha=rate * _STEP_SIZE * max(matrix.shape) ** 0.5)
+        return loss
 
 
 def orthogonalised(matrix: torch.Tensor) -> torch.Tensor:

@@ -81,7 +81,7 @@ class FleetPolicy(BasePolicy):
     ) -> None:
         super().__init__(observation_space, action_space)
         self.network, self._cut_off = FleetNetwork(**network), cut_off
-        matrices = [layer.get_parameter("weight") for layer in self.network.layers if orthogonal_steps]
+        matrices = [layer.weight for layer in self.network.layers if orthogonal_steps]
         self.optimizer = OrthogonalAdam(matrices, self.parameters(), lr_schedule(1))
 
     def forward(self, obs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
@@ -185,7 +185,8 @@ def build_ppo(settings: Settings) -> PPO:
 def uses_bfloat16(settings: Settings) -> bool:
     if settings.precision != "auto":
         return settings.precision == "bfloat16"
-    capabilities = getattr(torch.cpu, "get_capabilities", dict)()  # older releases of torch cannot tell
+    # Older releases of torch cannot tell.
+    capabilities = torch.cpu.get_capabilities() if hasattr(torch.cpu, "get_capabilities") else {}
     return settings.device == "cpu" and bool(capabilities.get("avx512_bf16") or capabilities.get("amx_bf16"))
 
 

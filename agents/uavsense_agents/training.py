@@ -103,7 +103,7 @@ class _Sitting(BaseCallback):
                 if not checkpoint:
                     self._log_validation(self._latest.record)
                     self._save()
-                model.learn(settings.total_steps - model.num_timesteps, self, None, reset_num_timesteps=False)
+                model.learn(settings.total_steps - model.num_timesteps, self, reset_num_timesteps=False)
             finally:
                 self._save()
         return self._latest.record

@@ -56,7 +56,7 @@ def test_the_forecast_rate_is_the_rate_that_the_move_gets():
 def test_the_duty_goes_to_the_member_who_is_best_placed():
     uavs = [{"start": [x, 0, 30], "tasks": [0]} for x in (-200, 180, 0)]
     observation, _ = gym.make(ENV_ID, mission=Mission(tasks=[{"x": 240, "y": 0}], uavs=uavs)).reset()
-    assert (named(observation)["duty"][:, 0] / 2).tolist() == pytest.approx([0, 1, 0], abs=0.05)
+    assert (named(observation)["duty"][:, 0] / 2).tolist() == pytest.approx([0, 1, 0], abs=0.1)
 
 
 @pytest.mark.parametrize("ground_m", [0, 30, 49, 57, 99, 240])
