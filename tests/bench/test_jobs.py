@@ -15,8 +15,10 @@ import pytest
 from uavsense_agents.agent import Agent
 from uavsense_agents.features import N_INPUTS
 from uavsense_agents.moves import MOVES
+from uavsense_agents.settings import Settings
 from uavsense_bench import cluster, evaluate
 from uavsense_bench.jobs import WorkerError, run_jobs
+from uavsense_bench.training import train_many
 from uavsense_env import InputError, load_scenario
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -105,6 +107,18 @@ def test_results_are_identical_everywhere_though_a_worker_is_killed(scheduler, u
         Path("fuse").touch()
         assert times(**place) == serial, place
         assert not Path("fuse").exists()
+
+
+def test_training_gives_the_same_weights_everywhere(scheduler, tmp_path):
+    tiny = Settings(scenarios="small", steps=32, envs=4, minibatch=16, validations=1, validation_episodes=2)
+
+    def weights(name, **place):
+        runs = {tmp_path / name / str(seed): tiny.replace(seed=seed) for seed in (1, 2)}
+        return [run.weights.read_bytes() for run in train_many(runs, **place)]
+
+    serial = weights("serial", jobs=1)
+    assert serial[0] != serial[1]
+    assert weights("local", jobs=2) == weights("dask", scheduler=scheduler) == serial
 
 
 def test_workers_that_keep_dying_are_reported(monkeypatch):

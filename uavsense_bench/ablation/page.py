@@ -117,6 +117,6 @@ def _draw_ablations(study: Study, path: Path) -> None:
         axes.plot(slots, [place] * len(slots), "o", color=colour, markersize=4, markerfacecolor="white")
     axes.axvline(estimate(_slots(study, WHOLE)).mean, color=style.VERMILION, linewidth=0.8, linestyle=":")
     axes.set_yticks(range(len(order)), [_LABELS[variant] for variant in order])
-    axes.set_xlabel("Mean completion time (slots): each seed, and the 95% interval")
-    axes.set_title(f"After {study.steps:,} steps")
+    axes.set_xlabel("Mean completion time (slots)")
+    axes.set_title(f"After {study.steps:,} steps: seeds and 95% intervals")
     style.save_figure(figure, path)
