@@ -11,7 +11,7 @@ class InputError(ValueError):
     """Bad input. The message names the file, the field and the cause, and is fit to show to a user."""
 
 
-class OutputError(InputError, OSError):
+class OutputError(OSError, InputError):
     """A file could not be written. Any earlier file of that name is as it was."""
 
 

@@ -44,6 +44,7 @@ def test_a_disk_that_is_found_full_only_on_flushing(earlier, monkeypatch):
         write_file(earlier, "later")
     assert_untouched(earlier)
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+    assert isinstance(OutputError.__new__(OutputError), ValueError)  # how Dask rebuilds a worker's error
 
 
 def test_links_and_permissions_are_kept(earlier, tmp_path):
