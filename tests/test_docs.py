@@ -54,3 +54,13 @@ def test_the_table_of_columns_is_the_codes():
 def test_every_parameter_and_scenario_is_documented():
     page = prose(ROOT / "docs" / "model.md")
     assert [name for name in (*Scenario.model_fields, *SCENARIOS) if f"`{name}`" not in page] == []
+
+
+def test_the_readmes_scores_are_the_results_pages():
+    def scores(page):
+        lines = re.findall(r"^\| (`[\w-]+`|lower bound)((?: \| \d+\.\d\d){5}) \|", prose(page), re.MULTILINE)
+        return dict(lines)
+
+    quoted = scores(PAGES[0])
+    assert len(quoted) == 5
+    assert quoted.items() <= scores(ROOT / "docs" / "results.md").items()

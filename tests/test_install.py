@@ -11,7 +11,9 @@ import pytest
 
 from uavsense_env import __version__
 
-TINY_RUN = "steps = 64\nenvs = 4\nrollout_slots = 8\nminibatch = 16\nvalidations = 1\nvalidation_episodes = 2\n"
+TINY_RUN = (
+    "steps = 64\nenvs = 4\nrollout_slots = 8\nminibatch = 16\nvalidations = 1\nvalidation_episodes = 2\n"
+)
 
 
 def run(*command, cwd=None, **variables):

@@ -63,7 +63,9 @@ class Mission(Document):
     @field_validator("network")
     @classmethod
     def _network_alone(cls, given: Network) -> Network:
-        return getattr(given, "network", given)  # a Scenario is a Network, with more that a file would not keep
+        return getattr(
+            given, "network", given
+        )  # a Scenario is a Network, with more that a file would not keep
 
     @property
     def n_uavs(self) -> int:
