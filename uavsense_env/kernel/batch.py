@@ -48,11 +48,6 @@ def _observe_world(batch: Batch, b: int, lender: int, out: np.ndarray) -> None:
     world.episode.potential = observe(world, out)
 
 
-@kernel
-def _play_world(batch: Batch, b: int, lender: int, action: np.ndarray) -> None:
-    play_slot(world_at(batch, b, lender), action)
-
-
 @with_fixed_types
 @kernel
 def reset_worlds(batch: Batch, chosen: np.ndarray, observations: np.ndarray) -> None:
@@ -79,7 +74,7 @@ def _step_world(batch: Batch, step: Step, b: int, lender: int) -> None:
     episode, outcome = batch.episodes[b], step.outcomes[b]
     before, ended = episode.potential, episode.terminated or episode.truncated
     if not ended:
-        _play_world(batch, b, lender, step.actions[b])
+        play_slot(world_at(batch, b, lender), step.actions[b])
     elif step.autoreset == NEXT_STEP:
         begin_episode(batch, b)
     outcome.slot, outcome.terminated, outcome.truncated = episode.slot, episode.terminated, episode.truncated

@@ -3,6 +3,8 @@
 Each of a UAV's next four tasks has a lane. A lane with no task points at a blank one, so nothing branches.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from uavsense_env.kernel.constants import Record
@@ -33,6 +35,13 @@ _LIMIT = f32(LIMIT)
 _ROUNDING = 2e-6  # of the airspace's diagonal: well above the error of a float32 distance
 
 
+class _Fleet(NamedTuple):
+    latest: np.float32  # the largest `work_left`
+    mean_work: np.float32
+    backlogs: int  # how many UAVs have one
+    owed_mbit: float
+
+
 @internal
 def _describe_tasks(row: Record, uav: Record, sights: np.ndarray, x: f32, y: f32, z: f32) -> None:
     """Fill the columns of a UAV's position and of its tasks."""
@@ -59,18 +68,20 @@ def _describe_tasks(row: Record, uav: Record, sights: np.ndarray, x: f32, y: f32
 
 
 @internal
-def _describe_fleet(world: World, rows: np.ndarray) -> tuple[f32, f32]:
-    """Fill the other columns that depend on one UAV alone. Return the largest and the mean `work_left`."""
+def _describe_fleet(world: World, rows: np.ndarray) -> _Fleet:
+    """Fill the other columns that depend on one UAV alone."""
     net = world.net
     per_m, per_mbit = length_per_m(net), 1 / net.peak_mbit
     time_per_mbit = 1 / (world.episode.typical_mbit * TIME_SLOTS)
     doubt = f32(_ROUNDING * net.diagonal_m * per_m)
-    latest, total, in_doubt = f32(0), f32(0), False
+    latest, total, backlogs, owed_mbit, in_doubt = f32(0), f32(0), 0, 0.0, False
     for i in range(len(world.uavs)):
         row, uav = rows[i], world.uavs[i]
         beyond = load(row.task_distance) - load(row.task_reach)
         forced = largest(maximum(beyond, 0)) * f32(LENGTH_STEPS / TIME_SLOTS)
-        work = held(f32((uav.backlog_mbit + uav.unsensed_mbit) * time_per_mbit) + forced)
+        own_mbit = uav.backlog_mbit + uav.unsensed_mbit
+        backlogs, owed_mbit = backlogs + (uav.backlog_mbit > 0), owed_mbit + own_mbit
+        work = held(f32(own_mbit * time_per_mbit) + forced)
         row.can_sense = uav.can_sense = is_ready(uav) & (first(beyond) < doubt)
         in_doubt |= uav.can_sense & (first(beyond) > -doubt)
         row.active, row.tasks_left = is_active(uav), held(f32(uav.tasks_left) * f32(1 / COUNT))
@@ -78,7 +89,7 @@ def _describe_fleet(world: World, rows: np.ndarray) -> tuple[f32, f32]:
         row.work_left, latest, total = work, greater(latest, work), total + work
     if in_doubt:
         _settle_can_sense(world, rows)
-    return latest, total / f32(len(world.uavs))
+    return _Fleet(latest, total / f32(len(world.uavs)), backlogs, owed_mbit)
 
 
 @internal
@@ -104,7 +115,7 @@ def _best_other(task: Record, own: Lanes) -> Lanes:
 
 
 @internal
-def _describe_mates(world: World, rows: np.ndarray, latest: f32) -> None:
+def _collect_offers(world: World, rows: np.ndarray) -> None:
     """Each task keeps its two best offers, so that a UAV finds the best one that is not its own."""
     tasks = world.offers
     for j in range(len(tasks)):
@@ -117,35 +128,35 @@ def _describe_mates(world: World, rows: np.ndarray, latest: f32) -> None:
             best, second = load(task.best), load(task.second)
             store(task.best, minimum(best, offers[k]))
             store(task.second, minimum(second, maximum(best, offers[k])))
-    for i in range(len(world.uavs)):
-        row, ahead = rows[i], world.uavs[i].ahead
-        a, b, c, d = _offers(row)
-        distance, cost, work, _ = transposed(
-            _best_other(tasks[ahead[0]], a),
-            _best_other(tasks[ahead[1]], b),
-            _best_other(tasks[ahead[2]], c),
-            _best_other(tasks[ahead[3]], d),
-        )
-        work = if_less(0, load(row.task_id), work, _FAR)
-        store(row.mates_distance, if_less(work, _FAR, distance, 0))
-        store(row.mates_cost, if_less(work, _FAR, minimum(cost, LIMIT), 0))
-        store(row.mates_lateness, if_less(work, _FAR, work - latest, 0))
 
 
 @internal
-def _describe_network(world: World, rows: np.ndarray, latest: f32) -> None:
+def _describe_mates(row: Record, ahead: np.ndarray, tasks: np.ndarray, latest: f32) -> None:
+    a, b, c, d = _offers(row)
+    distance, cost, work, _ = transposed(
+        _best_other(tasks[ahead[0]], a),
+        _best_other(tasks[ahead[1]], b),
+        _best_other(tasks[ahead[2]], c),
+        _best_other(tasks[ahead[3]], d),
+    )
+    work = if_less(0, load(row.task_id), work, _FAR)
+    store(row.mates_distance, if_less(work, _FAR, distance, 0))
+    store(row.mates_cost, if_less(work, _FAR, minimum(cost, LIMIT), 0))
+    store(row.mates_lateness, if_less(work, _FAR, work - latest, 0))
+
+
+@internal
+def _describe_surroundings(world: World, rows: np.ndarray, fleet: _Fleet) -> None:
+    """Fill the columns that depend on other UAVs or on the network."""
     net, per_m = world.net, length_per_m(world.net)
-    backlogs, owed_mbit = 0, 0.0
-    for i in range(len(world.uavs)):
-        backlogs += world.uavs[i].backlog_mbit > 0
-        owed_mbit += world.uavs[i].backlog_mbit + world.uavs[i].unsensed_mbit
-    radio_load = held(backlogs / net.subcarriers)
-    radio_work = held(owed_mbit / (world.episode.typical_mbit * net.subcarriers * TIME_SLOTS))
+    radio_load = held(fleet.backlogs / net.subcarriers)
+    radio_work = held(fleet.owed_mbit / (world.episode.typical_mbit * net.subcarriers * TIME_SLOTS))
     step, floor = held(net.step_m / STEP_M), held(net.min_altitude_m * per_m)
     bs_height, sensing_range = held(net.bs_height_m * per_m), held(per_m / net.decay_per_m)
     for i in range(len(world.uavs)):
         row = rows[i]
-        row.lateness, row.radio_load, row.radio_work = row.work_left - latest, radio_load, radio_work
+        _describe_mates(row, world.uavs[i].ahead, world.offers, fleet.latest)
+        row.lateness, row.radio_load, row.radio_work = row.work_left - fleet.latest, radio_load, radio_work
         row.step, row.floor, row.bs_height, row.sensing_range = step, floor, bs_height, sensing_range
     if net.fading:
         for i in range(len(world.uavs)):
@@ -161,8 +172,8 @@ def observe(world: World, out: np.ndarray) -> float | f32:
     for i in range(len(world.uavs)):
         x, y, z = f32(world.x[i] * per_m), f32(world.y[i] * per_m), f32(world.z[i] * per_m)
         _describe_tasks(rows[i], world.uavs[i], world.sights, x, y, z)
-    latest, mean = _describe_fleet(world, rows)
-    _describe_mates(world, rows, latest)
-    _describe_network(world, rows, latest)
+    fleet = _describe_fleet(world, rows)
+    _collect_offers(world, rows)
+    _describe_surroundings(world, rows, fleet)
     out[len(world.uavs) * ROW_WIDTH :] = 0
-    return -TIME_SLOTS * (latest + mean) / 2
+    return -TIME_SLOTS * (fleet.latest + fleet.mean_work) / 2

@@ -109,13 +109,13 @@ def _fly(world: World, action: np.ndarray) -> None:
     vx, vy, vz = world.velocity[0], world.velocity[1], world.velocity[2]
     for i in range(len(world.uavs)):
         uav = world.uavs[i]
-        free = 1.0 if is_active(uav) & (not uav.sensed) else 0.0
-        vx[i] = free * _clipped(action[i, VX])
-        vy[i] = free * _clipped(action[i, VY])
-        vz[i] = free * _clipped(action[i, VZ])
+        free = np.float32(is_active(uav) & (not uav.sensed))
+        vx[i], vy[i], vz[i] = free * action[i, VX], free * action[i, VY], free * action[i, VZ]
     x, y, z = world.x, world.y, world.z
     for i in range(len(x)):  # a loop of its own, so that it is vectorised
-        x[i], y[i], z[i] = moved(world.net, x[i], y[i], z[i], vx[i], vy[i], vz[i])
+        x[i], y[i], z[i] = moved(
+            world.net, x[i], y[i], z[i], _clipped(vx[i]), _clipped(vy[i]), _clipped(vz[i])
+        )
 
 
 @internal
@@ -136,15 +136,16 @@ def _priority(bid: float, i: int) -> np.int64:
 
 
 @internal
-def _send(world: World, action: np.ndarray) -> None:
-    """Give subcarriers 0, 1, ... to the highest bidders that have a backlog."""
+def _send(world: World, action: np.ndarray) -> int:
+    """Give subcarriers 0, 1, ... to the highest bidders that have a backlog. Return how many UAVs are unfinished."""
     m = len(world.uavs)
-    bidders, priorities, count = world.scratch[:m], world.scratch[m : 2 * m], 0
+    bidders, priorities, count, unfinished = world.scratch[:m], world.scratch[m : 2 * m], 0, 0
     for i in range(m):
-        world.uavs[i].subcarrier = NONE
-        bid = _clipped(action[i, BID])
+        uav, bid = world.uavs[i], _clipped(action[i, BID])
+        unfinished += is_active(uav)
         bidders[count], priorities[count] = i, _priority(bid, i)
-        count += (world.uavs[i].backlog_mbit > 0) & (bid > -1)
+        count += (uav.backlog_mbit > 0) & (bid > -1)
+        uav.subcarrier = NONE
     for c in range(count):
         rank = 0
         for other in range(count):
@@ -152,6 +153,8 @@ def _send(world: World, action: np.ndarray) -> None:
         uav, served = world.uavs[bidders[c]], rank < world.net.subcarriers
         uav.subcarrier = rank if served else NONE
         uav.backlog_mbit = backlog_after(uav.backlog_mbit, world.rate_mbit[bidders[c]] if served else 0.0)
+        unfinished -= not is_active(uav)
+    return unfinished
 
 
 @internal
@@ -162,9 +165,5 @@ def play_slot(world: World, action: np.ndarray) -> None:
     _sense(world, action)
     _fly(world, action)
     update_rates(world)
-    _send(world, action)
-    active = False
-    for i in range(len(world.uavs)):
-        active |= is_active(world.uavs[i])
-    episode.terminated = not active
-    episode.truncated = active and episode.slot >= episode.max_slots
+    episode.terminated = _send(world, action) == 0
+    episode.truncated = not episode.terminated and episode.slot >= episode.max_slots

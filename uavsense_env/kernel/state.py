@@ -81,7 +81,7 @@ class Batch(NamedTuple):
     tasks: np.ndarray  # (B, N) TASK
     sights: np.ndarray  # (B, FIRST_TASK + N) SIGHT
     offers: np.ndarray  # (B, FIRST_TASK + N) OFFERS: this and the next two are scratch space
-    velocity: np.ndarray  # (B, 3, M) float64
+    velocity: np.ndarray  # (B, 3, M) float32
     scratch: np.ndarray  # (B, 2 M + V) int64
 
 
@@ -119,7 +119,7 @@ def allocate(n_worlds: int, n_uavs: int, n_tasks: int, n_visits: int) -> Batch:
         tasks=np.zeros((n_worlds, n_tasks), TASK),
         sights=np.zeros((n_worlds, FIRST_TASK + n_tasks), SIGHT),
         offers=np.zeros((n_worlds, FIRST_TASK + n_tasks), OFFERS),
-        velocity=np.zeros((n_worlds, 3, padded)),
+        velocity=np.zeros((n_worlds, 3, padded), np.float32),
         scratch=np.zeros((n_worlds, 2 * n_uavs + n_visits), np.int64),
     )
 
