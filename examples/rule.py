@@ -1,4 +1,4 @@
-"""A hand-written rule, beside ITSSO. Run this file, or `uavsense evaluate --policy examples/rule.py:Rule`."""
+"""A fixed rule, beside ITSSO. Run this file, or `uavsense evaluate --policy examples/rule.py:Rule`."""
 
 import numpy as np
 

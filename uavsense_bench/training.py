@@ -18,7 +18,7 @@ def train(
     settings = settings or Settings()
     check_folder(folder, settings, resume=resume)
     with progress_bar("Training", settings.total_steps, show=progress) as advance:
-        advance(0, note="starting")
+        advance(0, note="starting; a first run compiles for 1-2 min")
         from uavsense_agents import training  # loads torch
 
         shown = 0
@@ -91,6 +91,8 @@ def describe(run: Run) -> str:
             lines.append(
                 f"The {name} agent timed out {validation.timeouts:,} times; each counts as its limit."
             )
+    if record.best.steps == 0:
+        lines.append("Training has not yet improved on the untrained agent; give it more steps.")
     if passed := record.passed_itsso:
         lines.append(f"It was ahead of ITSSO after {passed.steps:,} steps and {passed.seconds:,.0f} s.")
     lines.append(

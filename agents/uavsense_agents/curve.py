@@ -36,5 +36,5 @@ def draw_learning_curve(runs: Sequence[Run], path: PathLike) -> None:
     axes.set_title(f"{runs[0].settings.validation_episodes:,} validation missions: {style.plain_label(what)}")
     axes.set(xlabel="Training steps", ylabel="Mean completion time (slots)")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.legend(frameon=False, loc="upper right", ncols=1 + len(runs) // 8)
+    axes.legend(frameon=False, loc="best", ncols=1 + len(runs) // 8)
     style.save_figure(figure, path)

@@ -101,7 +101,7 @@ def _trained(settings: Settings) -> tuple[Agent, Record]:
 
 
 def message_follower() -> Agent:
-    """What the built-in parts give with no learning: one linear layer, set by hand.
+    """What the built-in parts give with no learning: one linear layer, with fixed weights.
 
     A UAV heads for its first duty or else the BS, senses other tasks at once, and bids higher if it is late or
     if a subcarrier would end its upload.

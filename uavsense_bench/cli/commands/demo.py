@@ -55,6 +55,7 @@ def command(
     save_flights(trials[_AGENT].mission, {name: trial.flight for name, trial in trials.items()}, picture)
     write_report(report, evaluation, trials)
     for what, path in (
+        ("The agent, for --policy", run.folder),
         ("Learning curve", run.learning_curve),
         ("Both on one mission", picture),
         ("The same, with a player", report),

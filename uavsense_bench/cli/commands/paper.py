@@ -23,6 +23,9 @@ def command(
 
     claims = reproduce(out, episodes, page=page, jobs=jobs, scheduler=scheduler)
     width = max(len(claim.verdict) for claim in claims)
+    print(
+        "Whether each claim holds (or for which scheme), what the paper says, and below it what we measure:\n"
+    )
     for claim in claims:
         print(f"{claim.verdict:<{width}}  {claim.about}: {claim.says}\n{'':<{width}}    {claim.measured}")
     print(f"\n{printable(out)}: six figures with their data, and claims.md with the reasons")
