@@ -24,7 +24,7 @@ from uavsense_env import ENV_ID, rows, steer
 from uavsense_env.observation import ROW_WIDTH
 
 BATCH, UAVS = 1024, 20
-TURN_S = 0.05
+TURN_S = 0.4  # long enough for an idle core to come up to speed
 
 
 class Contender(NamedTuple):
@@ -183,7 +183,7 @@ def report_processes() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=30, help="turns for each contender")
+    parser.add_argument("--rounds", type=int, default=12, help="turns for each contender")
     rounds = parser.parse_args().rounds
     print(f"Medians of {rounds} rounds, with quartiles. The peers simulate other things.")
     compare_with_peers(rounds)

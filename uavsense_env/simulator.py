@@ -20,7 +20,7 @@ from uavsense_env.mission import Mission
 from uavsense_env.network import Network
 from uavsense_env.observation import ROW_WIDTH
 from uavsense_env.scenario import Scenario, ScenarioLike, load_scenario
-from uavsense_env.threads import run_together, usable_cores
+from uavsense_env.threads import Crew, usable_cores
 
 # What a world flies: a scenario's random missions, or one mission again and again.
 Source = Scenario | Mission
@@ -149,14 +149,12 @@ class Simulator:
         observations = np.empty(self._shape, np.float32)
         if autoreset == SAME_STEP and not self.final_observations.size:
             self.final_observations = np.empty(self._shape, np.float32)
+            self._crew = Crew(self.threads - 1)
         actions = np.ascontiguousarray(actions, np.float32).reshape(self.n_worlds, self.n_uavs, ACTION_WIDTH)
-        step = Step(
-            autoreset, actions, observations, self.final_observations, self.outcomes, np.zeros(1, np.int64)
-        )
-        if self.threads == 1:
-            step_worlds(self.batch, step)
-        else:
-            run_together(step_worlds, (self.batch, step), self.threads)
+        step = Step(autoreset, actions, observations, self.final_observations, self.outcomes)
+        if self.threads > 1:
+            self._crew.muster(self.batch, step)
+        step_worlds(self.batch, step, self._crew.board, False)
         return observations
 
     def observe(self) -> np.ndarray:
@@ -213,6 +211,7 @@ class Simulator:
                 f"the limit is {MAX_BATCH_BYTES // 2**30} GiB"
             )
         self.batch = allocate(self.n_worlds, *room)
+        self._crew = Crew(self.threads - 1)  # helpers still at work hold the old arrays
         for before, after in zip(old, self.batch):
             after[tuple(slice(size) for size in before.shape)] = before
 

@@ -4,11 +4,14 @@ import ctypes
 import os
 import sys
 import threading
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from typing import Any
+
+from uavsense_env.kernel.batch import Step, step_worlds
+from uavsense_env.kernel.board import new_board
+from uavsense_env.kernel.state import Batch
 
 
 def usable_cores() -> int:
@@ -41,14 +44,23 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)  # a forked child has none of the pool's threads
 
 
-def run_together(work: Callable[..., None], arguments: tuple[Any, ...], threads: int) -> None:
-    """Call `work` here and in other threads at once. The calls share one job, and return when none of it is left."""
-    pool = _pool()
-    pool.avoid_this_core()
-    others = [pool.submit(work, *arguments) for _ in range(threads - 1)]
-    try:
-        work(*arguments)
-    finally:
-        for other in others:
-            if not other.cancel():  # one that has not yet woken is no longer needed
-                other.result()
+class Crew:
+    """The threads that help to step one batch, and their board. A copy starts with none of either."""
+
+    def __init__(self, helpers: int) -> None:
+        self.board = new_board()
+        self._helpers = helpers
+        self._pool: _Pool | None = None
+        self._calls: list[Future] = []
+
+    def muster(self, batch: Batch, step: Step) -> None:
+        """Call again those that have left. A step never waits for one to arrive."""
+        pool = _pool()
+        pool.avoid_this_core()
+        self._calls = [call for call in self._calls if pool is self._pool and not call.done()]
+        self._pool = pool
+        while len(self._calls) < self._helpers:
+            self._calls.append(pool.submit(step_worlds, batch, step, self.board, True))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Crew, (self._helpers,)

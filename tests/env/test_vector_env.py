@@ -168,3 +168,17 @@ def test_each_world_is_drawn():
     envs.close()
     assert first.shape == second.shape
     assert (first != second).any()
+
+
+def test_helpers_follow_a_batch_that_grows_between_steps(uneven_mission):
+    def rolled(threads):
+        envs = gym.make_vec(
+            ENV_ID, 500, scenario="solo", n_tasks=1, threads=threads, autoreset_mode="SameStep"
+        )
+        steps, actions = [], np.ones((500, 25), np.float32)
+        for seed in range(6):
+            envs.reset(seed=seed, options={"mission": uneven_mission(seed, n_uavs=5)})
+            steps += [envs.step(actions * (-1) ** k)[:4] for k in range(8)]
+        return steps
+
+    np.testing.assert_equal(rolled(3), rolled(1))

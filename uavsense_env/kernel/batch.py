@@ -1,12 +1,20 @@
 """The kernel's entry points, which reset and step a batch's worlds."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from uavsense_env.kernel.begin import begin_episode
+from uavsense_env.kernel.board import (
+    ACTIONS,
+    AUTORESET,
+    FINISHED,
+    OBSERVATIONS,
+    TAKEN,
+    add,
+    array_at,
+    replace,
+)
 from uavsense_env.kernel.jit import internal, kernel, with_fixed_types
 from uavsense_env.kernel.observe import observe
 from uavsense_env.kernel.slot import play_slot
@@ -15,22 +23,12 @@ from uavsense_env.kernel.state import Batch, world_at
 # What a world does once its episode has ended.
 STAY, NEXT_STEP, SAME_STEP = range(3)
 _SHARES = 64
+_PATIENCE = 100_000  # looks at an empty board before a helper leaves: about half a millisecond
 
 OUTCOME = np.dtype(
     [("reward", np.float64), ("slot", np.int64), ("terminated", np.bool_), ("truncated", np.bool_)],
     align=True,
 )
-
-
-@intrinsic
-def _fetch_and_add(_context: Any, counter: Any, amount: Any) -> Any:
-    """Add to counter[0] atomically, and return what it was."""
-
-    def emit(target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        address = target.make_array(counter)(target, builder, arguments[0]).data
-        return builder.atomic_rmw("add", address, arguments[1], "monotonic")
-
-    return types.int64(counter, types.int64), emit
 
 
 @kernel
@@ -66,7 +64,6 @@ class Step(NamedTuple):
     observations: np.ndarray  # (B, M · ROW_WIDTH) float32
     final_observations: np.ndarray  # the same; used only under SAME_STEP
     outcomes: np.ndarray  # (B,) OUTCOME
-    claimed: np.ndarray  # (1,) int64: how many worlds the threads have taken, from 0
 
 
 @internal
@@ -88,13 +85,29 @@ def _step_world(batch: Batch, step: Step, b: int, lender: int) -> None:
 
 @with_fixed_types
 @kernel
-def step_worlds(batch: Batch, step: Step) -> None:
-    """Play a slot in every world. Several threads may call this at once, and then share the work."""
+def step_worlds(batch: Batch, step: Step, board: np.ndarray, helping: bool) -> None:
+    """Play a slot in every world, and return when all are done.
+
+    A call that is `helping` instead shares the steps that others post on the board, until they stop coming. Their
+    batch, outcomes and final observations must be the ones that it was given.
+    """
     count = len(step.outcomes)
-    share = max(1, count // _SHARES)
-    while True:
-        first = _fetch_and_add(step.claimed, share)
-        if first >= count:
-            return
-        for b in range(first, min(first + share, count)):
-            _step_world(batch, step, b, first)
+    share, patience = max(1, count // _SHARES), _PATIENCE if helping else 1
+    if not helping:
+        board[FINISHED], board[AUTORESET] = 0, step.autoreset
+        board[ACTIONS], board[OBSERVATIONS] = step.actions.ctypes.data, step.observations.ctypes.data
+        replace(board, TAKEN, 0)
+    idle = 0
+    while idle < patience:
+        first = add(board, TAKEN, share)
+        idle += 1
+        if first < count:
+            actions = array_at(board[ACTIONS], step.actions)
+            observations = array_at(board[OBSERVATIONS], step.observations)
+            current = Step(board[AUTORESET], actions, observations, step.final_observations, step.outcomes)
+            stop, idle = min(first + share, count), 0
+            for b in range(first, stop):
+                _step_world(batch, current, b, first)
+            add(board, FINISHED, stop - first)
+    while not helping and add(board, FINISHED, 0) < count:
+        pass
