@@ -4,11 +4,14 @@ import hashlib
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -59,16 +62,24 @@ def with_fixed_types(function: Function) -> Function:
     return cast(Function, call)
 
 
-def _jit(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    try:
-        dispatcher.enable_caching()
-    except RuntimeError:
-        pass  # No folder is writable, so each process compiles for itself.
-    else:
+class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
         # numba watches only the function's own file, though its code includes all that it calls.
         # The version is compared before a stale index is unpickled, which could fail; the stamp only after.
-        dispatcher._cache._cache_file._version += _fingerprint(Path(function.__code__.co_filename))
+        self._cache_file._version += _fingerprint(Path(function.__code__.co_filename))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import its whole compiler, a third of our start-up. Only its runtime is needed."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
+def _jit(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    with suppress(RuntimeError):  # no folder is writable, so each process compiles for itself
+        dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
 
 
