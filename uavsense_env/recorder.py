@@ -60,6 +60,3 @@ class Recorder:
         if self._viewer is not None:
             self._viewer.close()
             self._viewer = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_viewer": None}

@@ -211,3 +211,11 @@ def test_gymnasiums_standard_wrappers_work():
     steps = run(env, lambda *_: env.action_space.sample(), 0)
     assert steps[-1][4]["episode"]["r"] == -5
     assert steps[-1][0].shape == (2, 8 * 68 + 1)
+
+
+def test_an_environment_that_has_drawn_can_be_copied():
+    env = UavSenseSendEnv("small", render_mode="rgb_array")
+    env.reset(seed=0)
+    frame = env.render()
+    for twin in (copy.deepcopy(env), pickle.loads(pickle.dumps(env))):
+        np.testing.assert_array_equal(twin.render(), frame)
