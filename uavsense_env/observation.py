@@ -82,6 +82,8 @@ COLUMNS = (
 NEIGHBOURS = 3
 DIRECTIONS = 8  # east, north, west and south, and then north-east, north-west, south-west and south-east
 LOOKOUT_STEPS = 2.0  # how far a UAV sees obstacles, along x and along y
+SKYLINE_STEPS = 4.0  # and along its way
+MOST_CORNERS = 1000  # of what cannot be flown over. On a map with more, `detour` shows none.
 
 GAIN_UNIT_DB = 50.0
 _GAIN = f"{GAIN_UNIT_DB:g} dB"
@@ -128,6 +130,22 @@ RULE_COLUMNS = {
             DIRECTIONS,
         ),
         Column("blocked", 0, 1, "every slot", "Like `held`, for moves into obstacles"),
+        Column(
+            "skyline",
+            -LIMIT,
+            LIMIT,
+            "45°",
+            "The slope to the steepest roof on its way: in a step, and in four",
+            2,
+        ),
+        Column(
+            "detour",
+            -LIMIT,
+            LIMIT,
+            _LENGTH,
+            "The next corner's x and y minus the UAV's, and the way's length",
+            3,
+        ),
     ),
     "radio": (
         Column("gain", -LIMIT, LIMIT, _GAIN, "The mean SNR at the serving station"),
@@ -140,6 +158,14 @@ RULE_COLUMNS = {
             3,
         ),
         _ahead("task_gain", -LIMIT, LIMIT, _GAIN, "`gain` at the lowest altitude over the task"),
+        Column(
+            "peak",
+            -LIMIT,
+            LIMIT,
+            _LENGTH,
+            "Where the serving station hears best, minus the UAV's x, y and z",
+            3,
+        ),
     ),
     "stations": (
         Column("station_id", 0, 1, "S stations", "The serving station's index plus one"),

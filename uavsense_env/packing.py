@@ -5,24 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from uavsense_env.compiler.jit import Record
 from uavsense_env.kernel.channel import carrier_db
 from uavsense_env.kernel.constants import NETWORK
-from uavsense_env.kernel.coverage import best_gains_db, packed_slopes
+from uavsense_env.kernel.coverage import packed_slopes, survey, typical_gain_db
 from uavsense_env.kernel.obstacles import packed_highest_near
 from uavsense_env.maps import HeightMap
 from uavsense_env.maps.ground import Ground, ground_of
+from uavsense_env.maps.roadmap import corners_of, packed_roadmap
+from uavsense_env.observation import MOST_CORNERS
 
 if TYPE_CHECKING:
     from uavsense_env.network import Network
 
-# Beside a radio map, the table of slopes depends on these alone.
+# Beside a radio map, the slopes and the peaks depend on these alone.
 _FORMULA = ("stations", "antenna", "downtilt_deg", "channel", "carrier_hz", "bs_height_m")
 _GRID = ("area_m", "min_altitude_m", "max_altitude_m", "step_m", "max_climb_mps", "slot_s")
+_BUDGET = ("tx_power_dbm", "noise_dbm")
 
 
 @lru_cache(maxsize=32)
@@ -30,7 +33,7 @@ def constants(network: Network) -> Record:
     """The `net` argument of the kernel's functions. It is shared: do not write to it."""
     record = _record(network, map_arrays(network))
     if network.has_radio:
-        record.median_mbit = network.capacity_mbit(-_coverage(network)[1])
+        record.typical_mbit = network.capacity_mbit(-_coverage(network).typical_db)
     return record
 
 
@@ -76,8 +79,10 @@ def map_arrays(network: Network) -> dict[str, np.ndarray]:
         ground = flyable_ground(network)
         arrays = {"heights_at": ground.heights, "open_ground_at": ground.open_ground}
         arrays["highest_near_at"] = _highest_near(heights, network.step_m)
+        arrays["roadmap_at"] = _roadmap(heights, network.area_m, network.max_altitude_m)
     if network.has_radio:
-        arrays |= {**_radio_arrays(network), "slopes_at": _coverage(network)[0]}
+        coverage = _coverage(network)
+        arrays |= {**_radio_arrays(network), "slopes_at": coverage.slopes, "peaks_at": coverage.peaks}
     return arrays
 
 
@@ -88,12 +93,17 @@ def map_keys(network: Network) -> dict[str, Hashable]:
         keys["heights_at"] = heights.checksum
         keys["highest_near_at"] = heights.checksum, network.step_m
         keys["open_ground_at"] = _with_antennas(network).checksum, network.area_m, network.max_altitude_m
+        keys["roadmap_at"] = heights.checksum, network.area_m, network.max_altitude_m
     if network.radio_map:
         keys["gains_at"] = network.radio_map.checksum
     if network.stations:
         keys["stations_at"] = network.stations
     if network.has_radio:
-        keys["slopes_at"] = keys.get("gains_at"), *(getattr(network, name) for name in _FORMULA + _GRID)
+        keys["slopes_at"] = (
+            keys.get("gains_at"),
+            *(getattr(network, name) for name in _FORMULA + _GRID + _BUDGET),
+        )
+        keys["peaks_at"] = keys["slopes_at"]
     return keys
 
 
@@ -143,6 +153,12 @@ def _highest_near(heights: HeightMap, step_m: float) -> np.ndarray:
     return packed_highest_near(heights.height_m, heights.cell_m, heights.origin_m, step_m)
 
 
+def _roadmap(heights: HeightMap, area_m: float, ceiling_m: float) -> np.ndarray:
+    """With too many corners, one that has none."""
+    too_many = len(corners_of(heights, area_m, ceiling_m)) > MOST_CORNERS
+    return np.zeros(1) if too_many else packed_roadmap(heights, area_m, ceiling_m)
+
+
 def _radio_arrays(network: Network) -> dict[str, np.ndarray]:
     arrays = {"stations_at": network.station_points.ravel()} if network.stations else {}
     return arrays | ({"gains_at": network.radio_map.packed} if network.radio_map else {})
@@ -155,10 +171,15 @@ def radio_alone(network: Network) -> tuple[Record, np.ndarray]:
     return _record(network, arrays), _joined(arrays)
 
 
+class _Coverage(NamedTuple):
+    slopes: np.ndarray
+    peaks: np.ndarray
+    typical_db: float  # of the gain to the serving station
+
+
 @lru_cache(maxsize=32)
-def _coverage(network: Network) -> tuple[np.ndarray, float]:
-    """The table of slopes, and the median gain to the serving station."""
+def _coverage(network: Network) -> _Coverage:
     net, maps = radio_alone(network)
-    best_db = best_gains_db(net, maps)
-    median_db = np.median(network.radio_map.gain_db.max(axis=0) if network.radio_map else best_db)
-    return packed_slopes(net, best_db), float(median_db)
+    best_db, peaks = survey(net, maps)
+    typical_db = typical_gain_db(net, network.radio_map.gain_db.max(axis=0) if network.radio_map else best_db)
+    return _Coverage(packed_slopes(net, best_db), peaks.ravel(), typical_db)

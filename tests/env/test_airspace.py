@@ -261,17 +261,6 @@ def test_the_columns_show_which_moves_were_held_back_of_late():
     assert fleet["held"].T.tolist() == [[0] * 4, [0.5, 0.75, 0.375, 0], [0] * 4]
 
 
-def test_the_columns_show_a_wall():
-    fine = HeightMap(np.full((10, 10), 30.0), 2, (100, 100))
-    env = UavSenseSendEnv(
-        mission=mission_with([(85, 110, 20), (110, 110, 35)], height_map=fine, max_speed_mps=10)
-    )
-    beside, above = rows(env.reset()[0], 2, ["height_map"])
-    assert beside["wall_distance"].tolist() == pytest.approx([1.5, 2, 2, 2, 2, 2, 2, 2], abs=0.11)
-    assert beside["wall_height"].tolist() == [1, *[-2] * 7]
-    assert (beside["clearance"], above["clearance"], above["wall_height"].max()) == (2, 0.5, -0.5)
-
-
 class ManyCities(Scenario):
     def mission(self, seed):
         return Scenario(**{**dict(self), "height_map": HeightMap.city(area_m=150, seed=seed % 5)}).mission(

@@ -232,6 +232,29 @@ def test_worlds_with_other_limits_on_climbing_do_not_share_their_slopes():
     assert map_keys(free)["slopes_at"] != map_keys(slow)["slopes_at"]
 
 
+def test_the_slope_leads_past_a_bump_in_a_dead_zone():
+    side = np.linspace(-250, 250, 51)
+    bumpy = RadioMap.from_function(
+        lambda x, y, z: np.where(x < 100, -125 - abs(x + 100), -80), side, side, UP
+    )
+    env = gym.make(ENV_ID, radio_map=bumpy, slot_s=0.2).unwrapped
+    slopes = rows(env.reset(seed=0)[0], 20, env.rules)["gain_slope"][env.world.position_m[:, 0] < 80]
+    assert len(slopes) and (slopes[:, 0] > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("strongest", "peak"), [((150, -100, 50), (150, -100, 50)), ((9, 0, 25), (0, 0, 25))]
+)
+def test_the_peak_is_the_antenna_unless_the_map_shows_a_clearly_better_place(strongest, peak):
+    def cone(x, y, z):
+        return -60 - np.linalg.norm(np.stack(np.broadcast_arrays(x, y, z), -1) - strongest, axis=-1) / 10
+
+    side = np.linspace(-250, 250, 51)
+    env = gym.make(ENV_ID, radio_map=RadioMap.from_function(cone, side, side, [10, 25, 50, 100])).unwrapped
+    seen = rows(env.reset(seed=0)[0], 20, env.rules)
+    assert env.world.position_m + 500 * seen["peak"] == pytest.approx(np.tile(peak, (20, 1)), abs=1e-3)
+
+
 def test_the_slope_leads_out_of_a_dead_zone():
     side = np.linspace(-250, 250, 51)
     half_dead = RadioMap.from_function(lambda x, y, z: np.where(x < 0, np.nan, -80.0), side, side, [10, 100])

@@ -1,7 +1,7 @@
 """Four float32 values in one SIMD register, for compiled code only.
 
 A row of the observation describes four tasks, and the compiler does not find that parallelism by itself.
-`+`, `-` and `*` work lane by lane. Wherever lanes are taken, a plain number stands for four copies of itself.
+`+`, `-`, `*` and `/` work lane by lane. Wherever lanes are taken, a plain number stands for four copies of itself.
 """
 
 import operator
@@ -85,6 +85,7 @@ for _operator, _emit in (
     (operator.add, ir.IRBuilder.fadd),
     (operator.sub, ir.IRBuilder.fsub),
     (operator.mul, ir.IRBuilder.fmul),
+    (operator.truediv, ir.IRBuilder.fdiv),
 ):
     type_callable(_operator)(lambda _context: lambda a, b: _LANES if a == _LANES else None)
     lower_builtin(_operator, _LanesType, types.Any)(_emitter(_emit))

@@ -6,14 +6,17 @@ import numpy as np
 
 from uavsense_env.compiler.jit import inline, kernel
 from uavsense_env.kernel.channel import rate_mbit
+from uavsense_env.kernel.detours import DIRECT
 from uavsense_env.kernel.generate import draw_mission, redraw_blocked
 from uavsense_env.kernel.rng import derived_seed
 from uavsense_env.kernel.slot import task_at, update_rates
-from uavsense_env.kernel.state import BLOCKED, HELD, NONE, World
+from uavsense_env.kernel.state import BLOCKED, CORNER, HELD, NONE, World
 from uavsense_env.limits import MAX_SLOTS
 
 _SLOT_LIMIT_MARGIN = 2.0
-_POOR_SHARE = 0.2  # of the median rate under `has_radio`, in place of the worst, which may be next to nothing
+_POOR_SHARE = (
+    0.2  # of the typical rate under `has_radio`, in place of the worst, which may be next to nothing
+)
 _DETOUR = 2.0  # how much longer a leg may be for going round obstacles
 
 
@@ -36,10 +39,10 @@ def begin_episode(world: World) -> None:
         world.tasks[j].waiting += 1
     for i in range(len(world.uavs)):
         _place(world, i)
-    _forget_holds(world, world.maps)
+    _forget_moves(world, world.maps)
     update_rates(world, world.maps)
     typical_mbit = rate_mbit(net, net.half_area_m / 2, net.half_area_m / 2, net.max_altitude_m)
-    episode.typical_mbit = max(net.median_mbit or typical_mbit, net.peak_mbit / 100)
+    episode.typical_mbit = max(net.typical_mbit or typical_mbit, net.peak_mbit / 100)
     episode.max_slots = episode.slot_limit or _default_max_slots(world)
 
 
@@ -50,10 +53,11 @@ def _redraw_blocked(world: World, maps: np.ndarray | None) -> None:
 
 
 @inline
-def _forget_holds(world: World, maps: np.ndarray | None) -> None:
+def _forget_moves(world: World, maps: np.ndarray | None) -> None:
     if maps is not None:
         for i in range(len(world.uavs)):
             world.links[HELD, i] = world.links[BLOCKED, i] = 0.0
+            world.links[CORNER, i] = DIRECT
 
 
 @inline

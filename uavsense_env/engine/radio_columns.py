@@ -28,7 +28,7 @@ def describe_radio(
         x, y = world.mission.task_xy[j, 0], world.mission.task_xy[j, 1]
         gain = serving(net, maps, x, y, net.min_altitude_m)[1]
         task_gain[FIRST_TASK + j] = signed((net.budget_db + gain) * (1 / GAIN_UNIT_DB))
-    entries = world.moves[0]
+    entries, per_m = world.moves[0], length_per_m(net)
     find_entries(net, slopes, world.x, world.y, world.z, entries)
     for i in range(len(world.uavs)):  # a short loop of its own, so that its waits for memory overlap
         store(out[np.uint64(i * width) :], load_bytes(slopes, int(entries[i])) * (1 / PER_SLOPE))
@@ -38,6 +38,9 @@ def describe_radio(
         store(
             row[4:], lanes(task_gain[ahead[0]], task_gain[ahead[1]], task_gain[ahead[2]], task_gain[ahead[3]])
         )
+        peak = maps[np.uint64(net.peaks_at + 3 * int(world.links[STATION, i])) :]
+        row[8], row[9] = signed((peak[0] - world.x[i]) * per_m), signed((peak[1] - world.y[i]) * per_m)
+        row[10] = signed((peak[2] - world.z[i]) * per_m)
     if net.fading:  # the draws are known one slot ahead
         next_mbit = world.moves[0]
         own_rates_mbit(world, maps, world.episode.slot + 1, next_mbit)

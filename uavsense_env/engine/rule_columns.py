@@ -3,17 +3,14 @@
 A world that lacks one of the batch's rules leaves its columns at 0, or shows a full battery and no limit on climbing.
 """
 
-import math
-
 import numpy as np
 
-from uavsense_env.compiler.fastmath import clamp, greater, lesser
+from uavsense_env.compiler.fastmath import greater, lesser
 from uavsense_env.compiler.jit import inline
-from uavsense_env.compiler.simd import gathered, if_less, lanes, maximum, minimum, store, whole_parts
+from uavsense_env.engine.obstacle_columns import describe_obstacles
 from uavsense_env.engine.radio_columns import describe_radio, describe_stations
 from uavsense_env.engine.task_columns import TaskTables, capped, length_per_m, signed
 from uavsense_env.kernel.energy import energy_j
-from uavsense_env.kernel.obstacles import CELL_M, COLUMNS, HEADER, ROWS, SOUTH_M, WEST_M
 from uavsense_env.kernel.separation import (
     first_in,
     is_alone,
@@ -23,11 +20,8 @@ from uavsense_env.kernel.separation import (
     sort_into_squares,
     squares_around,
 )
-from uavsense_env.kernel.state import BLOCKED, HELD, NONE, World
+from uavsense_env.kernel.state import HELD, NONE, World
 from uavsense_env.observation import (
-    DIRECTIONS,
-    LIMIT,
-    LOOKOUT_STEPS,
     NEIGHBOURS,
     ROW_WIDTH,
     RULE_COLUMNS,
@@ -38,7 +32,6 @@ from uavsense_env.observation import (
 _HOME, _BATTERY, _CLIMB, _SEPARATION, _HEIGHTS, _RADIO, _STATIONS = range(len(RULE_COLUMNS))
 _WIDTHS = tuple(RULE_WIDTHS.values())
 _INDEX_BITS = 2**16 - 1
-_MOST_SAMPLES = 1024  # in each direction
 
 
 def rule_bits(rules: tuple[str, ...]) -> int:
@@ -59,7 +52,7 @@ def describe_rules(
             elif rule == _SEPARATION:
                 _describe_neighbours(world, out[at:], width)
             elif rule == _HEIGHTS and net.heights_at:
-                _describe_obstacles(world, maps, out[at:], width)
+                describe_obstacles(world, maps, out[at:], width)
             elif rule == _RADIO and net.has_radio:
                 describe_radio(world, tables, maps, rows, out[at:], width)
             elif rule == _STATIONS and net.stations_at:
@@ -127,45 +120,3 @@ def _describe_neighbours(world: World, out: np.ndarray, width: int) -> None:
             out[at + 1 + k] = signed((x[j] - x[i]) * per_m)
             out[at + 1 + k + NEIGHBOURS] = signed((y[j] - y[i]) * per_m)
             out[at + 1 + k + 2 * NEIGHBOURS] = signed((z[j] - z[i]) * per_m)
-
-
-@inline
-def _describe_obstacles(world: World, maps: np.ndarray, out: np.ndarray, width: int) -> None:
-    """Each direction is sampled about once a cell. What is too high to fly over shows as a step above the ceiling."""
-    net, heights, per_m = world.net, maps[world.net.heights_at :], 1 / world.net.step_m
-    per_cell, columns = 1 / heights[CELL_M], int(heights[COLUMNS])
-    samples = lesser(math.ceil(LOOKOUT_STEPS * net.step_m * per_cell), _MOST_SAMPLES)
-    apart = LOOKOUT_STEPS / samples  # in steps
-    cells, roofs = apart * net.step_m * per_cell, heights[HEADER:]
-    stride = lanes(cells, cells, -cells, -cells)  # east, north, west and south, in cells
-    last = lanes(heights[COLUMNS], heights[ROWS], heights[COLUMNS], heights[ROWS]) - 1
-    for i in range(len(world.uavs)):
-        at, z = i * width, world.z[i]
-        u, v = (world.x[i] - heights[WEST_M]) * per_cell + 1, (world.y[i] - heights[SOUTH_M]) * per_cell + 1
-        column, row = _cell(u, heights[COLUMNS] - 1), _cell(v, heights[ROWS] - 1) * columns
-        out[at] = capped(greater(z - roofs[row + column], 0.0) * per_m)
-        out[at + 1 + 2 * DIRECTIONS] = world.links[BLOCKED, i]
-        # A lane for each direction: the highest top so far, and how many samples came before the first wall.
-        straight = slanting = straight_free = slanting_free = lanes(0, 0, 0, 0)
-        place = lanes(u, v, u, v)
-        for _ in range(samples):
-            place = place + stride
-            east, north_row, west, south_row = whole_parts(minimum(maximum(place, 0), last))
-            north, south = north_row * columns, south_row * columns
-            straight = maximum(
-                straight, gathered(roofs, row + east, north + column, row + west, south + column)
-            )
-            slanting = maximum(
-                slanting, gathered(roofs, north + east, north + west, south + west, south + east)
-            )
-            straight_free = straight_free + if_less(z, straight, 0, 1)
-            slanting_free = slanting_free + if_less(z, slanting, 0, 1)
-        for k, (top, free) in enumerate(((straight, straight_free), (slanting, slanting_free))):
-            above = (if_less(net.max_altitude_m, top, net.max_altitude_m + net.step_m, top) - z) * per_m
-            store(out[at + 1 + 4 * k :], minimum(free * apart, LOOKOUT_STEPS))
-            store(out[at + 1 + 4 * k + DIRECTIONS :], minimum(maximum(above, -LIMIT), LIMIT))
-
-
-@inline
-def _cell(place: float, last: float) -> int:
-    return int(clamp(place, 0.0, last))

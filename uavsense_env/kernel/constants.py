@@ -33,15 +33,17 @@ NETWORK = np.dtype(
         ("half_per_hover_speed2", np.float64),  # 1 / (2 v0²)
         ("drag_w_per_speed3", np.float64),  # d0 ρ s A / 2
         ("weight_n", np.float64),  # W
-        ("median_mbit", np.float64),  # the median rate over the airspace, if `has_radio`
+        ("typical_mbit", np.float64),  # about the median rate over the airspace, if `has_radio`
         ("sin_downtilt", np.float64),
         # Where each map begins in the array `maps`, or 0 if the network has none.
         ("heights_at", np.int64),
         ("open_ground_at", np.int64),  # the height map, with all that is cut off as a no-fly zone
         ("highest_near_at", np.int64),  # a coarser one, of the highest thing within a step
+        ("roadmap_at", np.int64),  # the ways round what cannot be flown over
         ("gains_at", np.int64),
         ("stations_at", np.int64),  # the x, y and height of each
         ("slopes_at", np.int64),
+        ("peaks_at", np.int64),  # the x, y and z at which each station is best heard
         ("has_radio", np.bool_),  # it has a radio map, the 3gpp antenna or `stations`
         ("directional", np.bool_),  # the 3gpp antenna
         ("interference", np.bool_),  # never with one station

@@ -10,10 +10,11 @@ import numpy as np
 
 from uavsense_env.compiler.fastmath import clamp, lesser
 from uavsense_env.compiler.jit import inline, inline_loop
-from uavsense_env.compiler.stack import SCRATCH_LENGTH, scratch_array
+from uavsense_env.compiler.stack import scratch_array
 from uavsense_env.kernel.state import Column
 
 _HEADER = 6
+_PART = 32  # positions that are looked up together
 
 
 class _Axis(NamedTuple):
@@ -110,11 +111,16 @@ def mapped_gain_db(gains: np.ndarray, s: int, x: float, y: float, z: float) -> f
 @inline
 def mapped_gains_db(gains: np.ndarray, s: int, x: Column, y: Column, z: Column, out: Column) -> None:
     """`mapped_gain_db` at many positions. The last loop is short, so that its waits for memory overlap."""
-    (xs, ys, zs), east, north, up = _axes(gains), scratch_array(), scratch_array(), scratch_array()
+    (xs, ys, zs), east, north, up = (
+        _axes(gains),
+        scratch_array(_PART),
+        scratch_array(_PART),
+        scratch_array(_PART),
+    )
     table = gains[zs.at + zs.length :]
-    for first in range(0, len(out), SCRATCH_LENGTH):
-        part = out[first : first + SCRATCH_LENGTH]
-        corners = scratch_array()[: len(part)]  # where each position's cell begins in the table
+    for first in range(0, len(out), _PART):
+        part = out[first : first + _PART]
+        corners = scratch_array(_PART)[: len(part)]  # where each position's cell begins in the table
         for i in range(len(part)):
             corners[i] = s
         _locate_all(gains, zs, z[first:], corners, up)

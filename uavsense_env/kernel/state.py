@@ -32,8 +32,11 @@ TASK = np.dtype([("evidence", np.float64), ("waiting", np.int64)])  # `waiting` 
 
 # The rows of `World.links`. The gains are means: to the serving station, and to the loudest other one. The interference
 # is in units of the noise, and it and the Mbit that a link carried are of the last slot.
-# The last two rows tell how often of late its move was held back: for separation, and by an obstacle.
-GAIN_DB, STATION, OTHER_DB, INTERFERENCE, CARRIED_MBIT, HELD, BLOCKED, LINK_ROWS = range(8)
+# Two rows tell how often of late its move was held back: for separation, and by an obstacle. The last two hold the next
+# corner of its way round what cannot be flown over, and how far that way goes on from there.
+GAIN_DB, STATION, OTHER_DB, INTERFERENCE, CARRIED_MBIT, HELD, BLOCKED, CORNER, BEYOND_CORNER_M, LINK_ROWS = (
+    range(10)
+)
 
 CELL = np.dtype(
     [

@@ -136,7 +136,7 @@ def fly_leg(search: Search, flying: Flying, u: int, at: int) -> tuple[Point, flo
         turned |= following.binds and least_slots(net, ahead, goal) > n - i - stop.reserve
         here = next_point(net, flying.roads, here, open_goal) if turned and here != goal else ahead
         path.x[at + i], path.y[at + i], path.z[at + i] = here
-    search.status.work += (_WORK_PER_SLOT + len(flying.roads.corners)) * n
+    search.status.work += (_WORK_PER_SLOT + len(flying.roads.corner_x)) * n
     late = least_slots(net, here, goal) if following.binds else 0.0
     return here, late if late > _ARRIVED_SLOTS else 0.0
 

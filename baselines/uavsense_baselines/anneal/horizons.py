@@ -31,8 +31,8 @@ from uavsense_baselines.anneal.state import (
 )
 from uavsense_baselines.itsso.legs import margin_m
 from uavsense_baselines.navigation import needs_autopilot
+from uavsense_baselines.navigation.paths import roadmap
 from uavsense_baselines.navigation.peaks import peaks_of
-from uavsense_baselines.navigation.roadmap import roadmap
 from uavsense_baselines.plan import Plan
 from uavsense_env.compiler.jit import Record, kernel
 from uavsense_env.kernel.radio import subcarrier_of

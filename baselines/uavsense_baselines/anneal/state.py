@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uavsense_baselines.navigation.roadmap import Roadmap
 from uavsense_env.compiler.jit import Record, inline
+from uavsense_env.kernel.detours import Roadmap
 from uavsense_env.kernel.rng import uniform
 
 NO_TASK = NOBODY = -1

@@ -12,8 +12,8 @@ import numpy as np
 from uavsense_baselines.assignment.places import Places
 from uavsense_baselines.assignment.uploads import LEG, NEVER, World, fill_legs, scratch
 from uavsense_baselines.navigation import travel_slots
+from uavsense_baselines.navigation.paths import roadmap
 from uavsense_baselines.navigation.peaks import rates_at
-from uavsense_baselines.navigation.roadmap import roadmap
 from uavsense_env.kernel.energy import energy_j
 from uavsense_env.mission import Mission
 from uavsense_env.network import Network, constants, packed_maps

@@ -7,12 +7,12 @@ import numpy as np
 
 from uavsense_baselines.geometry import distance_m, place, position, towards
 from uavsense_baselines.navigation.avoidance import UAV, aside, end_of, head_for, keep_clear, wish_of
-from uavsense_baselines.navigation.paths import above_roof, next_point
+from uavsense_baselines.navigation.paths import above_roof, next_point, roadmap
 from uavsense_baselines.navigation.peaks import nearest_peak, peak_at, peaks_of, quickest_peak, slots_by_peak
 from uavsense_baselines.navigation.reckoning import correct_position, observed_at
-from uavsense_baselines.navigation.roadmap import Roadmap, roadmap
 from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.errors import InputError
+from uavsense_env.kernel.detours import Roadmap
 from uavsense_env.kernel.radio import link_mbit, serving, station_at
 from uavsense_env.kernel.separation import comes_within
 from uavsense_env.kernel.slot import SENSE, VX, VY, VZ

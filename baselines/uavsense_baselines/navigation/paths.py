@@ -5,16 +5,33 @@ import math
 import numpy as np
 
 from uavsense_baselines.geometry import distance_m
-from uavsense_baselines.navigation.roadmap import DIRECT, Roadmap, roadmap, way_round
 from uavsense_env.compiler.jit import Record, inline, kernel
+from uavsense_env.errors import InputError
+from uavsense_env.kernel.detours import DIRECT, Roadmap, unpacked_roadmap, way_round
 from uavsense_env.kernel.motion import in_airspace
 from uavsense_env.kernel.obstacles import height_at, least_rise_m
 from uavsense_env.kernel.state import Point
 from uavsense_env.limits import MAX_SLOTS
+from uavsense_env.maps.ground import ground_of
+from uavsense_env.maps.roadmap import corners_of, packed_roadmap
 from uavsense_env.network import Network, constants
 
+MAX_CORNERS = 4000
 ROOF_MARGIN_M = 0.02  # well above the error of a float32 action
 _OVERHEAD_M = 1e-4  # this near to a goal's vertical, a UAV only climbs or descends
+
+
+def roadmap(network: Network) -> Roadmap:
+    """A network's roadmap. Each caller needs one of its own."""
+    if network.height_map is None:
+        return unpacked_roadmap(np.zeros(0), np.zeros(1), np.zeros(2))
+    airspace = network.height_map, network.area_m, network.max_altitude_m
+    if (count := len(corners_of(*airspace))) > MAX_CORNERS:
+        raise InputError(
+            f"height_map: what cannot be flown over has {count:,} corners, and the shipped policies find "
+            f"their way round at most {MAX_CORNERS:,}; use larger cells"
+        )
+    return unpacked_roadmap(ground_of(*airspace).heights, packed_roadmap(*airspace), np.zeros(count + 2))
 
 
 @inline
@@ -58,7 +75,7 @@ def next_point(net: Record, roads: Roadmap, here: Point, goal: Point) -> Point:
     left_m, corner = way_round(net, roads, here[0], here[1], goal[0], goal[1])
     if corner == DIRECT:
         return here
-    dx, dy = roads.corners[corner, 0] - here[0], roads.corners[corner, 1] - here[1]
+    dx, dy = roads.corner_x[corner] - here[0], roads.corner_y[corner] - here[1]
     first_m, best, least_m = math.hypot(dx, dy), here, math.inf
     # A UAV cannot turn within a slot. To fly on past a near corner is often better than to stop at it.
     for quarters in range(5):

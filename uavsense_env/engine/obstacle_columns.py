@@ -1,0 +1,178 @@
+"""Writes the columns that a height map adds to each row. `uavsense_env.observation` says what each means."""
+
+import math
+
+import numpy as np
+
+from uavsense_env.compiler.fastmath import clamp, greater, lesser
+from uavsense_env.compiler.jit import inline, kernel
+from uavsense_env.compiler.simd import (
+    Lanes,
+    gathered,
+    if_less,
+    lanes,
+    largest,
+    maximum,
+    minimum,
+    store,
+    whole_parts,
+)
+from uavsense_env.compiler.stack import scratch_array
+from uavsense_env.engine.task_columns import capped, length_per_m, signed
+from uavsense_env.kernel.detours import DIRECT, Roadmap, is_passable, unpacked_roadmap, way_round
+from uavsense_env.kernel.obstacles import CELL_M, COLUMNS, HEADER, ROWS, SOUTH_M, WEST_M
+from uavsense_env.kernel.state import BEYOND_CORNER_M, BLOCKED, CORNER, World
+from uavsense_env.observation import (
+    DIRECTIONS,
+    LIMIT,
+    LOOKOUT_STEPS,
+    MOST_CORNERS,
+    SKYLINE_STEPS,
+)
+
+_CLEARANCE, _WALL_DISTANCE, _WALL_HEIGHT, _BLOCKED = 0, 1, 1 + DIRECTIONS, 1 + 2 * DIRECTIONS
+_SKYLINE, _DETOUR = _BLOCKED + 1, _BLOCKED + 3
+_MOST_SAMPLES = 1024  # in each direction
+_DIAGONAL = math.sqrt(2)
+_HAIR = 1e-4  # of a cell
+_ROOM = MOST_CORNERS + 2
+
+
+@inline
+def describe_obstacles(world: World, maps: np.ndarray, out: np.ndarray, width: int) -> None:
+    """Fill the block "height_map", which begins `out`."""
+    net, heights, per_m = world.net, maps[world.net.heights_at :], length_per_m(world.net)
+    _describe_walls(world, heights, out, width)
+    roads = unpacked_roadmap(heights, maps[net.roadmap_at :], scratch_array(_ROOM))
+    for i in range(len(world.uavs)):
+        row = out[np.uint64(i * width) :]
+        goal_x, goal_y = _goal_of(world, i)
+        dx, dy = goal_x - world.x[i], goal_y - world.y[i]
+        row[_DETOUR] = row[_DETOUR + 1] = row[_DETOUR + 2] = least_m = 0.0
+        corner = _next_corner(world, roads, i, goal_x, goal_y) if len(roads.corner_x) else DIRECT
+        if corner != DIRECT:
+            dx, dy = roads.corner_x[corner] - world.x[i], roads.corner_y[corner] - world.y[i]
+            row[_DETOUR], row[_DETOUR + 1] = signed(dx * per_m), signed(dy * per_m)
+            row[_DETOUR + 2] = capped((math.hypot(dx, dy) + world.links[BEYOND_CORNER_M, i]) * per_m)
+            least_m = net.step_m  # a UAV may well fly on past a near corner
+        row[_SKYLINE], row[_SKYLINE + 1] = _skyline(world, heights, i, dx, dy, least_m)
+
+
+@inline
+def _goal_of(world: World, i: int) -> tuple[float, float]:
+    """A UAV's next task; or else its start, if it must return; or else where it is."""
+    uav, mission = world.uavs[i], world.mission
+    if uav.tasks_left:
+        return mission.task_xy[uav.next_task, 0], mission.task_xy[uav.next_task, 1]
+    if world.net.return_home:
+        return mission.start[i, 0], mission.start[i, 1]
+    return world.x[i], world.y[i]
+
+
+@kernel
+def _next_corner(world: World, roads: Roadmap, i: int, goal_x: float, goal_y: float) -> int:
+    """The search is slow, so a UAV keeps its corner until it is near, out of sight or no longer needed."""
+    net, links, x, y = world.net, world.links, world.x[i], world.y[i]
+    corner = int(links[CORNER, i])
+    if corner != DIRECT and not world.uavs[i].sensed:
+        by_x, by_y = roads.corner_x[corner], roads.corner_y[corner]
+        if (
+            math.hypot(by_x - x, by_y - y) > net.step_m
+            and is_passable(roads.heights, net.max_altitude_m, x, y, by_x, by_y)
+            and not is_passable(roads.heights, net.max_altitude_m, x, y, goal_x, goal_y)
+        ):
+            return corner
+    corner = way_round(net, roads, x, y, goal_x, goal_y)[1]
+    links[CORNER, i], links[BEYOND_CORNER_M, i] = corner, roads.to_go_m[corner] if corner != DIRECT else 0.0
+    return corner
+
+
+@inline
+def _skyline(
+    world: World, heights: np.ndarray, i: int, dx: float, dy: float, least_m: float
+) -> tuple[float, float]:
+    """The slopes to the steepest roofs on a line, within a step and within `SKYLINE_STEPS`. Lengths are in cells.
+
+    A line enters a cell only where it crosses a line of the grid. Each lane takes one crossing, so none is missed.
+    """
+    per_cell, columns, roofs = 1 / heights[CELL_M], int(heights[COLUMNS]), heights[HEADER:]
+    u, v = (world.x[i] - heights[WEST_M]) * per_cell + 1, (world.y[i] - heights[SOUTH_M]) * per_cell + 1
+    ground_m, step, z = math.sqrt(dx * dx + dy * dy), world.net.step_m * per_cell, world.z[i]
+    length = clamp(greater(ground_m, least_m) * per_cell, _HAIR, SKYLINE_STEPS * step)
+    last_u, last_v, per_ground = heights[COLUMNS] - 1, heights[ROWS] - 1, 1 / greater(ground_m, _HAIR)
+    below = roofs[_cell(v, last_v) * columns + _cell(u, last_u)] - z
+    near = far = lanes(1, 1, 1, 1) * (below / lesser(length, _DIAGONAL))
+    for start, way, last, stride, side, drift, last_side, side_stride in (
+        (u, dx * per_ground, last_u, 1, v, dy * per_ground, last_v, columns),
+        (v, dy * per_ground, last_v, columns, u, dx * per_ground, last_u, 1),
+    ):
+        sign, middle = math.copysign(1.0, way), math.floor(start) + 0.5
+        first, apart = 0.5 + sign * (middle - start), 1 / greater(abs(way), 1e-9)
+        crossing = lanes(0, 1, 2, 3)
+        for _ in range(0, int(clamp(length * abs(way) - first + 1, 0.0, _MOST_SAMPLES)), 4):
+            entered = (crossing + first) * apart
+            a, b, c, d = _cells(crossing * sign + (middle + sign), last)
+            e, f, g, h = _cells(entered * drift + side, last_side)
+            above = (
+                gathered(
+                    roofs,
+                    a * stride + e * side_stride,
+                    b * stride + f * side_stride,
+                    c * stride + g * side_stride,
+                    d * stride + h * side_stride,
+                )
+                - z
+            )
+            # A higher roof is met where the line enters its cell, and a lower one at the latest where it leaves.
+            met = if_less(0, above, maximum(entered, _HAIR), minimum(entered + _DIAGONAL, length))
+            slopes = if_less(entered, length, above / met, far)
+            near = if_less(entered, lesser(step, length), maximum(near, slopes), near)
+            far, crossing = maximum(far, slopes), crossing + 4
+    return signed(largest(near) * per_cell), signed(largest(far) * per_cell)
+
+
+@inline
+def _describe_walls(world: World, heights: np.ndarray, out: np.ndarray, width: int) -> None:
+    """Each direction is sampled about once a cell. What is too high to fly over shows as a step above the ceiling."""
+    net, per_m = world.net, 1 / world.net.step_m
+    per_cell, columns = 1 / heights[CELL_M], int(heights[COLUMNS])
+    samples = lesser(math.ceil(LOOKOUT_STEPS * net.step_m * per_cell), _MOST_SAMPLES)
+    apart = LOOKOUT_STEPS / samples  # in steps
+    cells, roofs = apart * net.step_m * per_cell, heights[HEADER:]
+    stride = lanes(cells, cells, -cells, -cells)  # east, north, west and south, in cells
+    last = lanes(heights[COLUMNS], heights[ROWS], heights[COLUMNS], heights[ROWS]) - 1
+    for i in range(len(world.uavs)):
+        at, z = i * width, world.z[i]
+        u, v = (world.x[i] - heights[WEST_M]) * per_cell + 1, (world.y[i] - heights[SOUTH_M]) * per_cell + 1
+        column, row = _cell(u, heights[COLUMNS] - 1), _cell(v, heights[ROWS] - 1) * columns
+        out[at + _CLEARANCE] = capped(greater(z - roofs[row + column], 0.0) * per_m)
+        out[at + _BLOCKED] = world.links[BLOCKED, i]
+        # A lane for each direction: the highest top so far, and how many samples came before the first wall.
+        straight = slanting = straight_free = slanting_free = lanes(0, 0, 0, 0)
+        place = lanes(u, v, u, v)
+        for _ in range(samples):
+            place = place + stride
+            east, north_row, west, south_row = _cells(place, last)
+            north, south = north_row * columns, south_row * columns
+            straight = maximum(
+                straight, gathered(roofs, row + east, north + column, row + west, south + column)
+            )
+            slanting = maximum(
+                slanting, gathered(roofs, north + east, north + west, south + west, south + east)
+            )
+            straight_free = straight_free + if_less(z, straight, 0, 1)
+            slanting_free = slanting_free + if_less(z, slanting, 0, 1)
+        for k, (top, free) in enumerate(((straight, straight_free), (slanting, slanting_free))):
+            above = (if_less(net.max_altitude_m, top, net.max_altitude_m + net.step_m, top) - z) * per_m
+            store(out[at + _WALL_DISTANCE + 4 * k :], minimum(free * apart, LOOKOUT_STEPS))
+            store(out[at + _WALL_HEIGHT + 4 * k :], minimum(maximum(above, -LIMIT), LIMIT))
+
+
+@inline
+def _cell(place: float, last: float) -> int:
+    return int(clamp(place, 0.0, last))
+
+
+@inline
+def _cells(places: Lanes, last: Lanes) -> tuple[int, int, int, int]:
+    return whole_parts(minimum(maximum(places, 0), last))
