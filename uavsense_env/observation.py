@@ -81,8 +81,7 @@ COLUMNS = (
 
 NEIGHBOURS = 3
 DIRECTIONS = 8  # east, north, west and south, and then north-east, north-west, south-west and south-east
-LOOKOUT_STEPS = 2.0  # how far a UAV sees obstacles, along x and along y
-SKYLINE_STEPS = 4.0  # and along its way
+SKYLINE_STEPS = 4  # how far a UAV sees along its way. In those directions, it sees a step along x and y.
 MOST_CORNERS = 1000  # of what cannot be flown over. On a map with more, `detour` shows none.
 
 GAIN_UNIT_DB = 50.0
@@ -118,9 +117,7 @@ RULE_COLUMNS = {
     ),
     "height_map": (
         Column("clearance", 0, LIMIT, "a step", "Altitude above the roof or the ground below"),
-        Column(
-            "wall_distance", 0, LOOKOUT_STEPS, "a step", "To the first thing higher than the UAV", DIRECTIONS
-        ),
+        Column("wall_distance", 0, 1, "a step", "To the first thing higher than the UAV", DIRECTIONS),
         Column(
             "wall_height",
             -LIMIT,

@@ -21,23 +21,23 @@ def started(starts, task=(200, 200), **network):
 
 
 def test_the_columns_show_a_wall():
-    beside, above = started([(85, 110, 20), (110, 110, 35)], height_map=BLOCK)[1]
-    assert beside["wall_distance"].tolist() == pytest.approx([1.5, 2, 2, 2, 2, 2, 2, 2], abs=0.11)
-    assert beside["wall_height"].tolist() == [1, *[-2] * 7]
-    assert (beside["clearance"], above["clearance"], above["wall_height"].max()) == (2, 0.5, -0.5)
+    beside, above = started([(95, 110, 25), (110, 110, 35)], height_map=BLOCK)[1]
+    assert beside["wall_distance"].tolist() == pytest.approx([0.4, 1, 1, 1, 0.4, 1, 1, 0.4])
+    assert beside["wall_height"].tolist() == [0.5, -1, -1, -1, 0.5, -1, -1, 0.5]
+    assert (beside["clearance"], above["clearance"], above["wall_height"].max()) == (2.5, 0.5, -0.5)
 
 
 def test_the_skyline_is_the_slope_to_the_roofs_edge():
     starts = [(95, 110, 20), (80, 110, 20), (50, 110, 20), (130, 110, 20)]
     near, further, too_far, past = started(starts, task=(200, 110), height_map=BLOCK)[1]["skyline"]
     assert near == pytest.approx([10 / 5, 10 / 5])
-    assert further[0] < 0 and further[1] == pytest.approx(10 / 20)
-    assert too_far.max() < 0 and past.max() < 0
+    assert further[0] == -1000 and further[1] == pytest.approx(10 / 20)
+    assert too_far.max() == past.max() == -1000
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_skyline_misses_no_corner(seed):
-    """It is exact for a roof above the UAV. For a lower one, it may be a little too high."""
+    """It is exact for a roof above the UAV. A descent that stays above it is clear."""
     scenario = load_scenario("city", n_uavs=100, n_tasks=100, separation_m=0)
     env = UavSenseSendEnv(scenario=scenario)
     seen = rows(env.reset(seed=seed)[0], 100, env.rules)
@@ -50,7 +50,7 @@ def test_the_skyline_misses_no_corner(seed):
                 least_rise_m(heights, tuple(here), *way * length_m / math.hypot(*way), 0.0, math.inf)
                 / length_m
             )
-            assert shown >= exact - 1e-3 * (1 + abs(exact))
+            assert max(shown, -min(5, here[2] - 10) / length_m) >= exact - 1e-3 * (1 + abs(exact))
             assert exact <= 0 or shown == pytest.approx(exact, rel=1e-2)
             rising += exact > 0
     assert rising

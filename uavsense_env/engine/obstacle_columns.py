@@ -1,11 +1,15 @@
-"""Writes the columns that a height map adds to each row. `uavsense_env.observation` says what each means."""
+"""Writes the columns that a height map adds to each row. `uavsense_env.observation` says what each means.
+
+A UAV is not shown roofs that it could not reach by descending for a slot. So for one that flies well above them, a look
+at the coarse map of the highest things nearby is enough.
+"""
 
 import math
 
 import numpy as np
 
 from uavsense_env.compiler.fastmath import clamp, greater, lesser
-from uavsense_env.compiler.jit import inline, kernel
+from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.compiler.simd import (
     Lanes,
     gathered,
@@ -20,12 +24,12 @@ from uavsense_env.compiler.simd import (
 from uavsense_env.compiler.stack import scratch_array
 from uavsense_env.engine.task_columns import capped, length_per_m, signed
 from uavsense_env.kernel.detours import DIRECT, Roadmap, is_passable, unpacked_roadmap, way_round
-from uavsense_env.kernel.obstacles import CELL_M, COLUMNS, HEADER, ROWS, SOUTH_M, WEST_M
-from uavsense_env.kernel.state import BEYOND_CORNER_M, BLOCKED, CORNER, World
+from uavsense_env.kernel.obstacles import CELL_M, COLUMNS, HEADER, ROWS, SOUTH_M, WEST_M, height_at
+from uavsense_env.kernel.separation import start_of
+from uavsense_env.kernel.state import BEYOND_CORNER_M, BLOCKED, CORNER, Point, World
 from uavsense_env.observation import (
     DIRECTIONS,
     LIMIT,
-    LOOKOUT_STEPS,
     MOST_CORNERS,
     SKYLINE_STEPS,
 )
@@ -34,28 +38,47 @@ _CLEARANCE, _WALL_DISTANCE, _WALL_HEIGHT, _BLOCKED = 0, 1, 1 + DIRECTIONS, 1 + 2
 _SKYLINE, _DETOUR = _BLOCKED + 1, _BLOCKED + 3
 _MOST_SAMPLES = 1024  # in each direction
 _DIAGONAL = math.sqrt(2)
-_HAIR = 1e-4  # of a cell
+_HAIR = 1e-4  # a length that counts as none
 _ROOM = MOST_CORNERS + 2
 
 
 @inline
 def describe_obstacles(world: World, maps: np.ndarray, out: np.ndarray, width: int) -> None:
     """Fill the block "height_map", which begins `out`."""
-    net, heights, per_m = world.net, maps[world.net.heights_at :], length_per_m(world.net)
-    _describe_walls(world, heights, out, width)
+    net, per_m = world.net, length_per_m(world.net)
+    heights, highest = maps[net.heights_at :], maps[net.highest_near_at :]
+    _describe_walls(world, heights, highest, out, width)
     roads = unpacked_roadmap(heights, maps[net.roadmap_at :], scratch_array(_ROOM))
     for i in range(len(world.uavs)):
-        row = out[np.uint64(i * width) :]
+        row, (x, y, z) = out[np.uint64(i * width) :], start_of(world, i)
         goal_x, goal_y = _goal_of(world, i)
-        dx, dy = goal_x - world.x[i], goal_y - world.y[i]
+        dx, dy = goal_x - x, goal_y - y
         row[_DETOUR] = row[_DETOUR + 1] = row[_DETOUR + 2] = least_m = 0.0
         corner = _next_corner(world, roads, i, goal_x, goal_y) if len(roads.corner_x) else DIRECT
         if corner != DIRECT:
-            dx, dy = roads.corner_x[corner] - world.x[i], roads.corner_y[corner] - world.y[i]
+            dx, dy = roads.corner_x[corner] - x, roads.corner_y[corner] - y
             row[_DETOUR], row[_DETOUR + 1] = signed(dx * per_m), signed(dy * per_m)
             row[_DETOUR + 2] = capped((math.hypot(dx, dy) + world.links[BEYOND_CORNER_M, i]) * per_m)
             least_m = net.step_m  # a UAV may well fly on past a near corner
-        row[_SKYLINE], row[_SKYLINE + 1] = _skyline(world, heights, i, dx, dy, least_m)
+        ground_m = greater(math.sqrt(dx * dx + dy * dy), _HAIR)
+        east, north, length_m = (
+            dx / ground_m,
+            dy / ground_m,
+            clamp(ground_m, least_m, SKYLINE_STEPS * net.step_m),
+        )
+        top_m = 0.0
+        for steps in range(1, SKYLINE_STEPS, 2):  # each look covers a step to either side
+            on_m = lesser(steps * net.step_m, length_m)
+            top_m = greater(top_m, height_at(highest, x + on_m * east, y + on_m * north))
+        row[_SKYLINE] = row[_SKYLINE + 1] = -LIMIT
+        if top_m > _lowest_m(net, z):
+            row[_SKYLINE], row[_SKYLINE + 1] = _skyline(net, heights, (x, y, z), east, north, length_m)
+
+
+@inline
+def _lowest_m(net: Record, z: float) -> float:
+    """The lowest altitude that a UAV can reach in a slot."""
+    return greater(z - lesser(net.climb_m, net.step_m), net.min_altitude_m)
 
 
 @inline
@@ -89,22 +112,21 @@ def _next_corner(world: World, roads: Roadmap, i: int, goal_x: float, goal_y: fl
 
 @inline
 def _skyline(
-    world: World, heights: np.ndarray, i: int, dx: float, dy: float, least_m: float
+    net: Record, heights: np.ndarray, here: Point, east: float, north: float, length_m: float
 ) -> tuple[float, float]:
-    """The slopes to the steepest roofs on a line, within a step and within `SKYLINE_STEPS`. Lengths are in cells.
+    """The slopes to the steepest roofs along a heading, within a step and within `length_m`. Lengths are in cells.
 
     A line enters a cell only where it crosses a line of the grid. Each lane takes one crossing, so none is missed.
     """
     per_cell, columns, roofs = 1 / heights[CELL_M], int(heights[COLUMNS]), heights[HEADER:]
-    u, v = (world.x[i] - heights[WEST_M]) * per_cell + 1, (world.y[i] - heights[SOUTH_M]) * per_cell + 1
-    ground_m, step, z = math.sqrt(dx * dx + dy * dy), world.net.step_m * per_cell, world.z[i]
-    length = clamp(greater(ground_m, least_m) * per_cell, _HAIR, SKYLINE_STEPS * step)
-    last_u, last_v, per_ground = heights[COLUMNS] - 1, heights[ROWS] - 1, 1 / greater(ground_m, _HAIR)
-    below = roofs[_cell(v, last_v) * columns + _cell(u, last_u)] - z
-    near = far = lanes(1, 1, 1, 1) * (below / lesser(length, _DIAGONAL))
+    u, v = (here[0] - heights[WEST_M]) * per_cell + 1, (here[1] - heights[SOUTH_M]) * per_cell + 1
+    step, length, z, lowest_m = net.step_m * per_cell, length_m * per_cell, here[2], _lowest_m(net, here[2])
+    last_u, last_v = heights[COLUMNS] - 1, heights[ROWS] - 1
+    under_m = roofs[_cell(v, last_v) * columns + _cell(u, last_u)]
+    near = far = if_less(lowest_m, under_m, (under_m - z) / lesser(length, _DIAGONAL), -math.inf)
     for start, way, last, stride, side, drift, last_side, side_stride in (
-        (u, dx * per_ground, last_u, 1, v, dy * per_ground, last_v, columns),
-        (v, dy * per_ground, last_v, columns, u, dx * per_ground, last_u, 1),
+        (u, east, last_u, 1, v, north, last_v, columns),
+        (v, north, last_v, columns, u, east, last_u, 1),
     ):
         sign, middle = math.copysign(1.0, way), math.floor(start) + 0.5
         first, apart = 0.5 + sign * (middle - start), 1 / greater(abs(way), 1e-9)
@@ -113,31 +135,30 @@ def _skyline(
             entered = (crossing + first) * apart
             a, b, c, d = _cells(crossing * sign + (middle + sign), last)
             e, f, g, h = _cells(entered * drift + side, last_side)
-            above = (
-                gathered(
-                    roofs,
-                    a * stride + e * side_stride,
-                    b * stride + f * side_stride,
-                    c * stride + g * side_stride,
-                    d * stride + h * side_stride,
-                )
-                - z
+            tops = gathered(
+                roofs,
+                a * stride + e * side_stride,
+                b * stride + f * side_stride,
+                c * stride + g * side_stride,
+                d * stride + h * side_stride,
             )
             # A higher roof is met where the line enters its cell, and a lower one at the latest where it leaves.
-            met = if_less(0, above, maximum(entered, _HAIR), minimum(entered + _DIAGONAL, length))
-            slopes = if_less(entered, length, above / met, far)
-            near = if_less(entered, lesser(step, length), maximum(near, slopes), near)
+            met = if_less(z, tops, maximum(entered, _HAIR), minimum(entered + _DIAGONAL, length))
+            slopes = if_less(entered, length, if_less(lowest_m, tops, (tops - z) / met, -math.inf), -math.inf)
+            near = if_less(entered, step, maximum(near, slopes), near)
             far, crossing = maximum(far, slopes), crossing + 4
     return signed(largest(near) * per_cell), signed(largest(far) * per_cell)
 
 
 @inline
-def _describe_walls(world: World, heights: np.ndarray, out: np.ndarray, width: int) -> None:
+def _describe_walls(
+    world: World, heights: np.ndarray, highest: np.ndarray, out: np.ndarray, width: int
+) -> None:
     """Each direction is sampled about once a cell. What is too high to fly over shows as a step above the ceiling."""
     net, per_m = world.net, 1 / world.net.step_m
     per_cell, columns = 1 / heights[CELL_M], int(heights[COLUMNS])
-    samples = lesser(math.ceil(LOOKOUT_STEPS * net.step_m * per_cell), _MOST_SAMPLES)
-    apart = LOOKOUT_STEPS / samples  # in steps
+    samples = lesser(math.ceil(net.step_m * per_cell), _MOST_SAMPLES)
+    apart = 1 / samples  # in steps
     cells, roofs = apart * net.step_m * per_cell, heights[HEADER:]
     stride = lanes(cells, cells, -cells, -cells)  # east, north, west and south, in cells
     last = lanes(heights[COLUMNS], heights[ROWS], heights[COLUMNS], heights[ROWS]) - 1
@@ -148,9 +169,12 @@ def _describe_walls(world: World, heights: np.ndarray, out: np.ndarray, width: i
         out[at + _CLEARANCE] = capped(greater(z - roofs[row + column], 0.0) * per_m)
         out[at + _BLOCKED] = world.links[BLOCKED, i]
         # A lane for each direction: the highest top so far, and how many samples came before the first wall.
-        straight = slanting = straight_free = slanting_free = lanes(0, 0, 0, 0)
+        lowest_m = _lowest_m(net, z)
+        looks = samples if height_at(highest, world.x[i], world.y[i]) > lowest_m else 0
+        straight = slanting = lanes(0, 0, 0, 0) + lowest_m
+        straight_free = slanting_free = lanes(0, 0, 0, 0) + (samples - looks)
         place = lanes(u, v, u, v)
-        for _ in range(samples):
+        for _ in range(looks):
             place = place + stride
             east, north_row, west, south_row = _cells(place, last)
             north, south = north_row * columns, south_row * columns
@@ -164,8 +188,8 @@ def _describe_walls(world: World, heights: np.ndarray, out: np.ndarray, width: i
             slanting_free = slanting_free + if_less(z, slanting, 0, 1)
         for k, (top, free) in enumerate(((straight, straight_free), (slanting, slanting_free))):
             above = (if_less(net.max_altitude_m, top, net.max_altitude_m + net.step_m, top) - z) * per_m
-            store(out[at + _WALL_DISTANCE + 4 * k :], minimum(free * apart, LOOKOUT_STEPS))
-            store(out[at + _WALL_HEIGHT + 4 * k :], minimum(maximum(above, -LIMIT), LIMIT))
+            store(out[at + _WALL_DISTANCE + 4 * k :], minimum(free * apart, 1))
+            store(out[at + _WALL_HEIGHT + 4 * k :], minimum(above, LIMIT))
 
 
 @inline
