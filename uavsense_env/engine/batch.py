@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uavsense_env.compiler.jit import expanded, inline
+from uavsense_env.compiler.prefetch import prefetch
 from uavsense_env.engine.task_columns import FIRST_TASK, OFFERS, TASK_COLUMNS, TaskTables
 from uavsense_env.kernel.constants import NETWORK
 from uavsense_env.kernel.ranking import DIGITS, FEW_BIDDERS
@@ -118,6 +119,20 @@ def _row(array: np.ndarray | None, b: int) -> np.ndarray | None:
     if array is None:
         return None
     return array[b]
+
+
+@inline
+def prefetch_world(batch: Batch, b: int) -> None:
+    """Begin to load the state of a world that has rules."""
+    prefetch(batch.nets[b : b + 1])
+    prefetch(batch.episodes[b : b + 1])
+    prefetch(batch.position[b])
+    prefetch(batch.links[b])  # type: ignore[index]
+    prefetch(batch.uavs[b])
+    prefetch(batch.start[b])
+    prefetch(batch.task_xy[b])
+    prefetch(batch.task_columns[b])
+    prefetch(batch.energy_j[b])
 
 
 @expanded

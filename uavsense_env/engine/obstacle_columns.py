@@ -1,7 +1,7 @@
 """Writes the columns that a height map adds to each row. `uavsense_env.observation` says what each means.
 
-A UAV is not shown roofs that it could not reach by descending for a slot. So for one that flies well above them, a look
-at the coarse map of the highest things nearby is enough.
+A UAV is not shown roofs that it could not reach by descending for a slot. So for most, a look at the coarse map of the
+highest things nearby is enough. The rest are listed with no branch, which the processor would often guess wrong.
 """
 
 import math
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from uavsense_env.compiler.fastmath import clamp, greater, lesser
-from uavsense_env.compiler.jit import Record, inline, kernel
+from uavsense_env.compiler.jit import Record, inline, inline_loop, kernel
 from uavsense_env.compiler.simd import (
     Lanes,
     gathered,
@@ -24,9 +24,14 @@ from uavsense_env.compiler.simd import (
 from uavsense_env.compiler.stack import scratch_array
 from uavsense_env.engine.task_columns import capped, length_per_m, signed
 from uavsense_env.kernel.detours import DIRECT, Roadmap, is_passable, unpacked_roadmap, way_round
-from uavsense_env.kernel.obstacles import CELL_M, COLUMNS, HEADER, ROWS, SOUTH_M, WEST_M, height_at
+from uavsense_env.kernel.obstacles import (
+    Grid,
+    grid_of,
+    in_cells,
+    rough_height_at,
+)
 from uavsense_env.kernel.separation import start_of
-from uavsense_env.kernel.state import BEYOND_CORNER_M, BLOCKED, CORNER, Point, World
+from uavsense_env.kernel.state import BEYOND_CORNER_M, BLOCKED, CORNER, Column, Point, World
 from uavsense_env.observation import (
     DIRECTIONS,
     LIMIT,
@@ -45,34 +50,57 @@ _ROOM = MOST_CORNERS + 2
 @inline
 def describe_obstacles(world: World, maps: np.ndarray, out: np.ndarray, width: int) -> None:
     """Fill the block "height_map", which begins `out`."""
-    net, per_m = world.net, length_per_m(world.net)
-    heights, highest = maps[net.heights_at :], maps[net.highest_near_at :]
+    heights, highest = grid_of(maps[world.net.heights_at :]), grid_of(maps[world.net.highest_near_at :])
     _describe_walls(world, heights, highest, out, width)
-    roads = unpacked_roadmap(heights, maps[net.roadmap_at :], scratch_array(_ROOM))
+    _describe_detours(world, maps, out, width)
+    _describe_skylines(world, heights, highest, out, width)
+
+
+@inline
+def _describe_detours(world: World, maps: np.ndarray, out: np.ndarray, width: int) -> None:
+    """Also leave in `world.moves` each way's x and y, and the least distance to look along it."""
+    net, ways, per_m = world.net, world.moves, length_per_m(world.net)
+    roads = unpacked_roadmap(maps[net.heights_at :], maps[net.roadmap_at :], scratch_array(_ROOM))
     for i in range(len(world.uavs)):
-        row, (x, y, z) = out[np.uint64(i * width) :], start_of(world, i)
-        goal_x, goal_y = _goal_of(world, i)
-        dx, dy = goal_x - x, goal_y - y
-        row[_DETOUR] = row[_DETOUR + 1] = row[_DETOUR + 2] = least_m = 0.0
+        row, (goal_x, goal_y) = out[np.uint64(i * width) :], _goal_of(world, i)
+        ways[0, i], ways[1, i], ways[2, i] = goal_x - world.x[i], goal_y - world.y[i], 0.0
+        row[_DETOUR] = row[_DETOUR + 1] = row[_DETOUR + 2] = 0.0
         corner = _next_corner(world, roads, i, goal_x, goal_y) if len(roads.corner_x) else DIRECT
         if corner != DIRECT:
-            dx, dy = roads.corner_x[corner] - x, roads.corner_y[corner] - y
+            dx, dy = roads.corner_x[corner] - world.x[i], roads.corner_y[corner] - world.y[i]
+            ways[0, i], ways[1, i], ways[2, i] = (
+                dx,
+                dy,
+                net.step_m,
+            )  # a UAV may well fly on past a near corner
             row[_DETOUR], row[_DETOUR + 1] = signed(dx * per_m), signed(dy * per_m)
             row[_DETOUR + 2] = capped((math.hypot(dx, dy) + world.links[BEYOND_CORNER_M, i]) * per_m)
-            least_m = net.step_m  # a UAV may well fly on past a near corner
-        ground_m = greater(math.sqrt(dx * dx + dy * dy), _HAIR)
-        east, north, length_m = (
-            dx / ground_m,
-            dy / ground_m,
-            clamp(ground_m, least_m, SKYLINE_STEPS * net.step_m),
-        )
+
+
+@inline
+def _describe_skylines(world: World, heights: Grid, highest: Grid, out: np.ndarray, width: int) -> None:
+    net, east, north, length_m, count = world.net, world.moves[0], world.moves[1], world.moves[2], 0
+    _to_headings(SKYLINE_STEPS * net.step_m, east[: len(world.uavs)], north, length_m)
+    for i in range(len(world.uavs)):
         top_m = 0.0
         for steps in range(1, SKYLINE_STEPS, 2):  # each look covers a step to either side
-            on_m = lesser(steps * net.step_m, length_m)
-            top_m = greater(top_m, height_at(highest, x + on_m * east, y + on_m * north))
-        row[_SKYLINE] = row[_SKYLINE + 1] = -LIMIT
-        if top_m > _lowest_m(net, z):
-            row[_SKYLINE], row[_SKYLINE + 1] = _skyline(net, heights, (x, y, z), east, north, length_m)
+            on_m = lesser(steps * net.step_m, length_m[i])
+            top_m = greater(
+                top_m, rough_height_at(highest, world.x[i] + on_m * east[i], world.y[i] + on_m * north[i])
+            )
+        out[np.uint64(i * width + _SKYLINE)] = out[np.uint64(i * width + _SKYLINE + 1)] = -LIMIT
+        world.scratch[count] = i
+        count += top_m > _lowest_m(net, world.z[i])
+    for i in world.scratch[:count]:
+        row = out[np.uint64(i * width + _SKYLINE) :]
+        row[0], row[1] = _skyline(net, heights, start_of(world, i), east[i], north[i], length_m[i])
+
+
+@inline_loop
+def _to_headings(most_m: float, dx: Column, dy: Column, length_m: Column) -> None:
+    for i in range(len(dx)):
+        ground_m = greater(math.sqrt(dx[i] * dx[i] + dy[i] * dy[i]), _HAIR)
+        dx[i], dy[i], length_m[i] = dx[i] / ground_m, dy[i] / ground_m, clamp(ground_m, length_m[i], most_m)
 
 
 @inline
@@ -112,17 +140,15 @@ def _next_corner(world: World, roads: Roadmap, i: int, goal_x: float, goal_y: fl
 
 @inline
 def _skyline(
-    net: Record, heights: np.ndarray, here: Point, east: float, north: float, length_m: float
+    net: Record, heights: Grid, here: Point, east: float, north: float, length_m: float
 ) -> tuple[float, float]:
     """The slopes to the steepest roofs along a heading, within a step and within `length_m`. Lengths are in cells.
 
     A line enters a cell only where it crosses a line of the grid. Each lane takes one crossing, so none is missed.
     """
-    per_cell, columns, roofs = 1 / heights[CELL_M], int(heights[COLUMNS]), heights[HEADER:]
-    u, v = (here[0] - heights[WEST_M]) * per_cell + 1, (here[1] - heights[SOUTH_M]) * per_cell + 1
+    roofs, columns, per_cell, _, _, last_u, last_v = heights
+    (u, v), under_m = in_cells(heights, here[0], here[1]), rough_height_at(heights, here[0], here[1])
     step, length, z, lowest_m = net.step_m * per_cell, length_m * per_cell, here[2], _lowest_m(net, here[2])
-    last_u, last_v = heights[COLUMNS] - 1, heights[ROWS] - 1
-    under_m = roofs[_cell(v, last_v) * columns + _cell(u, last_u)]
     near = far = if_less(lowest_m, under_m, (under_m - z) / lesser(length, _DIAGONAL), -math.inf)
     for start, way, last, stride, side, drift, last_side, side_stride in (
         (u, east, last_u, 1, v, north, last_v, columns),
@@ -151,50 +177,46 @@ def _skyline(
 
 
 @inline
-def _describe_walls(
-    world: World, heights: np.ndarray, highest: np.ndarray, out: np.ndarray, width: int
-) -> None:
-    """Each direction is sampled about once a cell. What is too high to fly over shows as a step above the ceiling."""
-    net, per_m = world.net, 1 / world.net.step_m
-    per_cell, columns = 1 / heights[CELL_M], int(heights[COLUMNS])
-    samples = lesser(math.ceil(net.step_m * per_cell), _MOST_SAMPLES)
-    apart = 1 / samples  # in steps
-    cells, roofs = apart * net.step_m * per_cell, heights[HEADER:]
-    stride = lanes(cells, cells, -cells, -cells)  # east, north, west and south, in cells
-    last = lanes(heights[COLUMNS], heights[ROWS], heights[COLUMNS], heights[ROWS]) - 1
+def _describe_walls(world: World, heights: Grid, highest: Grid, out: np.ndarray, width: int) -> None:
+    net, per_m, count = world.net, 1 / world.net.step_m, 0
     for i in range(len(world.uavs)):
-        at, z = i * width, world.z[i]
-        u, v = (world.x[i] - heights[WEST_M]) * per_cell + 1, (world.y[i] - heights[SOUTH_M]) * per_cell + 1
-        column, row = _cell(u, heights[COLUMNS] - 1), _cell(v, heights[ROWS] - 1) * columns
-        out[at + _CLEARANCE] = capped(greater(z - roofs[row + column], 0.0) * per_m)
-        out[at + _BLOCKED] = world.links[BLOCKED, i]
-        # A lane for each direction: the highest top so far, and how many samples came before the first wall.
-        lowest_m = _lowest_m(net, z)
-        looks = samples if height_at(highest, world.x[i], world.y[i]) > lowest_m else 0
-        straight = slanting = lanes(0, 0, 0, 0) + lowest_m
-        straight_free = slanting_free = lanes(0, 0, 0, 0) + (samples - looks)
-        place = lanes(u, v, u, v)
-        for _ in range(looks):
-            place = place + stride
-            east, north_row, west, south_row = _cells(place, last)
-            north, south = north_row * columns, south_row * columns
-            straight = maximum(
-                straight, gathered(roofs, row + east, north + column, row + west, south + column)
-            )
-            slanting = maximum(
-                slanting, gathered(roofs, north + east, north + west, south + west, south + east)
-            )
-            straight_free = straight_free + if_less(z, straight, 0, 1)
-            slanting_free = slanting_free + if_less(z, slanting, 0, 1)
-        for k, (top, free) in enumerate(((straight, straight_free), (slanting, slanting_free))):
-            above = (if_less(net.max_altitude_m, top, net.max_altitude_m + net.step_m, top) - z) * per_m
-            store(out[at + _WALL_DISTANCE + 4 * k :], minimum(free * apart, 1))
-            store(out[at + _WALL_HEIGHT + 4 * k :], minimum(above, LIMIT))
+        row, (x, y, z) = out[np.uint64(i * width) :], start_of(world, i)
+        row[_CLEARANCE] = capped(greater(z - rough_height_at(heights, x, y), 0.0) * per_m)
+        row[_BLOCKED] = world.links[BLOCKED, i]
+        for k in range(0, DIRECTIONS, 4):
+            store(row[_WALL_DISTANCE + k :], 1)
+            store(row[_WALL_HEIGHT + k :], (_lowest_m(net, z) - z) * per_m)
+        world.scratch[count] = i
+        count += rough_height_at(highest, x, y) > _lowest_m(net, z)
+    for i in world.scratch[:count]:
+        _look_around(net, heights, start_of(world, i), out[np.uint64(i * width) :])
 
 
 @inline
-def _cell(place: float, last: float) -> int:
-    return int(clamp(place, 0.0, last))
+def _look_around(net: Record, heights: Grid, here: Point, row: np.ndarray) -> None:
+    """Each direction is sampled about once a cell. What is too high to fly over shows as a step above the ceiling."""
+    samples, roofs, z = lesser(math.ceil(net.step_m * heights.per_m), _MOST_SAMPLES), heights.cells, here[2]
+    (u, v), cells = in_cells(heights, here[0], here[1]), net.step_m * heights.per_m / samples
+    place, stride = lanes(u, v, u, v), lanes(cells, cells, -cells, -cells)  # east, north, west and south
+    last = lanes(heights.last_u, heights.last_v, heights.last_u, heights.last_v)
+    column, level = int(clamp(u, 0.0, heights.last_u)), int(clamp(v, 0.0, heights.last_v)) * heights.columns
+    # A lane for each direction: the highest top so far, and how many samples came before the first wall.
+    straight_free = slanting_free = lanes(0, 0, 0, 0)
+    straight = slanting = straight_free + _lowest_m(net, z)
+    for _ in range(samples):
+        place = place + stride
+        east, north_row, west, south_row = _cells(place, last)
+        north, south = north_row * heights.columns, south_row * heights.columns
+        straight = maximum(
+            straight, gathered(roofs, level + east, north + column, level + west, south + column)
+        )
+        slanting = maximum(slanting, gathered(roofs, north + east, north + west, south + west, south + east))
+        straight_free = straight_free + if_less(z, straight, 0, 1)
+        slanting_free = slanting_free + if_less(z, slanting, 0, 1)
+    for k, (top, free) in enumerate(((straight, straight_free), (slanting, slanting_free))):
+        above_m = if_less(net.max_altitude_m, top, net.max_altitude_m + net.step_m, top) - z
+        store(row[_WALL_DISTANCE + 4 * k :], free / samples)
+        store(row[_WALL_HEIGHT + 4 * k :], minimum(above_m / net.step_m, LIMIT))
 
 
 @inline

@@ -6,8 +6,9 @@ import numpy as np
 
 from uavsense_env.compiler.atomic import fetch_add
 from uavsense_env.compiler.jit import inline, kernel
+from uavsense_env.compiler.prefetch import prefetch
 from uavsense_env.compiler.views import spaced_records
-from uavsense_env.engine.batch import Batch, world_at
+from uavsense_env.engine.batch import Batch, prefetch_world, world_at
 from uavsense_env.engine.begin import begin_episode
 from uavsense_env.engine.observe import observe
 from uavsense_env.engine.rule_columns import describe_rules
@@ -74,6 +75,14 @@ def _observe_rules(
 
 
 @inline
+def _fetch_ahead(batch: Batch, b: int, maps: np.ndarray | None, out: np.ndarray) -> None:
+    """With rules, rows are wide and are written in many passes, whose order the processor cannot foresee."""
+    if maps is not None:
+        prefetch(out)
+        prefetch_world(batch, min(b + 1, len(batch.nets) - 1))
+
+
+@inline
 def _run_world(
     batch: Batch,
     step: Step,
@@ -89,6 +98,7 @@ def _run_world(
     stepping, ended, before = mode < BEGIN, episode.terminated or episode.truncated, episode.potential
     plays, begins = stepping and not ended, mode == BEGIN or (mode == NEXT_STEP and ended)
     sensed, spent_j = False, _fleet_energy_j(world)
+    _fetch_ahead(batch, b, world.maps, out)
     if plays:
         sensed = play_slot(world, action)
         episode.truncated = not episode.terminated and episode.slot >= episode.max_slots

@@ -5,6 +5,7 @@ A border of open ground surrounds the cells, and stands for all that is off the 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -35,6 +36,40 @@ def packed_highest_near(
         highest_m = sliding_window_view(highest_m, 5, axis).max(axis=-1)
     block_m = side * cell_m
     return packed_heights(highest_m, block_m, (origin_m[0] - 2 * block_m, origin_m[1] - 2 * block_m))
+
+
+class Grid(NamedTuple):
+    """A height map, ready for many quick looks. Within rounding of a cell's edge, they may find the cell beside it."""
+
+    cells: np.ndarray
+    columns: int
+    per_m: float
+    west_m: float
+    south_m: float
+    last_u: float  # the last column
+    last_v: float  # and row
+
+
+@inline
+def grid_of(heights: np.ndarray) -> Grid:
+    columns, rows, per_m = heights[COLUMNS], heights[ROWS], 1 / heights[CELL_M]
+    return Grid(
+        heights[HEADER:], int(columns), per_m, heights[WEST_M], heights[SOUTH_M], columns - 1, rows - 1
+    )
+
+
+@inline
+def in_cells(grid: Grid, x: float, y: float) -> tuple[float, float]:
+    """A place's column and row, counting the border, and not rounded."""
+    return (x - grid.west_m) * grid.per_m + 1, (y - grid.south_m) * grid.per_m + 1
+
+
+@inline
+def rough_height_at(grid: Grid, x: float, y: float) -> float:
+    u, v = in_cells(grid, x, y)
+    return grid.cells[
+        np.uint64(int(clamp(v, 0.0, grid.last_v)) * grid.columns + int(clamp(u, 0.0, grid.last_u)))
+    ]
 
 
 @inline
