@@ -1,11 +1,9 @@
 """Charts as files: always PNG, and on request PDF and SVG for a paper."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 from matplotlib.figure import Figure
 
 from uavsense_env.drawing.style import save_figure
@@ -26,15 +24,7 @@ def chosen_formats(extra: Iterable[str]) -> list[str]:
     return formats
 
 
-@contextmanager
-def truetype_fonts() -> Iterator[None]:
-    """Embed TrueType fonts in a PDF, as publishers refuse matplotlib's default, Type 3."""
-    with matplotlib.rc_context({"pdf.fonttype": 42}):
-        yield
-
-
 def save_chart(figure: Figure, folder: Path, name: str, formats: Iterable[str] = ()) -> None:
     """Write `name`.png in the folder, and beside it a file in each of the further formats."""
-    with truetype_fonts():
-        for each in chosen_formats(formats):
-            save_figure(figure, folder / f"{name}.{each}")
+    for each in chosen_formats(formats):
+        save_figure(figure, folder / f"{name}.{each}")

@@ -70,6 +70,8 @@ def check_reward(reward: Reward) -> Reward:
     """The argument `reward=`, if it is a function or a built-in reward's name."""
     if not callable(reward) and not (isinstance(reward, str) and reward in REWARDS):
         raise InputError(f"{unknown_name('reward', reward, REWARDS)} (or pass a function of two snapshots)")
+    if callable(reward):
+        _check_signature("reward", reward, "before", "after")
     return reward
 
 
@@ -77,7 +79,22 @@ def check_columns(columns: Columns | None) -> Columns | None:
     """The argument `columns=`, if it is a function or None."""
     if columns is not None and not callable(columns):
         raise InputError(f"columns must be a function of a snapshot, not {shown(columns)}")
+    if columns is not None:
+        _check_signature("columns", columns, "world")
     return columns
+
+
+def _check_signature(argument: str, function: Callable[..., Any], *snapshots: str) -> None:
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # some compiled functions have none
+        return
+    try:
+        signature.bind(*snapshots)
+    except TypeError:
+        raise InputError(
+            f"{argument}: it is called with ({', '.join(snapshots)}), but takes ({', '.join(signature.parameters)})"
+        ) from None
 
 
 def is_numeric(info: str) -> bool:

@@ -1,9 +1,11 @@
 """`env.unwrapped.world`: the state of an environment at one moment, in physical units."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+
+from uavsense_env.errors import unknown_name
 
 
 class _Field:
@@ -41,12 +43,16 @@ class Snapshot:
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"cannot set {name}: the world is a read-only snapshot")
 
+    if not TYPE_CHECKING:  # or a type checker would accept any name
+
+        def __getattr__(self, name: str) -> Any:
+            raise AttributeError(unknown_name("field of a snapshot", name, _field_names()))
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Snapshot, (self._arrays, self._batched)
 
     def __repr__(self) -> str:
-        fields = [name for name, value in vars(Snapshot).items() if isinstance(value, _Field)]
-        return f"Snapshot({', '.join(f'{name}: {np.shape(getattr(self, name))}' for name in fields)})"
+        return f"Snapshot({', '.join(f'{name}: {np.shape(getattr(self, name))}' for name in _field_names())})"
 
     def of_world(self, b: int) -> Self:
         """Take one world from a batch.
@@ -179,3 +185,7 @@ def _padded(values: np.ndarray, sizes: np.ndarray, padding: int) -> np.ndarray:
     padded = values.copy()
     padded[np.arange(values.shape[1]) >= sizes[:, None]] = padding
     return padded
+
+
+def _field_names() -> list[str]:
+    return [name for name, value in vars(Snapshot).items() if isinstance(value, _Field)]

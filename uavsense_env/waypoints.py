@@ -13,6 +13,7 @@ import numpy as np
 from uavsense_env.compiler.atomic import fetch_add
 from uavsense_env.compiler.jit import Record, called_from_python, inline, kernel
 from uavsense_env.compiler.views import spaced_records
+from uavsense_env.errors import InputError
 from uavsense_env.kernel.channel import MIN_DISTANCE_M
 from uavsense_env.kernel.sensing import evidence, reach_m
 from uavsense_env.kernel.slot import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
@@ -64,12 +65,21 @@ def steer(
     """
     fleet = rows(observation if n_uavs is None else split_extra(observation, n_uavs)[0])
     action = np.empty((*fleet.shape, ACTION_WIDTH), np.float32)
-    action[..., BID] = 2 / np.pi * np.arctan(bid)
-    action[..., SENSE] = np.where(sense, 1, -1)
     headings = np.empty(fleet.shape, np.int64)
-    headings[...] = heading
+    _fill("bid", action[..., BID], 2 / np.pi * np.arctan(bid))
+    _fill("sense", action[..., SENSE], np.where(sense, 1, -1))
+    _fill("heading", headings, heading)
     _steer_all(fleet.ravel(), headings.ravel(), action.reshape(-1, ACTION_WIDTH))
     return action.reshape(*fleet.shape[:-1], -1)
+
+
+def _fill(name: str, out: np.ndarray, values: np.ndarray) -> None:
+    try:
+        out[...] = values
+    except ValueError:
+        raise InputError(
+            f"steer: {name} must be one number, or one for each UAV in shape {out.shape}, not shape {np.shape(values)}"
+        ) from None
 
 
 @kernel

@@ -16,6 +16,7 @@ from uavsense_env import (
     InputError,
     Mission,
     Scenario,
+    UavSenseSendEnv,
     load_scenario,
     parallel_env,
     rows,
@@ -344,3 +345,27 @@ def test_wider_rows_are_not_taken_for_more_rows():
     with pytest.raises(InputError, match="give n_uavs=20"):
         rows(observation)
     assert rows(np.random.default_rng(0).random(25 * 68)).shape == (25,)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"reward": lambda world: -1}, r"reward: it is called with \(before, after\), but takes \(world\)"),
+        ({"columns": lambda a, b: 0}, r"columns: it is called with \(world\), but takes \(a, b\)"),
+    ],
+)
+def test_a_function_with_the_wrong_arguments_is_refused_at_once(keywords, message):
+    with pytest.raises(InputError, match=message):
+        UavSenseSendEnv(**keywords)
+
+
+def test_a_misspelt_field_gets_a_hint():
+    env = UavSenseSendEnv()
+    env.reset(seed=0)
+    with pytest.raises(AttributeError, match="did you mean 'position_m'"):
+        _ = env.world.positions
+
+
+def test_steer_names_the_argument_that_has_the_wrong_shape():
+    with pytest.raises(InputError, match=r"heading .* \(20,\), not shape \(3,\)"):
+        steer(UavSenseSendEnv().reset(seed=0)[0], np.zeros(3, int), True, 0)

@@ -22,13 +22,12 @@ _LABELS = {
 
 def write_findings(study: Study, folder: Path, formats: Iterable[str] = ()) -> None:
     """Write the page and its two figures, as PNG and in the further formats."""
-    from uavsense_bench.figure_files import chosen_formats, truetype_fonts
+    from uavsense_bench.figure_files import chosen_formats
 
     runs = [Run(folder, study.settings, curve.record) for curve in study.curves]
-    with truetype_fonts():
-        for suffix in chosen_formats(formats):
-            draw_learning_curve(runs, (folder / CURVES_FILE).with_suffix(f".{suffix}"))
-            _draw_ablations(study, (folder / ABLATIONS_FILE).with_suffix(f".{suffix}"))
+    for suffix in chosen_formats(formats):
+        draw_learning_curve(runs, (folder / CURVES_FILE).with_suffix(f".{suffix}"))
+        _draw_ablations(study, (folder / ABLATIONS_FILE).with_suffix(f".{suffix}"))
     scenario = next(iter(study.settings.named_scenarios()))
     write_file(
         folder / PAGE_FILE,

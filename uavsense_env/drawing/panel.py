@@ -65,8 +65,8 @@ class Panel:
         stations = above.plot(*self._masts.T[:2], "^", color=INK, markersize=9, markeredgecolor="white")
         self.moving: list[Artist] = [
             *(self._route, self._trail, self._beams, self._evidence, self._served, self._links),
-            *(self._uavs, self._backlogs, self._full_batteries, self._batteries),
-            *(*stations, *self._name_stations(above), self._side_links, self._side_uavs),
+            *(*stations, self._uavs, self._backlogs, self._full_batteries, self._batteries),
+            *(*self._name_stations(above), self._side_links, self._side_uavs),
         ]
         for depth, artist in enumerate(self.moving):
             artist.set_zorder(3 + depth)

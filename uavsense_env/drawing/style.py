@@ -117,9 +117,12 @@ def own_style() -> Iterator[None]:
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
-    """Write a figure atomically, in the format of the path's suffix."""
+    """Write a figure atomically, in the format of the path's suffix.
+
+    A PDF gets TrueType fonts, as publishers refuse matplotlib's default, Type 3.
+    """
     kind = Path(path).suffix.lower().removeprefix(".")
     if kind not in figure.canvas.get_supported_filetypes():
         raise InputError(f"{path}: a figure's name must end in a picture format, such as .png, .svg or .pdf")
-    with replacing(path) as scratch, any_script():
+    with replacing(path) as scratch, any_script(), matplotlib.rc_context({"pdf.fonttype": 42}):
         figure.savefig(scratch, format=kind, dpi="figure")

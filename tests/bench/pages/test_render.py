@@ -30,11 +30,13 @@ def test_stills(render, tmp_path):
         "--slot 2 --out two.PNG",
         "short.json --width 1001 --out both.png",
         "--out a.svg",
+        "--out a.pdf",
     ):
         assert render(f"m.json f.json {arguments}") == (0, "")
     end, two, both = (Image.open(name).convert("RGB") for name in ("end.png", "two.PNG", "both.png"))
     assert (end.width, both.width) == (720, 1001) and end.size == two.size and end != two
     assert "· complete" in (tmp_path / "a.svg").read_text()
+    assert b"/Type3" not in (tmp_path / "a.pdf").read_bytes()
 
 
 def test_a_gif_runs_from_the_start_to_the_end(render):
