@@ -85,15 +85,14 @@ def check_columns(columns: Columns | None) -> Columns | None:
 
 
 def _check_signature(argument: str, function: Callable[..., Any], *snapshots: str) -> None:
-    try:
-        signature = inspect.signature(function, follow_wrapped=False)
-    except (TypeError, ValueError):  # some compiled functions have none
+    if not inspect.isfunction(function):  # `inspect` misreads some other callables
         return
+    signature = inspect.signature(function, follow_wrapped=False)
     try:
         signature.bind(*snapshots)
     except TypeError:
         raise InputError(
-            f"{argument}: it is called with ({', '.join(snapshots)}), but takes ({', '.join(signature.parameters)})"
+            f"{argument}: it is called with ({', '.join(snapshots)}), but takes {signature}"
         ) from None
 
 

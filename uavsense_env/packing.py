@@ -14,7 +14,7 @@ from uavsense_env.kernel.channel import carrier_db
 from uavsense_env.kernel.constants import NETWORK
 from uavsense_env.kernel.coverage import packed_slopes, survey, typical_gain_db
 from uavsense_env.kernel.obstacles import packed_highest_near
-from uavsense_env.maps import HeightMap
+from uavsense_env.maps import HeightMap, RadioMap
 from uavsense_env.maps.ground import Ground, ground_of
 from uavsense_env.maps.roadmap import corners_of, packed_roadmap
 from uavsense_env.observation import MOST_CORNERS
@@ -153,6 +153,7 @@ def _highest_near(heights: HeightMap, step_m: float) -> np.ndarray:
     return packed_highest_near(heights.height_m, heights.cell_m, heights.origin_m, step_m)
 
 
+@lru_cache(maxsize=32)
 def _roadmap(heights: HeightMap, area_m: float, ceiling_m: float) -> np.ndarray:
     """With too many corners, one that has none."""
     too_many = len(corners_of(heights, area_m, ceiling_m)) > MOST_CORNERS
@@ -181,5 +182,13 @@ class _Coverage(NamedTuple):
 def _coverage(network: Network) -> _Coverage:
     net, maps = radio_alone(network)
     best_db, peaks = survey(net, maps)
-    typical_db = typical_gain_db(net, network.radio_map.gain_db.max(axis=0) if network.radio_map else best_db)
+    mapped_db = _within_airspace(network, network.radio_map) if network.radio_map else np.empty(0)
+    typical_db = typical_gain_db(net, mapped_db if mapped_db.size else best_db)
     return _Coverage(packed_slopes(net, best_db), peaks.ravel(), typical_db)
+
+
+def _within_airspace(network: Network, radio: RadioMap) -> np.ndarray:
+    """The best gain at each point of a map that is in the airspace."""
+    flown = (network.min_altitude_m <= radio.z_m) & (radio.z_m <= network.max_altitude_m)
+    inside = (np.abs(axis) <= network.area_m / 2 for axis in (radio.y_m, radio.x_m))
+    return radio.gain_db.max(axis=0)[np.ix_(flown, *inside)]

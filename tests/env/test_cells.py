@@ -232,6 +232,17 @@ def test_worlds_with_other_limits_on_climbing_do_not_share_their_slopes():
     assert map_keys(free)["slopes_at"] != map_keys(slow)["slopes_at"]
 
 
+def test_work_is_estimated_from_the_live_part_of_the_airspace():
+    def work_left(gain_db, half_m=250):
+        side = np.arange(-half_m, half_m + 1, 10)
+        env = gym.make(ENV_ID, radio_map=RadioMap.from_function(gain_db, side, side, UP)).unwrapped
+        return rows(env.reset(seed=0)[0], 20, env.rules)["work_left"].tolist()
+
+    even = work_left(lambda x, y, z: 0 * x - 80)
+    assert work_left(lambda x, y, z: np.where(x < 100, np.nan, -80)) == even
+    assert work_left(lambda x, y, z: np.where(abs(x) > 250, -110, -80), half_m=600) == even
+
+
 def test_the_slope_leads_past_a_bump_in_a_dead_zone():
     side = np.linspace(-250, 250, 51)
     bumpy = RadioMap.from_function(
