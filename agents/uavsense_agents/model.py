@@ -15,6 +15,8 @@ from uavsense_agents.settings_file import name_of_scenario
 from uavsense_agents.vec_env import UavSenseVecEnv
 from uavsense_env.errors import InputError, shown
 
+_FEATURES = ("height_map", "radio_map", "stations", "separation_m")
+
 
 def training_worlds(settings: Settings) -> UavSenseVecEnv:
     """A run's environments."""
@@ -49,8 +51,11 @@ def build_model(policy: type[BasePolicy], worlds: VecEnv, settings: Settings, **
 
 
 def _kinds(settings: Settings) -> list[np.ndarray]:
-    """The worlds of each named scenario of a mix. Other scenarios are of one kind if they have the same rules."""
-    names = [name_of_scenario(each) or ",".join(each.rules_in_use()) for each in settings.scenarios]
+    """The worlds of each named scenario of a mix. The others are told apart by the first of `_FEATURES` they have."""
+    names = [
+        name_of_scenario(each) or next((name for name in _FEATURES if getattr(each, name)), "")
+        for each in settings.scenarios
+    ]
     by_world = np.resize(names, settings.envs)
     return [np.flatnonzero(by_world == name) for name in set(names)] if len(set(names)) > 1 else []
 

@@ -63,6 +63,8 @@ class Settings(Model):
         entropy_weight: On the entropy of the discrete choices, summed over the fleet.
         value_weight: On the critic's squared error, in slots: 1 or 3.
         cost_weight: Slots charged in training for each move that a rule holds back: 0 or 0.2.
+        landed_weight: Under rules of flight, the velocity agent earns this in each slot of training, times the share of
+            the fleet that has finished. Without it, only the last UAV has a reason to hurry.
         max_gradient_norm: Longer gradients are cut to this.
         widths: Of the hidden layers, (64, 64); or of each round of messages, (48, 48).
         without: Ingredients to leave out. The velocity agent has only "messages" and "orthogonal-steps".
@@ -102,6 +104,7 @@ class Settings(Model):
     entropy_weight: Real = Field(default=0.01, ge=0, le=10)
     value_weight: Real = Field(default=1.0, gt=0, le=1000)
     cost_weight: Real = Field(default=0.0, ge=0, le=1000)
+    landed_weight: Real = Field(default=0.0, ge=0, lt=1)
     max_gradient_norm: Real = Field(default=1.0, gt=0)
     widths: tuple[_Width, ...] = Field(default=(64, 64), min_length=1, max_length=8)
     without: tuple[Ingredient, ...] = ()

@@ -24,6 +24,7 @@ _OPTIONAL = (
     "validate_on",
     "gamma",
     "cost_weight",
+    "landed_weight",
     "imitate",
     "imitation_steps",
     "imitation_rate",

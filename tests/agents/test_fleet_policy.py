@@ -15,7 +15,16 @@ from uavsense_agents.velocity.layout import Layout
 from uavsense_agents.velocity.network import MessageNetwork
 from uavsense_baselines.greedy import Greedy
 from uavsense_bench import load_policy
-from uavsense_env import SCENARIOS, InputError, Mission, RadioMap, UavSenseSendEnv, fly, load_scenario
+from uavsense_env import (
+    SCENARIOS,
+    HeightMap,
+    InputError,
+    Mission,
+    RadioMap,
+    UavSenseSendEnv,
+    fly,
+    load_scenario,
+)
 from uavsense_env.kernel.slot import BID
 from uavsense_env.observation import ROW_WIDTH
 
@@ -172,6 +181,38 @@ def test_the_aim_at_a_better_signal_goes_up_the_slope():
     inputs = read(observed(load_scenario("tiny", radio_map=tilted).mission(0)), layout)
     aims = inputs.pointers.aims(inputs.table)
     assert torch.allclose(torch.stack(aims[1:])[:, 1].T, torch.tensor([0.6, -0.8, 1, 0]), atol=0.03)
+
+
+def test_a_detour_bends_the_first_pointer_and_adds_an_aim():
+    zone = HeightMap(np.full((60, 10), np.inf), 2, (0, -40))  # its nearest corner is 30 m east and 40 m south
+    uavs = [{"start": (-30, 0, 10), "tasks": [0]}]
+    mission = Mission(network={"height_map": zone}, tasks=[{"x": 50, "y": 0}], uavs=uavs)
+    inputs = read(observed(mission), Layout(("height_map",)))
+    aims = torch.stack(inputs.pointers.aims(inputs.table)[1:])[..., 0].T
+    assert torch.allclose(
+        aims[[2, 4]], torch.tensor([[0.6, -0.8, 1, 0], [0.6, -0.8, 120 / 50, 0]]), atol=0.01
+    )
+
+
+@pytest.mark.parametrize(("east_m", "velocity"), [(400, (49.75, 0, -4.98)), (30, (30, 0, -5))])
+def test_an_exact_flight_is_straight_if_the_limit_on_climbing_allows(east_m, velocity):
+    uavs = [{"start": (-200, 0, 50), "tasks": [0]}]
+    mission = Mission(network={"max_climb_mps": 5}, tasks=[{"x": east_m - 200, "y": 0}], uavs=uavs)
+    network = lively_network(layout := Layout(("max_climb_mps",)))
+    network.place_out.bias[:2] = 100
+    assert (50 * likeliest(network, observed(mission), layout)[0, :3]).tolist() == pytest.approx(
+        velocity, abs=0.01
+    )
+
+
+def test_a_uav_that_is_stuck_draws_with_more_noise_than_in_training():
+    layout, observation = (
+        Layout(("separation_m",)),
+        observed(load_scenario("tiny", separation_m=5).mission(0)),
+    )
+    observation[0, layout.width - 1] = 1
+    actions = lively_network(layout).actor(observation.expand(4000, -1), layout).sample(0.3)
+    assert actions[:, BID].std() == pytest.approx(5 * 0.2, rel=0.1)
 
 
 @pytest.mark.parametrize(("temperature", "spreads"), [(0.0, (0, 0)), (0.25, (0.2, 0.05)), (1.0, (0.2, 0.2))])

@@ -127,6 +127,17 @@ def test_running_flat_costs_as_much_as_never_finishing(reward):
     assert rewards[0] == pytest.approx(-10)
 
 
+def test_only_under_rules_of_flight_do_landed_uavs_earn_anything():
+    scenarios = [load_scenario("small", return_home=True), "small"]
+    worlds = ScaledRewards(
+        Settings(agent="velocity", scenarios=scenarios, envs=2, minibatch=16, landed_weight=0.5)
+    )
+    observations, greedy = worlds.reset(), EachWorld([Greedy()], worlds.simulator)
+    while (flying := int(worlds.simulator.batch.uavs["active"][0].sum())) == 8:
+        observations, rewards, _, _ = worlds.step(greedy.act(observations, np.arange(2)))
+    assert rewards.tolist() == [-1 + 0.5 * (8 - flying) / 8, -1]
+
+
 def test_a_teacher_sees_its_world_as_if_it_were_alone():
     simulator = Simulator([load_scenario(name) for name in ("small", "spaced", "city")], 3)
     observations = simulator.reset([0, 1, 2])

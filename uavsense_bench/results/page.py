@@ -21,7 +21,7 @@ _DETAILS_LEAD = """# Each scenario in full
 
 `uavsense results` wrote this page. ± gives a 95% interval, and a star marks a mean that leaves out unfinished missions.
 """
-_IMITATION_NOTE = "`ppo-velocity` was trained partly by imitating `ppo` and the planner `anneal`."
+_IMITATION_NOTE = "`ppo-velocity` was trained partly by imitating `ppo`."
 
 
 def write_results(page: Path, folder: Path, measured: Measured) -> None:

@@ -1,9 +1,9 @@
 """The distribution of a fleet's Box action.
 
 A UAV's velocity is a mixture, because one Gaussian would average two good headings into a bad one. The UAV first
-chooses an aim: to hover, a better signal, its station, or one of its next four places. It then tosses a coin. Either it
-flies exactly at the aim, or it adds a Gaussian correction along the aim, to its left and upwards. With noise, it would
-seldom arrive within a metre, which sensing often needs. The bid is Gaussian, and sensing is another toss.
+chooses an aim: to hover, a better signal, a corner, its station, or one of its next four places. It then tosses a coin.
+Either it flies exactly at the aim, or it adds a Gaussian correction along the aim, to its left and upwards. With
+noise, it would seldom arrive within a metre, which sensing often needs. The bid is Gaussian, and sensing is a toss too.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from uavsense_env.kernel.slot import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
 from uavsense_env.observation import LOOKAHEAD
 
 _AIM = 8  # outputs for one: its logit, that of flying exactly, three corrections and three spreads
-_OWN_AIMS = 3  # those that are not places
+_OWN_AIMS = 4  # those that are not places
 PLACE_OUTPUTS = _AIM + 1  # the last is the first place's say in sensing
 UAV_OUTPUTS = _OWN_AIMS * _AIM + 2  # the last are the bid and sensing
 
@@ -28,7 +28,8 @@ _MOST_BID = 1.08
 _LEAST_SCALE = 0.15  # of a step
 _EXACT = 2e-3  # a velocity this near to an aim's, in steps, counts as that one
 _NEVER = -1e4  # a log-probability
-_HOLDS, _RISE_PER_HOLD = {"separation_m": "held", "height_map": "blocked"}, 20
+_HOLDS = {"separation_m": "held", "height_map": "blocked"}
+_RISE_PER_HOLD, _RISE_WHEN_STUCK, _STUCK_POWER = 20, 4, 8
 
 
 class LogProbs(NamedTuple):
@@ -42,7 +43,7 @@ class LogProbs(NamedTuple):
 class FleetDistribution:
     """Made from the network's outputs: (U, UAV_OUTPUTS) for the UAVs, and (V, PLACE_OUTPUTS) for their places.
 
-    The last two axes of most tensors here are the seven aims and the UAVs.
+    The last two axes of most tensors here are the eight aims and the UAVs.
     """
 
     def __init__(self, inputs: Inputs, uavs: torch.Tensor, places: torch.Tensor) -> None:
@@ -54,18 +55,16 @@ class FleetDistribution:
         logits, corrections, spreads = outputs.split((2, 3, 3))
         choice, self._exactly = _LOGIT_GAIN * logits
 
-        rise = aims.rise
-        if "max_climb_mps" in inputs.table.layout.rules:  # speed spent on a steeper climb would be lost
-            climb = inputs.table["climb"]
-            rise = torch.where(climb < 1, rise.clamp(-climb, climb) * aims.ground.clamp(min=1), rise)
-        length = aims.ground.hypot(rise)
+        length = aims.ground.hypot(aims.rise)
         # Corrections and noise shrink near an aim, which is where a metre matters.
         scale = length.clamp(_LEAST_SCALE, 1)
         scale[0] = 1  # but from hovering they may lead anywhere
+        if "max_climb_mps" in inputs.table.layout.rules:
+            scale = torch.stack((scale, scale, torch.minimum(scale, 2 * inputs.table["climb"])))
 
         self._aims = aims
         self._log_weights = torch.where(aims.present, choice, _NEVER).log_softmax(0)
-        self._towards = torch.stack((aims.ground, torch.zeros_like(rise), rise)) / length.clamp(min=1)
+        self._towards = torch.stack((aims.ground, torch.zeros_like(length), aims.rise)) / length.clamp(min=1)
         self._means = self._towards + _CORRECTION_GAIN * scale * corrections
         self._spreads = scale * (_LEAST_SPREAD + _SPREAD_RANGE * (spreads - 2).sigmoid())
         self._bid = _MOST_BID * (_BID_GAIN * bid).tanh()
@@ -75,7 +74,8 @@ class FleetDistribution:
         """(B, 5 · M) actions, not yet clipped to the Box.
 
         `temperature` scales all the noise: 1 draws from the distribution, and 0 gives its likeliest choices. In
-        between, it rises to 1 for a UAV whose moves were lately held back, which would else try the same ones again.
+        between, it rises to 1 for a UAV whose moves were lately held back, which would else try the same ones again,
+        and further after several in a row.
         """
         temperatures = self._temperatures(temperature)
         device, (n_aims, count) = self._bid.device, self._log_weights.shape
@@ -100,9 +100,11 @@ class FleetDistribution:
     def _temperatures(self, temperature: float) -> torch.Tensor | float:
         table = self._inputs.table
         holds = [table[column] for rule, column in _HOLDS.items() if rule in table.layout.rules]
-        if not holds or temperature >= 1:
+        if not holds or not 0 < temperature < 1:
             return temperature
-        return (temperature * (1 + _RISE_PER_HOLD * torch.stack(holds).sum(0))).clamp(max=1)
+        held = torch.stack(holds).sum(0)
+        raised = (temperature * (1 + _RISE_PER_HOLD * held)).clamp(max=1)
+        return raised + _RISE_WHEN_STUCK * held**_STUCK_POWER
 
     def log_probs(self, actions: torch.Tensor) -> LogProbs:
         """For (B, 5 · M) actions.

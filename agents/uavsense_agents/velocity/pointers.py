@@ -1,4 +1,4 @@
-"""What each UAV can point at: its station, and the next four places on its route."""
+"""What each UAV can point at: its station or a radio map's peak, and the next four places on its route."""
 
 from typing import NamedTuple, Self
 
@@ -19,7 +19,11 @@ class Pointers(NamedTuple):
 
     @classmethod
     def of(cls, table: Table) -> Self:
-        """The pointers of a table's UAVs. Where they must return, home is the place after the last task."""
+        """The pointers of a table's UAVs.
+
+        Where they must return, home is the place after the last task. Where the first place needs a detour, its
+        pointer has the heading of the next corner, and the length of the whole way.
+        """
         order = torch.arange(-1, LOOKAHEAD, device=table.columns.device)[:, None]
         n_tasks = (table["tasks_left"] * COUNT).round()
         present = order < n_tasks
@@ -27,9 +31,15 @@ class Pointers(NamedTuple):
         dy = torch.cat((-table["y"][None], table["task_dy"]))
         dz = torch.where(order < 0, table["bs_height"], table["floor"]) - table["z"]
         ways = torch.stack((dx, dy, dz))
+        if "radio" in table.layout.rules:
+            ways[:, 0] = torch.where(table["gain"] != 0, table["peak"], ways[:, 0])
         if "return_home" in table.layout.rules:
             is_home = (order == n_tasks) & table["home"].any(0)
             ways, present = torch.where(is_home, table["home"][:, None], ways), present | is_home
+        if "height_map" in table.layout.rules:
+            corner, length = table["detour"].split(2)
+            bent = corner * length / torch.hypot(*corner).clamp(min=1e-9)
+            ways[:2, 1] = torch.where(length > 0, bent, ways[:2, 1])
         return cls._along(present, *ways * LENGTH_STEPS)
 
     @classmethod
@@ -38,16 +48,25 @@ class Pointers(NamedTuple):
         ground = dx.hypot(dy)
         return cls(present, dx / ground, dy / ground, ground, dz)
 
+    def flyable(self, table: Table) -> Self:
+        """These, but no steeper than the limit on climbing, as speed spent on a steeper climb would be lost."""
+        if "max_climb_mps" not in table.layout.rules:
+            return self
+        most = torch.where(table["climb"] < 1, table["climb"] * self.ground.clamp(min=1), torch.inf)
+        return self._replace(rise=self.rise.clamp(-most, most))
+
     def aims(self, table: Table) -> Self:
-        """These after two more: one of no length, with the station's axes, and a step up the slope of the gain."""
+        """These after three more: hovering, a step up the slope of the gain, and the next corner of a detour."""
         zero = torch.zeros_like(self.ground[:1])
-        hover = type(self)(zero == 0, self.east[:1], self.north[:1], zero, zero)
+        hover = type(self)(zero == 0, self.east[:1], self.north[:1], zero, zero)  # with the station's axes
+        signal = corner = hover._replace(present=~hover.present)
         if "radio" in table.layout.rules:
             slope = table["gain_slope"][:, None]
             signal = self._along(slope.any(0), *slope / slope.square().sum(0).sqrt().clamp(min=1e-6))
-        else:
-            signal = hover._replace(present=~hover.present)
-        return type(self)(*map(torch.cat, zip(hover, signal, self)))
+        if "height_map" in table.layout.rules:
+            dx, dy, length = table["detour"][:, None] * LENGTH_STEPS
+            corner = self._along(length > 0, dx, dy, zero)
+        return type(self)(*map(torch.cat, zip(hover, signal, corner, self))).flyable(table)
 
     def turned(self, east: torch.Tensor, north: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         """A horizontal vector's parts along each pointer, and to the left of it."""

@@ -55,9 +55,9 @@ def of_places(table: Table, pointers: Pointers) -> torch.Tensor:
 
 def _route(table: Table, pointers: Pointers) -> list[_Input]:
     """Where each place lies."""
-    leg, from_station = table["task_leg"] * LENGTH_STEPS, table["task_bs_distance"] * LENGTH_STEPS
-    ahead = Pointers(*(field[1:] for field in pointers))
-    places = torch.stack((ahead.east, ahead.north)) * ahead.ground
+    leg, ahead = table["task_leg"] * LENGTH_STEPS, Pointers(*(field[1:] for field in pointers))
+    station, places = (torch.stack((pointers.east, pointers.north)) * pointers.ground).split((1, 4), 1)
+    from_station = torch.hypot(*places - station)
     apart = torch.hypot(*places[:, :, None] - places[:, None])  # from each of the four
     following, has_next = places.roll(-1, 1), pad(ahead.present[1:], (0, 0, 0, 1))
     onward = tuple((following - places) * has_next)

@@ -11,7 +11,7 @@ import torch
 
 from uavsense_agents.velocity.layout import Table
 from uavsense_agents.velocity.pointers import Pointers
-from uavsense_env.observation import DIRECTIONS, LENGTH_STEPS, LOOKOUT_STEPS
+from uavsense_env.observation import DIRECTIONS, LENGTH_STEPS, LIMIT
 
 _ANTICLOCKWISE = [0, 4, 1, 5, 2, 6, 3, 7]  # the order of the wall columns, from east
 
@@ -70,10 +70,10 @@ def _walls(table: Table, pointers: Pointers) -> list[torch.Tensor]:
     eighths = torch.atan2(pointers.north, pointers.east) * (DIRECTIONS / math.tau)
     first = eighths.floor()
     order = (first.long() + torch.arange(DIRECTIONS, device=first.device)[:, None, None]) % DIRECTIONS
-    seen = torch.stack((2 * (1 - distance / LOOKOUT_STEPS) ** 2, (2 * height).tanh(), distance))
+    seen = torch.stack((2 * (1 - distance), (2 * height).tanh(), distance))
     nearness, tops, free = seen.gather(1, order.flatten(0, 1).expand(3, -1, -1)).view(3, *order.shape)
     between = eighths - first
-    blocked = 2 * (6 * (pointers.ground.clamp(max=1.2) - free[:2])).sigmoid()
+    blocked = 2 * (6 * (pointers.ground - free[:2])).sigmoid() * (free[:2] < 0.999)
     return [
         (2 * table["clearance"]).tanh(),
         *_of_late(table["blocked"]),
@@ -86,10 +86,42 @@ def _walls(table: Table, pointers: Pointers) -> list[torch.Tensor]:
     ]
 
 
+def _way(table: Table, pointers: Pointers) -> list[torch.Tensor]:
+    """The skyline and the detour, which count for a pointer as far as it has the heading of the first place."""
+    aims, skyline = pointers.flyable(table), table["skyline"][:, None]
+    climb = table["climb"] if "max_climb_mps" in table.layout.rules else 1.0
+    room = torch.atan2(aims.rise, aims.ground) - torch.where(skyline > -LIMIT, skyline.atan(), -math.pi)
+    dx, dy, length = table["detour"] * LENGTH_STEPS
+    seen = [
+        *(2 * (-40 * room).sigmoid()),
+        *(3 * room).tanh(),
+        *(1.5 * (skyline / climb).clamp(-1, 1)),
+        *(3 - 3 / (skyline / climb).clamp(min=1)),  # how far the limit on climbing would slow it
+        *(2 * (skyline >= LIMIT)),
+        length.sign(),
+        2 * (length.sign() - dx.hypot(dy)).relu(),
+    ]
+    alike = (20 * (pointers.turned(pointers.east[1], pointers.north[1])[0] - 1)).exp() * pointers.present[1]
+    return [alike, *(each * alike for each in seen)]
+
+
+def _obstacles(table: Table, pointers: Pointers) -> list[torch.Tensor]:
+    return [*_walls(table, pointers), *_way(table, pointers)]
+
+
 def _radio(table: Table, pointers: Pointers) -> list[torch.Tensor]:
     gain, (east, north, up) = table["gain"], 2 * table["gain_slope"]
     gains = torch.cat((gain[None], table["task_gain"]))
-    return [2 * gain - 1, 2 * gains - 1, *pointers.turned(east, north), up, torch.ones_like(up)]
+    weak = 2 * (-15 * gains).sigmoid()  # 1 where the signal is level with the noise
+    return [
+        2 * gain - 1,
+        2 * gains - 1,
+        weak[0],
+        weak,
+        *pointers.turned(east, north),
+        up,
+        torch.ones_like(up),
+    ]
 
 
 def _stations(table: Table, pointers: Pointers) -> list[torch.Tensor]:
@@ -101,7 +133,7 @@ SURROUNDINGS: Mapping[str, Callable[[Table, Pointers], list[torch.Tensor]]] = {
     "battery_wh": _battery,
     "max_climb_mps": _climb,
     "separation_m": _neighbours,
-    "height_map": _walls,
+    "height_map": _obstacles,
     "radio": _radio,
     "stations": _stations,
 }

@@ -28,6 +28,7 @@ class ScaledRewards(VecEnvWrapper):
         reward, worlds = settings.reward, training_worlds(settings)
         super().__init__(worlds)
         self.simulator, self._cost_weight = worlds.simulator, settings.cost_weight
+        self._landed_weight = settings.landed_weight
         self.scale = 1.0 if reward in ("plain", "shaped") else typical_reward(settings)[1]
         # An empty battery is charged all the slots until the time-out, which would swamp every other lesson.
         self._worst = -1 / (1 - settings.gamma) if reward in REWARDS and settings.gamma < 1 else -math.inf
@@ -41,14 +42,20 @@ class ScaledRewards(VecEnvWrapper):
         return observations
 
     def rewards_of(self, simulator: Simulator) -> np.ndarray:
-        """What the learner gets for a simulator's last step, less the charge for moves that were held back.
+        """What the learner gets for a simulator's last step, with `cost_weight` and `landed_weight`.
 
         No built-in reward is worse than the discounted return of never finishing.
         """
-        outcomes = simulator.outcomes
-        return (
+        outcomes, batch = simulator.outcomes, simulator.batch
+        rewards = (
             np.maximum(outcomes["reward"] / self.scale, self._worst) - self._cost_weight * outcomes["cost"]
-        ).astype(np.float32)
+        )
+        if self._landed_weight:
+            has_rules = batch.nets["limits_moves"] | batch.nets["return_home"]
+            ended = outcomes["terminated"] | outcomes["truncated"]  # its world may have begun anew
+            landed = np.where(ended, 1, 1 - batch.uavs["active"].sum(1) / batch.episodes["n_uavs"])
+            rewards += self._landed_weight * has_rules * landed
+        return rewards.astype(np.float32)
 
     def reset(self) -> Any:
         return self.venv.reset()
