@@ -17,7 +17,7 @@ import numpy as np
 from contenders import BATCH, OURS, UAVS, Contender, batched, single, spread, take_turns, with_own_functions
 
 from uavsense_bench.terminal import format_table
-from uavsense_env import ENV_ID
+from uavsense_env import ENV_ID, HeightMap
 from uavsense_env.observation import ROW_WIDTH
 
 TEN_TIMES_SPACED = {
@@ -48,6 +48,7 @@ def compare_with_peers(rounds: int) -> None:
         **{name: make() for name, make in OURS.items()},
         "batch, own reward and column": with_own_functions(),
         "city": batched(scenario="city", threads=1),
+        "towers": batched(scenario="city", height_map=HeightMap.city("high-rise"), threads=1),
         "cells": batched(scenario="cells", threads=1),
         "one-station map": batched(radio_map="city", threads=1),
         "spaced": batched(scenario="spaced", threads=1),
@@ -75,6 +76,7 @@ def compare_with_peers(rounds: int) -> None:
             ("", 1, "200 UAVs, 640 worlds", "2,000 UAVs"),
             ("", 1, "batch, own reward and column", "batch"),
             ("UAV-steps of ", UAVS / 12, "batch, one thread", "city"),
+            ("UAV-steps of ", UAVS / 12, "batch, one thread", "towers"),
             ("UAV-steps of ", UAVS / 30, "batch, one thread", "cells"),
             ("", 1, "batch, one thread", "one-station map"),
             ("", 1, "spaced", "spaced, ten times the fleet"),
