@@ -7,7 +7,7 @@ from uavsense_agents.recipes import recipe_of
 from uavsense_agents.run import RECORD_FILE, Record
 from uavsense_agents.validation import itsso_mean, validate
 from uavsense_agents.velocity.agent import SHIPPED, VelocityAgent
-from uavsense_env import SCENARIOS, InputError, fly, verify
+from uavsense_env import SCENARIOS, HeightMap, InputError, RadioMap, fly, load_scenario, verify
 
 
 @pytest.fixture(scope="module")
@@ -15,11 +15,34 @@ def shipped():
     return VelocityAgent.load()
 
 
-@pytest.mark.parametrize("name", ["paper", "scarce", "heavy", "large", "cells"])
+@pytest.mark.parametrize("name", ["paper", "scarce", "heavy", "large", "cells", "spaced"])
 def test_it_beats_itsso(shipped, name):
     mean, timeouts = validate(shipped, SCENARIOS[name], 10)
     assert timeouts == 0
     assert mean < itsso_mean(SCENARIOS[name], 10)
+
+
+def another_city():
+    heights = HeightMap.city(seed=8)
+    return load_scenario(
+        "city", height_map=heights, radio_map=RadioMap.from_heights(heights), battery_wh=None
+    )
+
+
+def lopsided_map():
+    def gain_db(x, y, z):
+        paper_db = SCENARIOS["paper"].gains_db(np.stack(np.broadcast_arrays(x, y, z), -1))[..., 0]
+        return np.where((x > 60) & (y > 60), np.nan, paper_db + x / 40)
+
+    side = np.linspace(-250, 250, 51)
+    return load_scenario(radio_map=RadioMap.from_function(gain_db, side, side, [10, 25, 40, 70, 100]))
+
+
+@pytest.mark.parametrize("make", [another_city, lopsided_map])
+def test_it_beats_itsso_on_a_map_that_it_never_saw(shipped, make):
+    mean, timeouts = validate(shipped, scenario := make(), 20)
+    assert timeouts == 0
+    assert mean < itsso_mean(scenario, 20)
 
 
 def test_a_flight_is_valid_and_repeats_whatever_came_before(shipped):

@@ -101,6 +101,14 @@ def test_a_hard_case_ends_with_no_move_held_back(name, policy):
     assert info["is_success"]
 
 
+# In the two that are left out, one UAV must back out of a street to let another pass. The agent has not learned that.
+@pytest.mark.parametrize(
+    "name", [name for name in HARD if name not in ("a narrow and low street", "a dead end")]
+)
+def test_the_velocity_agent_ends_a_hard_case_by_itself(name):
+    assert fly(load_policy("ppo-velocity"), HARD[name], record=False).completion_time
+
+
 @pytest.mark.parametrize("name", ["spaced", "city"])
 def test_the_planner_is_well_ahead_of_itsso(name):
     found = evaluate("anneal:moves=100000", name, seeds=validation_seeds(4))

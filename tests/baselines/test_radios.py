@@ -88,6 +88,11 @@ def test_a_flight_ends_and_keeps_the_rules(name, policy):
         assert lower_bound(given) <= episode.completion_time
 
 
+@pytest.mark.parametrize("name", [name for name in WORLDS if name != "a dead zone in short slots"])
+def test_the_velocity_agent_ends_a_flight_by_itself(name):
+    assert fly(load_policy("ppo-velocity"), WORLDS[name], record=False).completion_time < 200
+
+
 @pytest.mark.parametrize("name", ["cells", "a flat dead zone"])
 def test_the_planner_is_well_ahead_of_itsso(name):
     scenario = SCENARIOS["cells"] if name == "cells" else load_scenario(radio_map=radio_map(flat_hole))
