@@ -17,5 +17,10 @@ def data(project_root):
 
 
 @pytest.fixture(scope="session")
-def released(data):
-    return json.loads((data / "released" / "interface.json").read_text())
+def samples():
+    return SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("samples.py"))))
+
+
+@pytest.fixture(scope="session", params=["5d1dd52", "880b106"])
+def released(data, request):
+    return json.loads((data / "released" / request.param / "interface.json").read_text())

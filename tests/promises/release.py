@@ -1,9 +1,10 @@
 """Describes the installed uavsense: its names, its flags, and what a few seeded episodes give.
 
-Run `python tests/promises/release.py FOLDER` with a release installed to record it. The tests beside this file
-compare the present code with what was recorded.
+Run `python tests/promises/release.py FOLDER` with a release installed to record it, and `samples.py` for its files.
+The tests beside this file compare the present code with what was recorded.
 """
 
+import ast
 import importlib
 import inspect
 import json
@@ -32,12 +33,19 @@ INTERNAL = (
 )
 # Compiled functions take the kernel's records, so only those that the manual names are held.
 DOCUMENTED_COMPILED = ("nearest_within", "climb", "route")
+NEEDS_TORCHRL = "uavsense_agents.torchrl_env"  # `make libraries` tests this one.
 
 EPISODES = {
     "default": {},
     "strict-shaped": {"scenario": "small", "sensing_threshold": 0.999, "reward": "shaped", "gamma": 0.9},
     "fading": {"scenario": "small", "channel": "3gpp", "fading": True},
     "waypoint": {"scenario": "small", "actions": "waypoint", "max_slots": 12},
+    "spaced": {"scenario": "spaced", "max_slots": 20},
+    "cells": {"scenario": "cells", "max_slots": 12},
+    "city": {"scenario": "city", "max_slots": 30},
+    "city-waypoint": {"scenario": "city", "actions": "waypoint", "reward": "energy", "battery_wh": 0.8},
+    "cells-fading": {"scenario": "cells", "n_uavs": 8, "channel": "3gpp", "fading": True, "max_slots": 12},
+    "towers": {"scenario": "city", "max_altitude_m": 30, "reward": "shaped", "max_slots": 30},
 }
 
 
@@ -67,11 +75,20 @@ def describe(thing):
     return members
 
 
+def assigned(module):
+    """The constants and type aliases that a module's own source defines."""
+    statements = [each for each in ast.parse(inspect.getsource(module)).body if hasattr(each, "value")]
+    nodes = (node for statement in statements for node in ast.walk(statement))
+    stored = {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+    return stored & set(vars(module))
+
+
 def names():
     found = {}
     for package in map(importlib.import_module, PACKAGES):
-        inside = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
-        for module in [package, *(importlib.import_module(each.name) for each in inside)]:
+        inside = [each.name for each in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")]
+        for module in [package, *(importlib.import_module(each) for each in inside if each != NEEDS_TORCHRL)]:
+            constants = assigned(module) if Path(module.__file__).stat().st_size else ()
             for name in sorted({*vars(module), *getattr(module, "__all__", ())}):
                 thing, full_name = getattr(module, name), f"{module.__name__}:{name}"
                 if name.startswith("_") or full_name.startswith(INTERNAL):
@@ -79,10 +96,9 @@ def names():
                 if hasattr(thing, "py_func") and name not in DOCUMENTED_COMPILED:
                     continue
                 defined_here = callable(thing) and getattr(thing, "__module__", None) == module.__name__
-                constant = name.isupper() and f"\n{name} = " in inspect.getsource(module)
                 if defined_here or name in getattr(module, "__all__", ()):
                     found[full_name] = describe(thing)
-                elif constant and module.__name__.count(".") == 1:
+                elif name in constants:
                     found[full_name] = {}
     return found
 
@@ -95,11 +111,24 @@ def flags():
     }
 
 
+def scenarios():
+    """Each named scenario's parameters as plain data, with a map as its shape and its sum."""
+
+    def plain(value):
+        if isinstance(value, BaseModel):
+            return value.model_dump()
+        grid = value.height_m if hasattr(value, "height_m") else value.gain_db
+        return [grid.shape, round(grid.sum())]
+
+    found = {name: dict(each) for name, each in uavsense_env.SCENARIOS.items()}
+    return json.loads(json.dumps(found, default=plain))
+
+
 def interface():
     return {
         "ids": sorted(name for name in gym.registry if name.startswith("UAVSenseSend")),
         "policies": list(POLICIES),
-        "scenarios": {name: dict(each) for name, each in uavsense_env.SCENARIOS.items()},
+        "scenarios": scenarios(),
         "flags": flags(),
         "names": names(),
     }
@@ -116,8 +145,9 @@ def play(keywords, actions=None):
         while not ended:
             action = env.action_space.sample() if actions is None else actions[len(log["actions"])]
             if actions is None and "actions" not in keywords:
+                n_uavs = len(action) // 5
                 action = (
-                    uavsense_env.steer(observation, 0, True, rng.normal(size=len(action) // 5)) + action / 50
+                    uavsense_env.steer(observation, 0, True, rng.normal(size=n_uavs), n_uavs) + action / 50
                 )
             observation, reward, terminated, truncated, info = env.step(action)
             ended = terminated or truncated
@@ -141,5 +171,6 @@ if __name__ == "__main__":
         else:
             sections.append(f' "{key}": {json.dumps(value)}')
     (folder / "interface.json").write_text("{\n" + ",\n".join(sections) + "\n}\n")
+    (folder / "episodes").mkdir(exist_ok=True)
     for name, keywords in EPISODES.items():
-        np.savez_compressed(folder / f"{name}.npz", **play(keywords))
+        np.savez_compressed(folder / "episodes" / f"{name}.npz", **play(keywords))

@@ -1,24 +1,29 @@
 """What users stored with a release opens whole."""
 
 import json
+import pickle
 import re
 import shutil
 import tomllib
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import safetensors
+from stable_baselines3 import PPO
 
+from uavsense_agents import FleetPolicy
 from uavsense_agents.agent import Agent
 from uavsense_agents.checkpoint import Checkpoint
 from uavsense_agents.ppo import build_ppo
 from uavsense_agents.run import CHECKPOINT_FILE, Record, Run
 from uavsense_agents.settings import Settings
 from uavsense_agents.training import train
-from uavsense_bench import Evaluation
+from uavsense_agents.velocity.agent import VelocityAgent
+from uavsense_bench import Evaluation, load_policy
 from uavsense_bench.ablation import Study
 from uavsense_bench.paper.points import StoredPoint
-from uavsense_env import SCENARIOS, Flight, Mission, Scenario, fly
+from uavsense_env import ENV_ID, SCENARIOS, Flight, Mission, Scenario, fly, verify
 
 SAMPLES = {
     "formats/mission-v1.json": Mission,
@@ -32,6 +37,18 @@ SAMPLES = {
     "run-v1/weights.safetensors": Agent,
     "run-v1/checkpoint.safetensors": Checkpoint,
     "checkpoint-v2.safetensors": Checkpoint,
+    "released/880b106/mission.json": Mission,
+    "released/880b106/flight.json": Flight,
+    "released/880b106/scenario.toml": Scenario,
+    "released/880b106/evaluation.json": Evaluation,
+    "released/880b106/paper-point.json": StoredPoint,
+    "released/880b106/learning.json": Study,
+    "released/880b106/waypoint-run/weights.safetensors": Agent,
+    "released/880b106/waypoint-run/checkpoint.safetensors": Checkpoint,
+    "released/880b106/velocity-run/run.json": Record,
+    "released/880b106/velocity-run/settings.toml": Settings,
+    "released/880b106/velocity-run/weights.safetensors": VelocityAgent,
+    "released/880b106/velocity-run/checkpoint.safetensors": Checkpoint,
 }
 
 
@@ -76,21 +93,94 @@ def test_every_version_of_every_format_has_a_sample(data, project_root, tmp_path
 
 def test_released_weights_fly_as_they_did(data):
     agent, was = (
-        Agent.load(data / "released" / "run-v1"),
-        json.loads((data / "released" / "run.json").read_text()),
+        Agent.load(data / "released" / "5d1dd52" / "run-v1"),
+        json.loads((data / "released" / "5d1dd52" / "run.json").read_text()),
     )
     times = [fly(agent, SCENARIOS["small"].mission(seed)).completion_time for seed in range(5)]
     assert times == was["completion_times"]
 
 
 def test_a_released_run_resumes_with_its_episodes_under_way(data, tmp_path):
-    old = Run.load(shutil.copytree(data / "released" / "run-v1", tmp_path / "run"))
+    old = Run.load(shutil.copytree(data / "released" / "5d1dd52" / "run-v1", tmp_path / "run"))
     model = build_ppo(old.settings)
     model.env.reset()
     Checkpoint.load(old.folder / CHECKPOINT_FILE).restore(model, old.folder)
-    was = json.loads((data / "released" / "run.json").read_text())
+    was = json.loads((data / "released" / "5d1dd52" / "run.json").read_text())
     np.testing.assert_allclose(model.env.simulator.observe(), was["observations"], atol=1e-5)
 
     run = train(old.settings.replace(steps=old.record.steps + 1), old.folder, resume=True)
     assert run.record.steps == old.record.steps + old.settings.rollout_steps
     assert run.record.validations[:-1] == old.record.validations
+
+
+@pytest.fixture(scope="module")
+def second(data):
+    """What release 880b106 stored."""
+    return data / "released" / "880b106"
+
+
+@pytest.fixture(scope="module")
+def expected(second):
+    return json.loads((second / "expected.json").read_text())
+
+
+def test_a_stored_mission_with_maps_is_still_its_seeds_and_its_flight_verifies(second):
+    mission = Mission.load(second / "mission.json")
+    assert mission == Scenario.load(second / "scenario.toml").mission(0)
+    assert verify(mission, Flight.load(second / "flight.json")) is None
+
+
+def test_stored_velocity_weights_and_a_saved_model_fly_as_they_did(second, samples, expected):
+    for name, source in (
+        ("velocity-run", second / "velocity-run"),
+        ("fleet-model.zip", f"sb3:{second}/fleet-model.zip"),
+    ):
+        now = samples.last_positions(load_policy(source), samples.town())
+        np.testing.assert_allclose(now, expected["positions"][name], atol=0.01, err_msg=name)
+
+
+def test_stored_waypoint_weights_fly_as_they_did(second, samples, expected):
+    now = samples.last_positions(load_policy(second / "waypoint-run"), SCENARIOS["small"])
+    np.testing.assert_allclose(now, expected["positions"]["waypoint-run"], atol=0.01)
+
+
+@pytest.mark.parametrize("name", ["waypoint-run", "velocity-run"])
+def test_a_run_of_either_agent_resumes_with_its_episodes_under_way(second, samples, expected, tmp_path, name):
+    old = Run.load(shutil.copytree(second / name, tmp_path / "run"))
+    np.testing.assert_allclose(
+        samples.observations_on_resuming(old.folder), expected["observations"][name], atol=1e-5
+    )
+    run = train(old.settings.replace(steps=old.record.steps + 1), old.folder, resume=True)
+    assert run.record.steps == old.record.steps + old.settings.rollout_steps
+    assert run.record.validations[:-1] == old.record.validations
+
+
+@pytest.mark.slow  # A pickle also needs recent releases of the libraries that wrote it.
+def test_saved_models_load_and_go_on_learning(second, samples):
+    env = gym.make(ENV_ID, scenario=samples.town())
+    model, observation = PPO.load(second / "fleet-model.zip", env), env.reset(seed=0)[0]
+    alone = FleetPolicy.load(second / "fleet-policy.pt")
+    np.testing.assert_array_equal(
+        *(each.predict(observation, deterministic=True)[0] for each in (model, alone))
+    )
+    assert model.learn(8, reset_num_timesteps=False).num_timesteps == 16
+
+    waypoint = PPO.load(second / "waypoint-model.zip", learning_rate=0.001)
+    assert waypoint.predict(waypoint.observation_space.sample() * 0)[0].shape == (3, 8)
+
+
+@pytest.mark.slow  # A pickle also needs recent releases of the libraries that wrote it.
+def test_pickled_objects_and_policies_come_back(second, samples, expected):
+    found = pickle.loads((second / "objects.pickle").read_bytes())
+    scenario, mission, flight, evaluation, summary, settings, solution = found["objects"]
+    assert (scenario, mission) == (samples.town(), Mission.load(second / "mission.json"))
+    assert (flight, evaluation) == (
+        Flight.load(second / "flight.json"),
+        Evaluation.load(second / "evaluation.json"),
+    )
+    assert summary.completion_time == evaluation.summary("greedy").completion_time
+    assert settings == Settings.load(second / "velocity-run" / "settings.toml")
+    assert solution.plan.positions.shape[1:] == (mission.n_uavs, 3)
+    for name, policy in found["policies"].items():
+        now = samples.last_positions(policy, scenario if name == "velocity-run" else SCENARIOS["small"])
+        np.testing.assert_allclose(now, expected["positions"][name], atol=0.01, err_msg=name)

@@ -1,14 +1,15 @@
 """A program written against a release keeps working."""
 
 import pkgutil
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from uavsense_bench.policies import POLICIES
-from uavsense_env import SCENARIOS
 
+RECORDED = sorted((Path(__file__).parents[1] / "data" / "released").glob("*/episodes/*.npz"))
 # Defaults that were replaced by None, which stands for the same value wherever the release took the call.
 NOW_NONE = {("evaluate", "episodes")}
 # Defaults that are only a message, which was reworded because it could be untrue.
@@ -73,13 +74,17 @@ def test_every_flag_id_policy_and_scenario_is_still_there(release, released):
     assert set(released["ids"]) <= set(gym.registry)
     assert set(released["policies"]) <= set(POLICIES)
     for name, parameters in released["scenarios"].items():
-        assert parameters.items() <= dict(SCENARIOS[name]).items(), name
+        assert parameters.items() <= release.scenarios()[name].items(), name
 
 
-@pytest.mark.parametrize("name", ["default", "strict-shaped", "fading", "waypoint"])
-def test_seeded_episodes_give_the_same_observations_and_rewards(release, data, name):
-    with np.load(data / "released" / f"{name}.npz") as was:
-        now = release.play(release.EPISODES[name], was["actions"])
+@pytest.mark.parametrize("file", RECORDED, ids=lambda file: f"{file.parent.name}-{file.stem}")
+def test_seeded_episodes_give_the_same_observations_and_rewards(release, file):
+    with np.load(file) as was:
+        now = release.play(release.EPISODES[file.stem], was["actions"])
         for key in ("bounds", "observations", "outcomes"):
             # Processors round fused multiplications differently.
             np.testing.assert_allclose(now[key], was[key], rtol=1e-5, atol=1e-5, err_msg=key)
+
+
+def test_every_episode_that_the_guard_describes_was_recorded(release):
+    assert {file.stem for file in RECORDED} == set(release.EPISODES)
