@@ -13,7 +13,7 @@ from pathlib import Path
 
 from contenders import OURS, spread, take_turns
 
-from uavsense_bench.terminal import format_table
+from uavsense_bench.output.terminal import format_table
 
 HERE = Path(__file__).parents[1]
 OWN_FUNCTIONS = "batch, own reward and column"

@@ -17,7 +17,7 @@ import typer
 
 from uavsense_baselines import assign
 from uavsense_baselines.anneal import Anneal
-from uavsense_bench.statistics import estimate
+from uavsense_bench.evaluation.statistics import estimate
 from uavsense_env import Mission, Network, evaluation_seeds, fly, load_scenario, validation_seeds
 
 app = typer.Typer(add_completion=False, help=__doc__, rich_markup_mode=None)

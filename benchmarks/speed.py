@@ -16,9 +16,9 @@ from importlib.util import find_spec
 import numpy as np
 from contenders import BATCH, OURS, UAVS, Contender, batched, single, spread, take_turns, with_own_functions
 
-from uavsense_bench.terminal import format_table
+from uavsense_bench.output.terminal import format_table
 from uavsense_env import ENV_ID, HeightMap
-from uavsense_env.observation import ROW_WIDTH
+from uavsense_env.spaces.observation import ROW_WIDTH
 
 TEN_TIMES_SPACED = {
     "separation_m": 5,

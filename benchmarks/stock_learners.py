@@ -13,8 +13,8 @@ import time
 from pathlib import Path
 
 from uavsense_bench import Evaluation, evaluate
-from uavsense_bench.markdown import markdown_table, write_page
-from uavsense_bench.tables import summary_cells
+from uavsense_bench.evaluation.tables import summary_cells
+from uavsense_bench.output.markdown import markdown_table, write_page
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "docs" / "results" / "stock"

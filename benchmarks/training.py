@@ -5,9 +5,9 @@ from collections import Counter
 
 import torch
 
-from uavsense_agents import ppo
 from uavsense_agents.settings import Settings
-from uavsense_bench.terminal import format_table
+from uavsense_agents.training import waypoint as ppo
+from uavsense_bench.output.terminal import format_table
 
 ROLLOUTS = 50
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from uavsense_bench import evaluate
 from uavsense_env import rows, steer
-from uavsense_env.waypoints import TO_BS
+from uavsense_env.spaces.waypoints import TO_BS
 
 
 class Rule:

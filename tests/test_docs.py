@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from uavsense_env import SCENARIOS, Scenario
-from uavsense_env.network import FLIGHT_RULES
-from uavsense_env.observation import COLUMNS, RULE_COLUMNS
+from uavsense_env.model.network import FLIGHT_RULES
+from uavsense_env.spaces.observation import COLUMNS, RULE_COLUMNS
 
 ROOT = Path(__file__).parents[1]
 # The pages in subfolders of docs/ are tables that commands write.

@@ -3,19 +3,21 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+import uavsense_old_names
+
 if TYPE_CHECKING:
-    from uavsense_bench.evaluation import evaluate
+    from uavsense_bench.evaluation.scores import Evaluation
+    from uavsense_bench.evaluation.scoring import evaluate
     from uavsense_bench.policies import load_policy
-    from uavsense_bench.scores import Evaluation
-    from uavsense_env.function_policy import as_policy
+    from uavsense_env.policy import as_policy
 
 __all__ = ["Evaluation", "as_policy", "evaluate", "load_policy"]
 
 # Imported on first use, so that `uavsense --help` loads neither numba nor SciPy.
 _HOMES = {
-    "Evaluation": "uavsense_bench.scores",
-    "as_policy": "uavsense_env.function_policy",
-    "evaluate": "uavsense_bench.evaluation",
+    "Evaluation": "uavsense_bench.evaluation.scores",
+    "as_policy": "uavsense_env.policy",
+    "evaluate": "uavsense_bench.evaluation.scoring",
     "load_policy": "uavsense_bench.policies",
 }
 
@@ -24,3 +26,6 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+uavsense_old_names.serve(globals())

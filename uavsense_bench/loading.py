@@ -10,10 +10,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from uavsense_env.arguments import REWARDS, Reward
 from uavsense_env.errors import InputError, shown, unknown_name
-from uavsense_env.scenario import Scenario, load_scenario
-from uavsense_env.user_code import call, describe_failure, is_users_file, names_code
+from uavsense_env.files.user_code import call, describe_failure, is_users_file, names_code
+from uavsense_env.model.scenario import Scenario, load_scenario
+from uavsense_env.spaces.arguments import REWARDS, Reward
 
 
 class _Loaded(NamedTuple):

@@ -14,8 +14,8 @@ from uavsense_bench.loading import load_code
 from uavsense_bench.settings import parse_settings
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.files import PathLike
+from uavsense_env.files.user_code import describe_failure, without_options
 from uavsense_env.policy import Policy
-from uavsense_env.user_code import describe_failure, is_users_file, without_options  # noqa: F401
 
 POLICIES: Mapping[str, str] = MappingProxyType(
     {
@@ -25,7 +25,7 @@ POLICIES: Mapping[str, str] = MappingProxyType(
         "equal-share": "uavsense_baselines.equal_share:EqualShare",
         "fsl": "uavsense_baselines.fsl:Fsl",
         "anneal": "uavsense_baselines.anneal:Anneal",
-        "ppo": "uavsense_agents.agent:Agent.load",
+        "ppo": "uavsense_agents.waypoint.agent:Agent.load",
         "ppo-velocity": "uavsense_agents.velocity.agent:VelocityAgent.load",
     }
 )
@@ -106,7 +106,7 @@ def _load_weights(path: str) -> Policy:
         from uavsense_agents.velocity.agent import VelocityAgent  # loads torch
 
         return VelocityAgent.load(path)
-    from uavsense_agents.agent import Agent
+    from uavsense_agents.waypoint.agent import Agent
 
     return Agent.load(path)
 

@@ -8,12 +8,12 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from uavsense_agents import features
+from uavsense_agents.waypoint import features
 from uavsense_baselines.itsso import Itsso
 from uavsense_env import Mission, UavSenseSendEnv
 from uavsense_env.compiler.jit import is_uncompiled
 from uavsense_env.engine.threads import usable_cores
-from uavsense_env.observation import ROW_WIDTH
+from uavsense_env.spaces.observation import ROW_WIDTH
 
 _MISSION = {"tasks": [{"x": 100, "y": 0}], "uavs": [{"start": [0, 0, 50], "tasks": [0]}]}
 _PATIENCE_S = 120.0

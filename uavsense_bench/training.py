@@ -7,11 +7,11 @@ from pathlib import Path
 from uavsense_agents.run import SETTINGS_FILE, Record, Run, check_folder
 from uavsense_agents.settings import Settings
 from uavsense_bench.jobs import run_jobs
-from uavsense_bench.packing import Packed
+from uavsense_bench.jobs.packing import Packed
+from uavsense_bench.output.progress import progress_bar
+from uavsense_bench.output.terminal import format_table
 from uavsense_bench.policies import load_policy
 from uavsense_bench.precompile import compiling_meanwhile
-from uavsense_bench.progress import progress_bar
-from uavsense_bench.terminal import format_table
 from uavsense_env.files import PathLike, write_file
 
 

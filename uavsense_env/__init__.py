@@ -4,24 +4,24 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from uavsense_env import old_names  # noqa: F401
+import uavsense_old_names
 from uavsense_env.env import UavSenseSendEnv
 from uavsense_env.errors import InputError, import_extra
-from uavsense_env.export import export_flight
-from uavsense_env.flight import Flight
+from uavsense_env.flights.export import export_flight
 from uavsense_env.maps import HeightMap, RadioMap
-from uavsense_env.mission import Mission, Task, Uav
-from uavsense_env.network import Aircraft, Network, Station
-from uavsense_env.observation import rows
+from uavsense_env.model.flight import Flight
+from uavsense_env.model.mission import Mission, Task, Uav
+from uavsense_env.model.network import Aircraft, Network, Station
+from uavsense_env.model.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario
 from uavsense_env.policy import Episode, Policy, fly
-from uavsense_env.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario
 from uavsense_env.seeds import evaluation_seeds, training_seed, validation_seeds
 from uavsense_env.sites import mission_from_sites
-from uavsense_env.snapshot import Snapshot
+from uavsense_env.spaces.observation import rows
+from uavsense_env.spaces.snapshot import Snapshot
+from uavsense_env.spaces.waypoints import steer
 from uavsense_env.team import UavSenseSendTeamEnv
 from uavsense_env.verifier import Violation, verify
 from uavsense_env.version import __version__
-from uavsense_env.waypoints import steer
 from uavsense_env.wrappers import DictActions, ShapedReward, WaypointActions
 
 if TYPE_CHECKING:
@@ -112,3 +112,6 @@ __all__ = [
     "validation_seeds",
     "verify",
 ]
+
+
+uavsense_old_names.serve(globals())

@@ -8,17 +8,17 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from uavsense_env.actions import action_form
-from uavsense_env.advice import TimeOutWatch
-from uavsense_env.arguments import Columns, Reward, as_mission, choose_source, is_numeric
+from uavsense_env.engine.advice import TimeOutWatch
+from uavsense_env.engine.recorder import RENDER_FPS, RENDER_MODES, Recorder, check_render_mode
 from uavsense_env.engine.simulator import Simulator
+from uavsense_env.engine.specs import time_limit, with_plain_data
 from uavsense_env.errors import InputError, unknown_name
-from uavsense_env.flight import Flight
-from uavsense_env.mission import Mission
-from uavsense_env.recorder import RENDER_FPS, RENDER_MODES, Recorder, check_render_mode
-from uavsense_env.scenario import ScenarioLike
-from uavsense_env.snapshot import Snapshot
-from uavsense_env.specs import time_limit, with_plain_data
+from uavsense_env.model.flight import Flight
+from uavsense_env.model.mission import Mission
+from uavsense_env.model.scenario import ScenarioLike
+from uavsense_env.spaces.actions import action_form
+from uavsense_env.spaces.arguments import Columns, Reward, as_mission, choose_source, is_numeric
+from uavsense_env.spaces.snapshot import Snapshot
 
 
 def check_options(options: dict[str, Any] | None, known: tuple[str, ...]) -> dict[str, Any]:

@@ -9,12 +9,12 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from uavsense_env.actions import check_shape, uav_action_space
 from uavsense_env.env import UavSenseSendEnv
 from uavsense_env.errors import InputError, unknown_name
-from uavsense_env.mission import Mission
-from uavsense_env.scenario import ScenarioLike
-from uavsense_env.snapshot import Snapshot
+from uavsense_env.model.mission import Mission
+from uavsense_env.model.scenario import ScenarioLike
+from uavsense_env.spaces.actions import check_shape, uav_action_space
+from uavsense_env.spaces.snapshot import Snapshot
 
 
 class UavSenseSendParallelEnv(ParallelEnv):

@@ -1,19 +1,21 @@
-"""What a policy is, and how one is flown."""
+"""What a policy is, how a function becomes one, and how one is flown."""
 
 import math
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from uavsense_env.arguments import Columns, Reward
 from uavsense_env.env import UavSenseSendEnv
 from uavsense_env.errors import InputError, shown
-from uavsense_env.flight import Flight
-from uavsense_env.mission import Mission
-from uavsense_env.mission_files import MissionLike, as_mission
-from uavsense_env.scenario import SCENARIOS, ScenarioLike, checked_mission, load_scenario
+from uavsense_env.model.flight import Flight
+from uavsense_env.model.mission import Mission
+from uavsense_env.model.mission_files import MissionLike, as_mission
+from uavsense_env.model.scenario import SCENARIOS, ScenarioLike, checked_mission, load_scenario
+from uavsense_env.spaces.actions import action_form, check_shape, uav_action_space
+from uavsense_env.spaces.arguments import Columns, Reward
 
 
 @runtime_checkable
@@ -36,6 +38,55 @@ class Policy(Protocol):
         Returns:
             The flat Box action: vx, vy, vz, bid and sense for each UAV, each from -1 to 1.
         """
+
+
+class FunctionPolicy:
+    """What `as_policy` returns. It turns the function's action into the Box action, as the environment would."""
+
+    def __init__(
+        self, function: Callable[[np.ndarray], Any], actions: str = "box", per_uav: bool = False
+    ) -> None:
+        if not callable(function):
+            raise InputError(f"as_policy: expected a function of the observation, not {shown(function)}")
+        self.function, self.actions, self.per_uav = function, actions, per_uav
+        self.__name__ = getattr(function, "__name__", type(function).__name__).strip("<>")
+        self._form = action_form(actions, SCENARIOS["paper"])  # `reset` sizes it; this checks the name
+        self._uav_shape = (uav_action_space(actions).shape or ()) if per_uav else ()
+        self.n_uavs = 0
+
+    def reset(self, mission: Mission) -> None:
+        self._form, self.n_uavs = action_form(self.actions, mission), mission.n_uavs
+
+    def act(self, observation: np.ndarray) -> np.ndarray:
+        if not self.n_uavs:
+            raise InputError("call reset(mission) before act")
+        seen = np.array(observation)  # a copy: steering needs it as it is, whatever the function does
+        action = self.function(seen.reshape(self.n_uavs, -1) if self.per_uav else seen)
+        if hasattr(action, "detach"):  # a torch tensor
+            action = action.detach().cpu().numpy()
+        if self.per_uav:
+            name = "with per_uav=True the function gets all the rows at once, and its result"
+            action = check_shape(action, (self.n_uavs, *self._uav_shape), (), self.n_uavs, name).ravel()
+        return self._form.to_box(action, (), lambda: observation)
+
+
+def as_policy(
+    function: Callable[[np.ndarray], Any], actions: str = "box", per_uav: bool = False
+) -> FunctionPolicy:
+    """A policy from any function of the observation, for `evaluate` or `fly`.
+
+    Args:
+        function: From an observation, as a NumPy array, to an action, as an array or a torch tensor.
+        actions: The form of its action: the `actions=` of the environment that it was trained in.
+        per_uav: The function gets the rows as (M, row), and returns an action for each UAV, such as (M, 5).
+
+    Returns:
+        A policy, which tables call by the function's name.
+
+    Example:
+        evaluate(as_policy(lambda rows: network(torch.as_tensor(rows)).argmax(-1), "discrete", per_uav=True))
+    """
+    return FunctionPolicy(function, actions, per_uav)
 
 
 class _Episode(NamedTuple):

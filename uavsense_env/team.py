@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space
 
-from uavsense_env.actions import check_shape, uav_action_space
-from uavsense_env.scenario import ScenarioLike
+from uavsense_env.model.scenario import ScenarioLike
+from uavsense_env.spaces.actions import check_shape, uav_action_space
 from uavsense_env.vector_env import UavSenseSendVectorEnv
 
 

@@ -9,17 +9,17 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from uavsense_env.actions import action_form
-from uavsense_env.arguments import Columns, Reward, as_mission, choose_source, is_numeric
+from uavsense_env.engine.recorder import RENDER_FPS, Recorder, check_render_mode
 from uavsense_env.engine.simulator import Simulator
 from uavsense_env.engine.step import NEXT_STEP, SAME_STEP, STAY
 from uavsense_env.env import check_options
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.limits import MAX_SLOTS, mission_seed, whole_number
-from uavsense_env.mission import Mission
-from uavsense_env.recorder import RENDER_FPS, Recorder, check_render_mode
-from uavsense_env.scenario import ScenarioLike
-from uavsense_env.snapshot import Snapshot
+from uavsense_env.model.mission import Mission
+from uavsense_env.model.scenario import ScenarioLike
+from uavsense_env.spaces.actions import action_form
+from uavsense_env.spaces.arguments import Columns, Reward, as_mission, choose_source, is_numeric
+from uavsense_env.spaces.snapshot import Snapshot
 
 _KERNEL_MODES = {
     AutoresetMode.NEXT_STEP: NEXT_STEP,

@@ -5,10 +5,10 @@ from typing import Any, ClassVar, SupportsFloat
 import gymnasium as gym
 import numpy as np
 
-from uavsense_env.actions import action_form
-from uavsense_env.arguments import check_gamma
 from uavsense_env.env import UavSenseSendEnv
 from uavsense_env.errors import InputError
+from uavsense_env.spaces.actions import action_form
+from uavsense_env.spaces.arguments import check_gamma
 
 
 def _base(env: gym.Env) -> UavSenseSendEnv:

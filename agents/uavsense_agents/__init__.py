@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+import uavsense_old_names
+
 if TYPE_CHECKING:
     from uavsense_agents.velocity.policy import FleetPolicy
 
@@ -15,3 +17,6 @@ def __getattr__(name: str) -> Any:
 
         return FleetPolicy
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+uavsense_old_names.serve(globals())

@@ -13,7 +13,7 @@ from uavsense_agents.settings import Settings
 from uavsense_agents.weights import WEIGHTS_FILE
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike, check_output
-from uavsense_env.schema import Document, Model, Real, Whole
+from uavsense_env.model.schema import Document, Model, Real, Whole
 
 SETTINGS_FILE = "settings.toml"
 RECORD_FILE = "run.json"

@@ -16,14 +16,13 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from uavsense_agents.velocity.agent import TEMPERATURE, VelocityAgent
 from uavsense_agents.velocity.policy import FleetPolicy
-from uavsense_env.actions import UAV_WIDTHS, action_form, uav_action_space
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
-from uavsense_env.function_policy import FunctionPolicy
-from uavsense_env.mission import Mission
-from uavsense_env.policy import Policy
-from uavsense_env.scenario import SCENARIOS, Scenario
-from uavsense_env.user_code import describe_failure
+from uavsense_env.files.user_code import describe_failure
+from uavsense_env.model.mission import Mission
+from uavsense_env.model.scenario import SCENARIOS, Scenario
+from uavsense_env.policy import FunctionPolicy, Policy
+from uavsense_env.spaces.actions import UAV_WIDTHS, action_form, uav_action_space
 
 
 class Sb3Policy:

@@ -7,17 +7,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from uavsense_agents.features import N_FEATURES
 from uavsense_agents.settings_file import as_data, is_code, name_of_scenario, read_values, write
-from uavsense_env.arguments import REWARDS, as_mix, check_columns, check_reward
+from uavsense_agents.waypoint.features import N_FEATURES
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
+from uavsense_env.files.user_code import names_code
 from uavsense_env.limits import MAX_BATCH_BYTES
 from uavsense_env.maps.base import maps_beside
+from uavsense_env.model.scenario import SCENARIOS, RecordedScenario, Scenario, load_scenario
+from uavsense_env.model.schema import Model, Real, Whole
 from uavsense_env.policy import Policy
-from uavsense_env.scenario import SCENARIOS, RecordedScenario, Scenario, load_scenario
-from uavsense_env.schema import Model, Real, Whole
-from uavsense_env.user_code import names_code
+from uavsense_env.spaces.arguments import REWARDS, as_mix, check_columns, check_reward
 
 Ingredient = Literal[
     "messages", "link-forecast", "learned-bids", "cut-off", "masks", "greedy-start", "orthogonal-steps"

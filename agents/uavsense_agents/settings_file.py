@@ -8,11 +8,11 @@ import tomli_w
 
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike, check_output, read_toml, write_file
+from uavsense_env.files.user_code import name_of, names_code, without_options
 from uavsense_env.maps.base import maps_by_name
-from uavsense_env.mission_files import is_folder
-from uavsense_env.scenario import SCENARIOS, Scenario, parameters
-from uavsense_env.schema import without_header
-from uavsense_env.user_code import name_of, names_code, without_options
+from uavsense_env.model.mission_files import is_folder
+from uavsense_env.model.scenario import SCENARIOS, Scenario, parameters
+from uavsense_env.model.schema import without_header
 
 if TYPE_CHECKING:
     from uavsense_agents.settings import Settings

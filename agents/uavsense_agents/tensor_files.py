@@ -12,7 +12,7 @@ import safetensors.numpy
 
 from uavsense_env.errors import InputError
 from uavsense_env.files import PathLike, write_file
-from uavsense_env.schema import without_header
+from uavsense_env.model.schema import without_header
 
 Arrays = Mapping[str, np.ndarray]
 

@@ -10,9 +10,9 @@ from gymnasium import spaces
 
 from uavsense_env import team_env
 from uavsense_env.errors import InputError, import_extra
-from uavsense_env.scenario import ScenarioLike
+from uavsense_env.model.scenario import ScenarioLike
 from uavsense_env.seeds import training_seed
-from uavsense_env.snapshot import Snapshot
+from uavsense_env.spaces.snapshot import Snapshot
 
 import_extra("torchrl", "torchrl")
 

@@ -9,16 +9,16 @@ import numpy as np
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from uavsense_env.actions import action_form
-from uavsense_env.arguments import Columns, Reward, as_mission, as_mix, choose_source, is_numeric
+from uavsense_env.engine.recorder import RENDER_FPS, Recorder, check_render_mode
 from uavsense_env.engine.simulator import Simulator
 from uavsense_env.engine.step import SAME_STEP
 from uavsense_env.env import check_options, final_info, first_info, numeric_info
 from uavsense_env.errors import InputError
-from uavsense_env.recorder import RENDER_FPS, Recorder, check_render_mode
-from uavsense_env.scenario import ScenarioLike
+from uavsense_env.model.scenario import ScenarioLike
 from uavsense_env.seeds import training_seed
-from uavsense_env.snapshot import Snapshot
+from uavsense_env.spaces.actions import action_form
+from uavsense_env.spaces.arguments import Columns, Reward, as_mission, as_mix, choose_source, is_numeric
+from uavsense_env.spaces.snapshot import Snapshot
 
 
 class UavSenseVecEnv(VecEnv):

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+import uavsense_old_names
+
 if TYPE_CHECKING:
     from uavsense_baselines.assignment import assign
 
@@ -15,3 +17,6 @@ def __getattr__(name: str) -> Any:
     from uavsense_baselines.assignment import assign
 
     return assign
+
+
+uavsense_old_names.serve(globals())

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from uavsense_baselines.navigation.peaks import rates_at
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.sensing import reach_m
-from uavsense_env.network import Network
-from uavsense_env.scenario import Scenario
+from uavsense_env.model.network import Network
+from uavsense_env.model.scenario import Scenario
 
 # The dominant factors, by whether subcarriers are few and whether tasks are large.
 _TABLE_I = {

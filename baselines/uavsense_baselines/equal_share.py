@@ -7,8 +7,8 @@ from uavsense_baselines.follower import Planner
 from uavsense_baselines.itsso.legs import margin_m, overhead
 from uavsense_baselines.itsso.scheduling import schedule
 from uavsense_baselines.plan import Plan
-from uavsense_env.mission import Mission, MissionArrays
-from uavsense_env.network import Network
+from uavsense_env.model.mission import Mission, MissionArrays
+from uavsense_env.model.network import Network
 
 
 def plan_equal_share(network: Network, mission: MissionArrays) -> Plan:

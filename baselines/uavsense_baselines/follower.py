@@ -15,9 +15,9 @@ from uavsense_env.errors import InputError
 from uavsense_env.kernel.motion import moved
 from uavsense_env.kernel.sensing import evidence
 from uavsense_env.kernel.slot import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
-from uavsense_env.mission import Mission, MissionArrays
-from uavsense_env.network import constants
-from uavsense_env.observation import COUNT, LENGTH_STEPS, rows, without_extra
+from uavsense_env.model.mission import Mission, MissionArrays
+from uavsense_env.model.network import constants
+from uavsense_env.spaces.observation import COUNT, LENGTH_STEPS, rows, without_extra
 
 # What the follower remembers of one UAV.
 PILOT = np.dtype(

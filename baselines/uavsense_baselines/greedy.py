@@ -5,8 +5,8 @@ import numpy as np
 from uavsense_baselines.navigation import Autopilot
 from uavsense_env.compiler.jit import kernel
 from uavsense_env.kernel.slot import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
-from uavsense_env.mission import Mission
-from uavsense_env.observation import COUNT, LENGTH_STEPS, rows, without_extra
+from uavsense_env.model.mission import Mission
+from uavsense_env.spaces.observation import COUNT, LENGTH_STEPS, rows, without_extra
 
 _HOPELESS_SLOTS = 100  # an upload that would take longer is carried towards the BS first
 

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from uavsense_env.flight import Flight
+from uavsense_env.model.flight import Flight
 
 
 class Plan(NamedTuple):

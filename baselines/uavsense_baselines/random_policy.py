@@ -6,8 +6,8 @@ import numpy as np
 
 from uavsense_env.kernel.slot import ACTION_WIDTH
 from uavsense_env.limits import MAX_SEED, whole_number
-from uavsense_env.mission import Mission
-from uavsense_env.observation import ROW_WIDTH, without_extra
+from uavsense_env.model.mission import Mission
+from uavsense_env.spaces.observation import ROW_WIDTH, without_extra
 
 
 class RandomPolicy:

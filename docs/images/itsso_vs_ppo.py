@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from uavsense_bench.trial import run_trial
+from uavsense_bench.evaluation.trial import run_trial
 from uavsense_env import evaluation_seeds, load_scenario
 from uavsense_env.drawing import save_flights
 

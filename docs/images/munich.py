@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 from uavsense_bench import Evaluation
-from uavsense_bench.markdown import markdown_table, write_page
-from uavsense_bench.tables import tabulate
+from uavsense_bench.evaluation.tables import tabulate
+from uavsense_bench.output.markdown import markdown_table, write_page
 
 docs = Path(__file__).resolve().parents[1]
 runpy.run_path(f"{docs.parent}/examples/munich.py", run_name="__main__")

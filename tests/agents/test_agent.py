@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 import safetensors.numpy
 
-from uavsense_agents.agent import SHIPPED, WEIGHTS_FILE, Agent, input_versions, layer_arrays
-from uavsense_agents.features import N_INPUTS
-from uavsense_agents.moves import MOVES
 from uavsense_agents.run import Run
 from uavsense_agents.tensor_files import write_arrays
-from uavsense_agents.validation import itsso_mean, validate
+from uavsense_agents.training.validation import itsso_mean, validate
+from uavsense_agents.waypoint.agent import SHIPPED, WEIGHTS_FILE, Agent, input_versions, layer_arrays
+from uavsense_agents.waypoint.features import N_INPUTS
+from uavsense_agents.waypoint.moves import MOVES
 from uavsense_bench.results.cells import UNSEEN
 from uavsense_env import SCENARIOS, InputError, fly, load_scenario, validation_seeds, verify
-from uavsense_env.observation import ROW_WIDTH
+from uavsense_env.spaces.observation import ROW_WIDTH
 
 
 @pytest.fixture(scope="module")
@@ -104,9 +104,7 @@ def test_what_is_no_observation_is_refused(shipped, observation):
 
 
 def test_flying_loads_no_torch():
-    code = (
-        "import sys; from uavsense_agents.agent import Agent; Agent.load(); sys.exit('torch' in sys.modules)"
-    )
+    code = "import sys; from uavsense_agents.waypoint.agent import Agent; Agent.load(); sys.exit('torch' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

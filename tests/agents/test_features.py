@@ -4,11 +4,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from uavsense_agents.agent import Agent
-from uavsense_agents.features import FEATURES, N_INPUTS, features
-from uavsense_agents.moves import SENSE, to_action
+from uavsense_agents.waypoint.agent import Agent
+from uavsense_agents.waypoint.features import FEATURES, N_INPUTS, features
+from uavsense_agents.waypoint.moves import SENSE, to_action
 from uavsense_env import ENV_ID, Mission, rows, steer
-from uavsense_env.waypoints import TO_BS
+from uavsense_env.spaces.waypoints import TO_BS
 
 
 def named(observation):

@@ -26,7 +26,7 @@ from uavsense_env import (
     load_scenario,
 )
 from uavsense_env.kernel.slot import BID
-from uavsense_env.observation import ROW_WIDTH
+from uavsense_env.spaces.observation import ROW_WIDTH
 
 QUICK = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0, "policy_kwargs": {"widths": (8,)}}
 

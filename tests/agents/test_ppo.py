@@ -3,11 +3,11 @@ import pytest
 import torch
 from stable_baselines3 import PPO
 
-from uavsense_agents.agent import Agent
-from uavsense_agents.features import columns
-from uavsense_agents.moves import MOVES, to_action
 from uavsense_agents.optimiser import orthogonalised
-from uavsense_agents.ppo import build_ppo
+from uavsense_agents.training.waypoint import build_ppo
+from uavsense_agents.waypoint.agent import Agent
+from uavsense_agents.waypoint.features import columns
+from uavsense_agents.waypoint.moves import MOVES, to_action
 
 
 @pytest.fixture

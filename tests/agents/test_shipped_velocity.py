@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from uavsense_agents.recipes import recipe_of
 from uavsense_agents.run import RECORD_FILE, Record
-from uavsense_agents.validation import itsso_mean, validate
+from uavsense_agents.training.recipes import recipe_of
+from uavsense_agents.training.validation import itsso_mean, validate
 from uavsense_agents.velocity.agent import SHIPPED, VelocityAgent
 from uavsense_env import SCENARIOS, HeightMap, InputError, RadioMap, fly, load_scenario, verify
 

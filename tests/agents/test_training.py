@@ -3,12 +3,12 @@ import shutil
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from uavsense_agents import checkpoint
-from uavsense_agents.agent import Agent
 from uavsense_agents.run import CHECKPOINT_FILE, Run
 from uavsense_agents.settings import Settings
-from uavsense_agents.training import train, untrained_agent
-from uavsense_agents.validation import validate
+from uavsense_agents.training import checkpoint
+from uavsense_agents.training.trainer import train, untrained_agent
+from uavsense_agents.training.validation import validate
+from uavsense_agents.waypoint.agent import Agent
 from uavsense_env import InputError, load_scenario
 
 

@@ -4,16 +4,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from uavsense_agents import training
-from uavsense_agents.agent import Agent
-from uavsense_agents.checkpoint import Checkpoint
-from uavsense_agents.each_world import EachWorld
 from uavsense_agents.run import CHECKPOINT_FILE, Run
 from uavsense_agents.settings import Settings
 from uavsense_agents.tensor_files import read_arrays, write_arrays
-from uavsense_agents.validation import validate
+from uavsense_agents.training import trainer as training
+from uavsense_agents.training.checkpoint import Checkpoint
+from uavsense_agents.training.each_world import EachWorld
+from uavsense_agents.training.validation import validate
+from uavsense_agents.training.velocity import ScaledRewards, cut_episodes
 from uavsense_agents.velocity.agent import VelocityAgent
-from uavsense_agents.velocity.worlds import ScaledRewards, cut_episodes
+from uavsense_agents.waypoint.agent import Agent
 from uavsense_baselines.fsl import Fsl
 from uavsense_baselines.greedy import Greedy
 from uavsense_baselines.itsso import Itsso

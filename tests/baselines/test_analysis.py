@@ -16,7 +16,7 @@ from uavsense_baselines.analysis import (
 from uavsense_baselines.equal_share import EqualShare
 from uavsense_baselines.itsso import Itsso
 from uavsense_env import SCENARIOS, InputError, Network, Scenario, fly
-from uavsense_env.replay import Replay
+from uavsense_env.flights.replay import Replay
 
 SETTINGS = [(4, 0.9), (2, 0.5), (6, 0.999)]
 

@@ -10,7 +10,7 @@ import pytest
 from uavsense_baselines.bound import lower_bound, market
 from uavsense_env import Mission
 from uavsense_env.errors import InputError
-from uavsense_env.scenario import load_scenario
+from uavsense_env.model.scenario import load_scenario
 from uavsense_env.seeds import validation_seeds
 
 MAST = (0, 0, 25)

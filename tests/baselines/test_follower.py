@@ -7,7 +7,7 @@ from uavsense_baselines.itsso import Itsso, solve
 from uavsense_baselines.plan import Plan
 from uavsense_baselines.random_policy import RandomPolicy
 from uavsense_env import SCENARIOS, Flight, InputError, Mission, Network, UavSenseSendEnv, fly, verify
-from uavsense_env.replay import Replay
+from uavsense_env.flights.replay import Replay
 
 SMALL = SCENARIOS["small"].mission(3)
 

@@ -9,7 +9,7 @@ from uavsense_baselines.anneal import Anneal
 from uavsense_baselines.bound import lower_bound
 from uavsense_baselines.navigation import Autopilot, travel_slots
 from uavsense_bench import evaluate, load_policy
-from uavsense_bench.trial import run_trial
+from uavsense_bench.evaluation.trial import run_trial
 from uavsense_env import (
     SCENARIOS,
     HeightMap,

@@ -7,7 +7,7 @@ import pytest
 from uavsense_baselines import assign
 from uavsense_baselines.itsso import Itsso
 from uavsense_bench import Evaluation
-from uavsense_bench.evaluation import first_trials
+from uavsense_bench.evaluation.scoring import first_trials
 from uavsense_env import Mission, fly, load_scenario
 
 

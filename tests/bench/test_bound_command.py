@@ -2,7 +2,7 @@ import pytest
 
 from uavsense_baselines.bound import lower_bound
 from uavsense_bench.cli import main
-from uavsense_env.scenario import load_scenario
+from uavsense_env.model.scenario import load_scenario
 
 
 def run(capsys, *paths):

@@ -1,8 +1,8 @@
 """An evaluation as pictures, and as a table in a notebook."""
 
 from uavsense_bench import Evaluation
+from uavsense_bench.evaluation.scores import Scores
 from uavsense_bench.report.charts import finishing_chart
-from uavsense_bench.scores import Scores
 from uavsense_env import SCENARIOS
 
 

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 from uavsense_baselines.greedy import Greedy
-from uavsense_bench import Evaluation, evaluate, trial
-from uavsense_bench.tables import format_evaluation
+from uavsense_bench import Evaluation, evaluate
+from uavsense_bench.evaluation import trial
+from uavsense_bench.evaluation.tables import format_evaluation
 from uavsense_env import InputError, Violation, evaluation_seeds, fly, load_scenario
 
 

@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from uavsense_agents.agent import Agent
-from uavsense_agents.features import N_INPUTS
-from uavsense_agents.moves import MOVES
 from uavsense_agents.settings import Settings
-from uavsense_bench import cluster, evaluate, jobs
-from uavsense_bench.jobs import WorkerError, run_jobs
+from uavsense_agents.waypoint.agent import Agent
+from uavsense_agents.waypoint.features import N_INPUTS
+from uavsense_agents.waypoint.moves import MOVES
+from uavsense_bench import evaluate, jobs
+from uavsense_bench.jobs import WorkerError, cluster, run_jobs
 from uavsense_bench.loading import load_code
 from uavsense_bench.training import train_many
 from uavsense_env import InputError, load_scenario

@@ -10,7 +10,7 @@ import pytest
 from uavsense_baselines.itsso import Itsso
 from uavsense_bench.cli import main
 from uavsense_env import Flight, Mission, fly, load_scenario, verify
-from uavsense_env.export import export_flight
+from uavsense_env.flights.export import export_flight
 from uavsense_env.sites import mission_from_sites
 
 

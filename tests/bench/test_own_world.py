@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from uavsense_agents.agent import Agent
-from uavsense_agents.features import N_INPUTS
-from uavsense_agents.moves import MOVES
 from uavsense_agents.run import Run
 from uavsense_agents.settings import Settings
+from uavsense_agents.waypoint.agent import Agent
+from uavsense_agents.waypoint.features import N_INPUTS
+from uavsense_agents.waypoint.moves import MOVES
 from uavsense_bench import Evaluation, evaluate, load_policy
 from uavsense_bench.policies import POLICIES
 from uavsense_env import SCENARIOS, InputError, Scenario, UavSenseSendEnv, fly, load_scenario

@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from uavsense_bench import trial
+from uavsense_bench.evaluation import trial
 from uavsense_bench.paper import points
 from uavsense_bench.paper.charts import CHARTS, POINTS, by_change, by_group, by_list
 from uavsense_bench.paper.figures import NAMES, draw_chart, draw_least_groups

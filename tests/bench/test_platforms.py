@@ -8,9 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from uavsense_agents import training
-from uavsense_agents.checkpoint import Checkpoint
 from uavsense_agents.settings import Settings
+from uavsense_agents.training import trainer as training
+from uavsense_agents.training.checkpoint import Checkpoint
 from uavsense_bench import evaluate
 from uavsense_bench.cli import exits
 from uavsense_env.errors import OutputError

@@ -1,8 +1,8 @@
 import pytest
 
 from uavsense_bench import load_policy
+from uavsense_bench.evaluation.trial import run_trial
 from uavsense_bench.policies import POLICIES
-from uavsense_bench.trial import run_trial
 from uavsense_env import SCENARIOS, InputError, Policy, fly
 
 MINE = """

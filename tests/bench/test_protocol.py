@@ -6,7 +6,7 @@ from PIL import Image
 from uavsense_baselines.greedy import Greedy
 from uavsense_bench.protocol import exchanges, signalling, signalling_limit
 from uavsense_env import Flight, Mission, Network, fly
-from uavsense_env.replay import Replay, SlotType
+from uavsense_env.flights.replay import Replay, SlotType
 
 MISSION = Mission(
     network=Network(subcarriers=1),

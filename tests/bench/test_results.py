@@ -4,17 +4,17 @@ from pathlib import Path
 
 import pytest
 
-from uavsense_agents.agent import SHIPPED
 from uavsense_agents.run import Run
+from uavsense_agents.waypoint.agent import SHIPPED
 from uavsense_baselines.anneal import default_moves
 from uavsense_bench import Evaluation, evaluate, load_policy
 from uavsense_bench.ablation.study import VARIANTS, Curve, Score, Study
+from uavsense_bench.evaluation.scores import Scores
 from uavsense_bench.policies import POLICIES
 from uavsense_bench.results import store
 from uavsense_bench.results.cells import BUDGETS, UNSEEN, Cell, all_cells, choose_cells
 from uavsense_bench.results.figures import draw_time_against_compute, redraw_learning
 from uavsense_bench.results.page import DETAILS_FILE, result_tables, write_page, write_results
-from uavsense_bench.scores import Scores
 from uavsense_env import SCENARIOS, InputError
 
 GREEDY, ITSSO = Cell("small", "greedy"), Cell("small", "itsso")
@@ -53,7 +53,7 @@ def test_an_interrupted_redo_keeps_what_it_flew_and_nothing_old(tmp_path, monkey
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("uavsense_bench.store.run_jobs", interrupted)
+        patch.setattr("uavsense_bench.jobs.store.run_jobs", interrupted)
         compute(tmp_path, [GREEDY, ITSSO], 5, redo=True)
     assert {cell: len(found.compute_s) for cell, found in store.load_cells(tmp_path).items()} == {GREEDY: 2}
     assert compute(tmp_path, [GREEDY, ITSSO], 5) == 8

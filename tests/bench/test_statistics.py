@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from uavsense_bench.statistics import compare, estimate, relative_gap
+from uavsense_bench.evaluation.statistics import compare, estimate, relative_gap
 
 
 def test_the_interval_is_students():

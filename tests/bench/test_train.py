@@ -90,7 +90,9 @@ def test_bad_options_start_nothing(train, arguments, message):
 
 
 def test_ablate_measures_only_what_is_missing(train, uavsense, monkeypatch):
-    monkeypatch.setattr("uavsense_agents.training.draw_learning_curve", lambda *_: None)  # most of a tiny run
+    monkeypatch.setattr(
+        "uavsense_agents.training.trainer.draw_learning_curve", lambda *_: None
+    )  # most of a tiny run
     options = ("--out", "study", "--jobs", 1)
     ran = uavsense(
         "ablate", *options, "--settings", "tiny.toml", "--seeds", 2, "--steps", 32, "--episodes", 2

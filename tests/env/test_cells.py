@@ -23,11 +23,11 @@ from uavsense_env import (
     verify,
 )
 from uavsense_env.engine.simulator import Simulator
+from uavsense_env.flights.replay import Replay
 from uavsense_env.kernel import radio
-from uavsense_env.network import constants, packed_maps
-from uavsense_env.observation import RULE_COLUMNS
-from uavsense_env.packing import map_arrays, map_keys
-from uavsense_env.replay import Replay
+from uavsense_env.model.network import constants, packed_maps
+from uavsense_env.model.packing import map_arrays, map_keys
+from uavsense_env.spaces.observation import RULE_COLUMNS
 from uavsense_env.verifier import radio as second_copy
 
 TWO = [{"x": -200, "y": 0, "height_m": 25}, {"x": 200, "y": 0, "height_m": 25}]

@@ -9,7 +9,7 @@ from uavsense_env.compiler import fastmath
 from uavsense_env.compiler.jit import kernel
 from uavsense_env.kernel.channel import link, mean_loss_db, rate_mbit, rates_mbit
 from uavsense_env.kernel.fading import faded_rates_mbit
-from uavsense_env.network import constants
+from uavsense_env.model.network import constants
 from uavsense_env.verifier.radio import carried_mbit
 
 

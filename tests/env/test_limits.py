@@ -18,13 +18,13 @@ from uavsense_env import (
     limits,
     load_scenario,
 )
-from uavsense_env.flight import Slot
+from uavsense_env.model.flight import Slot
 from uavsense_env.verifier.radio import carried_mbit
 
 # Runs each command with 300 MB to spare, files of at most 1 kB, and a cap on processor time.
 CAPPED = """
 import json, resource, sys
-import uavsense_env.export, uavsense_env.sites
+import uavsense_env.flights.export, uavsense_env.sites
 from uavsense_bench.cli import main
 
 in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()

@@ -12,8 +12,8 @@ import pytest
 import shapely
 
 from uavsense_env import InputError
-from uavsense_env.geodata import gdal, geojson, map_files
-from uavsense_env.geodata.map_files import read_map_file
+from uavsense_env.geo import gdal, geojson, map_files
+from uavsense_env.geo.map_files import read_map_file
 
 # The origin of the Swiss grid, EPSG:2056, is the old observatory of Bern.
 BERN_GRID, BERN = (2_600_000, 1_200_000), (7.438632, 46.951083)

@@ -29,10 +29,10 @@ from uavsense_env import (
     rows,
     verify,
 )
-from uavsense_env.geography import to_degrees
+from uavsense_env.geo.degrees import to_degrees
 from uavsense_env.kernel.channel import link, mean_loss_db
-from uavsense_env.mission import BaseStation
-from uavsense_env.network import constants
+from uavsense_env.model.mission import BaseStation
+from uavsense_env.model.network import constants
 from uavsense_env.verifier.radio import carried_mbit
 
 ACROSS, UP = np.linspace(-250, 250, 6), np.array([10.0, 40, 100])

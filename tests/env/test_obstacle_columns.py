@@ -7,7 +7,7 @@ import pytest
 
 from uavsense_env import HeightMap, Mission, UavSenseSendEnv, load_scenario, rows
 from uavsense_env.kernel.obstacles import least_rise_m
-from uavsense_env.packing import map_arrays
+from uavsense_env.model.packing import map_arrays
 
 BLOCK = HeightMap(np.full((10, 10), 30.0), 2, (100, 100))  # from 100 to 120 m in x and in y
 ZONE = HeightMap(np.full((60, 10), np.inf), 2, (0, -40))  # from 0 to 20 m in x, and from -40 to 80 m in y

@@ -8,7 +8,8 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode
 
-from uavsense_env import ENV_ID, SCENARIOS, InputError, advice, load_scenario, parallel_env, steer, team_env
+from uavsense_env import ENV_ID, SCENARIOS, InputError, load_scenario, parallel_env, steer, team_env
+from uavsense_env.engine import advice
 
 TINY = SCENARIOS["tiny"]
 

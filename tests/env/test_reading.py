@@ -10,7 +10,7 @@ from pydantic import Field
 
 from uavsense_env import Flight, InputError, Mission, Network, Scenario, Task, load_scenario, verify
 from uavsense_env.files import read_json, read_text, read_toml
-from uavsense_env.schema import Model, Whole
+from uavsense_env.model.schema import Model, Whole
 
 SAVED = {
     "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from uavsense_env import Flight, InputError, Mission
-from uavsense_env.replay import NONE, Replay, SlotType
+from uavsense_env.flights.replay import NONE, Replay, SlotType
 
 REFERENCE = Path(__file__).parents[1] / "data" / "reference"
 MISSION, FLIGHT = Mission.load(REFERENCE / "mission.json"), Flight.load(REFERENCE / "flight.json")

@@ -12,7 +12,7 @@ import pytest
 
 from uavsense_env.errors import OutputError
 from uavsense_env.files import check_output, replacing, write_file
-from uavsense_env.safe_text import csv_text, printable, write_csv
+from uavsense_env.files.safe_text import csv_text, printable, write_csv
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from pathlib import Path
 from uavsense_agents.settings import Settings
 from uavsense_bench.ablation.page import write_findings
 from uavsense_bench.ablation.study import Curve, Job, Score, Study, do_job
-from uavsense_bench.store import Entry, fill
+from uavsense_bench.jobs.store import Entry, fill
 from uavsense_env.errors import InputError
 from uavsense_env.files import PathLike, check_output
 from uavsense_env.limits import whole_number

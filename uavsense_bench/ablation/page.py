@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from uavsense_agents.curve import draw_learning_curve
 from uavsense_agents.run import Run
+from uavsense_agents.training.curve import draw_learning_curve
 from uavsense_bench.ablation.study import IMITATION, RULE, VARIANTS, WHOLE, Curve, Study
-from uavsense_bench.markdown import markdown_table
-from uavsense_bench.statistics import compare, estimate
+from uavsense_bench.evaluation.statistics import compare, estimate
+from uavsense_bench.output.markdown import markdown_table
 from uavsense_env.files import write_file
 
 PAGE_FILE, CURVES_FILE, ABLATIONS_FILE = "learning.md", "learning_curves.png", "ablations.png"
@@ -22,7 +22,7 @@ _LABELS = {
 
 def write_findings(study: Study, folder: Path, formats: Iterable[str] = ()) -> None:
     """Write the page and its two figures, as PNG and in the further formats."""
-    from uavsense_bench.figure_files import chosen_formats
+    from uavsense_bench.output.figure_files import chosen_formats
 
     runs = [Run(folder, study.settings, curve.record) for curve in study.curves]
     for suffix in chosen_formats(formats):

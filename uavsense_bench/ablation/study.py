@@ -6,20 +6,20 @@ from typing import Any, ClassVar, NamedTuple, Self, get_args
 import numpy as np
 from pydantic import Field, field_serializer, field_validator
 
-from uavsense_agents.agent import Agent
-from uavsense_agents.features import N_INPUTS, columns
-from uavsense_agents.moves import BID_GAIN, MOVES, SENSE
 from uavsense_agents.run import Record
 from uavsense_agents.settings import Ingredient, Settings
-from uavsense_agents.validation import fly_in_batches, validate
-from uavsense_bench.evaluation import MAX_EPISODES, evaluate
+from uavsense_agents.training.validation import fly_in_batches, validate
+from uavsense_agents.waypoint.agent import Agent
+from uavsense_agents.waypoint.features import N_INPUTS, columns
+from uavsense_agents.waypoint.moves import BID_GAIN, MOVES, SENSE
+from uavsense_bench.evaluation.scoring import MAX_EPISODES, evaluate
 from uavsense_bench.policies import load_policy
 from uavsense_bench.training import train
-from uavsense_env.observation import LOOKAHEAD
+from uavsense_env.model.schema import Document, Model, Real, Whole
 from uavsense_env.policy import Policy
-from uavsense_env.schema import Document, Model, Real, Whole
 from uavsense_env.seeds import evaluation_seeds
-from uavsense_env.waypoints import TO_BS
+from uavsense_env.spaces.observation import LOOKAHEAD
+from uavsense_env.spaces.waypoints import TO_BS
 
 WHOLE, RULE = "whole", "rule"  # the recipe with nothing removed; and its messages, followed with no network
 IMITATION = "imitation"  # the recipe, with the first third of its budget spent imitating `ppo`
@@ -106,7 +106,7 @@ def do_job(job: Job) -> Curve | Score:
 
 def _curve(settings: Settings, episodes: int) -> Curve:
     """The untrained agent flies in batches, as its flights can last until their time-outs."""
-    from uavsense_agents.training import untrained_agent  # loads torch
+    from uavsense_agents.training.trainer import untrained_agent  # loads torch
 
     agent, record = _trained(settings)
     scenario = settings.scenarios[0]

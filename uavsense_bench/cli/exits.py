@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
-from uavsense_bench.encoding import SPELL_OUT
-from uavsense_bench.signals import handling
+from uavsense_bench.jobs.signals import handling
+from uavsense_bench.output.encoding import SPELL_OUT
 
 FAILED = 2
 INTERRUPTED = 130  # 128 + SIGINT, as a shell reports it
@@ -59,7 +59,7 @@ def _explain(error: BaseException) -> str | None:
         return None  # an exit or a usage error, which typer reports; spare it the imports below
     from uavsense_bench.jobs import WorkerError
     from uavsense_env.errors import InputError, MissingExtraError
-    from uavsense_env.safe_text import printable
+    from uavsense_env.files.safe_text import printable
 
     if isinstance(error, InputError | MissingExtraError | WorkerError):
         return printable(error)

@@ -12,13 +12,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator, ScalarFormatter
 
 from uavsense_baselines.analysis import flight_saved_slots
-from uavsense_bench.figure_files import DASHES, save_chart
+from uavsense_bench.evaluation.statistics import Estimate
+from uavsense_bench.output.figure_files import DASHES, save_chart
 from uavsense_bench.paper.charts import CHARTS, LABELS, Chart, Series
 from uavsense_bench.paper.least_group import ALTITUDES_M, NINES, LeastGroup
 from uavsense_bench.paper.points import Point
-from uavsense_bench.statistics import Estimate
 from uavsense_env.drawing import style
-from uavsense_env.safe_text import write_csv
+from uavsense_env.files.safe_text import write_csv
 
 Means = Mapping[Point, Estimate]
 LeastGroups = Mapping[tuple[int, int], LeastGroup]

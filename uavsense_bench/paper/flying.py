@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from uavsense_bench.packing import PackedPolicy
-from uavsense_bench.work import Work, do_work
-from uavsense_env.mission import MissionArrays
-from uavsense_env.scenario import Scenario
+from uavsense_bench.evaluation.work import Work, do_work
+from uavsense_bench.jobs.packing import PackedPolicy
+from uavsense_env.model.mission import MissionArrays
+from uavsense_env.model.scenario import Scenario
 
 
 def missions(scenario: Scenario, seeds: Sequence[int]) -> Iterator[MissionArrays]:

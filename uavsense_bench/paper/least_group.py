@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from uavsense_baselines.analysis import least_group_size
-from uavsense_bench.statistics import Estimate, estimate
+from uavsense_bench.evaluation.statistics import Estimate, estimate
 from uavsense_env.kernel.sensing import success_probability
-from uavsense_env.network import Network
+from uavsense_env.model.network import Network
 
 ALTITUDES_M = (10, 20)
 NINES = (1, 2, 3, 4, 5, 6)  # the threshold is 1 - 10^-nines

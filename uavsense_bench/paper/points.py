@@ -9,15 +9,15 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import Field
 
-from uavsense_bench.packing import PackedPolicy
+from uavsense_bench.evaluation.work import Work, in_batches
+from uavsense_bench.jobs.packing import PackedPolicy
+from uavsense_bench.jobs.store import Entry, fill, unbroken
 from uavsense_bench.paper.flying import times_of
-from uavsense_bench.store import Entry, fill, unbroken
-from uavsense_bench.work import Work, in_batches
 from uavsense_env.errors import InputError
+from uavsense_env.files.safe_text import printable
 from uavsense_env.limits import MAX_SLOTS
-from uavsense_env.safe_text import printable
-from uavsense_env.scenario import Scenario
-from uavsense_env.schema import Document, Whole
+from uavsense_env.model.scenario import Scenario
+from uavsense_env.model.schema import Document, Whole
 from uavsense_env.seeds import evaluation_seeds
 from uavsense_env.version import __version__
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from uavsense_bench.figure_files import chosen_formats
-from uavsense_bench.markdown import markdown_table, write_page
+from uavsense_bench.evaluation.statistics import estimate
+from uavsense_bench.output.figure_files import chosen_formats
+from uavsense_bench.output.markdown import markdown_table, write_page
 from uavsense_bench.paper.charts import POINTS
 from uavsense_bench.paper.claims import figure_claims
 from uavsense_bench.paper.figures import NAMES, LeastGroups, Means, save_figures, save_pictures
@@ -13,10 +14,9 @@ from uavsense_bench.paper.least_group import least_groups
 from uavsense_bench.paper.points import measure
 from uavsense_bench.paper.stored import load_least_groups, load_means
 from uavsense_bench.paper.theorems import MOST_MISSIONS, theorem_claims
-from uavsense_bench.statistics import estimate
 from uavsense_env.files import PathLike, check_output, write_file
+from uavsense_env.files.safe_text import write_csv
 from uavsense_env.limits import whole_number
-from uavsense_env.safe_text import write_csv
 
 MAX_EPISODES = 100_000
 

@@ -4,10 +4,10 @@ import csv
 import math
 from pathlib import Path
 
+from uavsense_bench.evaluation.statistics import Estimate
 from uavsense_bench.paper.charts import CHARTS
 from uavsense_bench.paper.figures import LEAST_GROUP, LeastGroups, Means
 from uavsense_bench.paper.least_group import ALTITUDES_M, NINES, LeastGroup
-from uavsense_bench.statistics import Estimate
 from uavsense_env.errors import InputError
 from uavsense_env.files import read_text
 

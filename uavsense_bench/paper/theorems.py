@@ -20,7 +20,7 @@ from uavsense_bench.paper.figures import Means
 from uavsense_bench.paper.findings import Claim, Finding, change_holds, claim, claim_for_both, listed
 from uavsense_bench.paper.flying import missions
 from uavsense_bench.paper.points import Point
-from uavsense_env.scenario import Scenario
+from uavsense_env.model.scenario import Scenario
 from uavsense_env.seeds import evaluation_seeds
 
 MOST_MISSIONS = 200  # for Theorems 1 to 7, which look inside the plans

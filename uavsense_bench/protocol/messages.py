@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uavsense_env.files import PathLike
-from uavsense_env.replay import NONE, Replay, SlotType
-from uavsense_env.safe_text import write_csv
+from uavsense_env.files.safe_text import write_csv
+from uavsense_env.flights.replay import NONE, Replay, SlotType
 
 BEACON_FIELDS = {
     SlotType.SENSING: ("location", "task", "next_task_location", "request"),

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from uavsense_bench.protocol.messages import signalling, signalling_limit
 from uavsense_env.drawing import style
-from uavsense_env.replay import NONE, Replay, SlotType
+from uavsense_env.flights.replay import NONE, Replay, SlotType
 
 _WAITING = len(SlotType)
 _KINDS = {

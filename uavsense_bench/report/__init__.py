@@ -7,11 +7,11 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from uavsense_bench.figure_files import chosen_formats, save_chart
+from uavsense_bench.evaluation.scores import Evaluation
+from uavsense_bench.evaluation.tables import tabulate
+from uavsense_bench.evaluation.trial import Trial
+from uavsense_bench.output.figure_files import chosen_formats, save_chart
 from uavsense_bench.report.charts import difference_chart, finishing_chart
-from uavsense_bench.scores import Evaluation
-from uavsense_bench.tables import tabulate
-from uavsense_bench.trial import Trial
 from uavsense_env.drawing.page import fill_template, page_html
 from uavsense_env.drawing.saving import replay_of
 from uavsense_env.drawing.style import own_style
@@ -29,7 +29,7 @@ def write_report(path: PathLike, evaluation: Evaluation, trials: Mapping[str, Tr
     Args:
         path: The file to write.
         evaluation: What `evaluate` returned.
-        trials: Each policy's flight of the first mission, from `uavsense_bench.evaluation.first_trials`.
+        trials: Each policy's flight of the first mission, from `uavsense_bench.evaluation.scoring.first_trials`.
     """
     whole_number("the number of trials", len(trials), 1, len(evaluation.policies))
     replays = {name: replay_of(trial.mission, trial.flight, name) for name, trial in trials.items()}

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from uavsense_bench.figure_files import DASHES
-from uavsense_bench.scores import Evaluation
+from uavsense_bench.evaluation.scores import Evaluation
+from uavsense_bench.output.figure_files import DASHES
 from uavsense_env.drawing.style import GREY, INK, Style, new_figure, plain_label, policy_styles, tidy
 
 _WIDTH_IN, _HEIGHT_IN = 4.2, 2.7

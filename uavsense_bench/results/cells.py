@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from uavsense_bench.policies import POLICIES
 from uavsense_env.errors import InputError, unknown_name
-from uavsense_env.scenario import SCENARIOS, Scenario
+from uavsense_env.model.scenario import SCENARIOS, Scenario
 
 BOUND = "bound"
 REFERENCE = "itsso"

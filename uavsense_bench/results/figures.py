@@ -11,11 +11,11 @@ from matplotlib.ticker import FuncFormatter
 from uavsense_bench.ablation import DATA_FILE
 from uavsense_bench.ablation.page import write_findings
 from uavsense_bench.ablation.study import Study
+from uavsense_bench.evaluation.scores import Scores, Summary, summarise
+from uavsense_bench.evaluation.statistics import relative_gap
 from uavsense_bench.results.cells import BOUND, BUDGETS, ON_CURVE, REFERENCE, SLOWER, Cell
-from uavsense_bench.scores import Scores, Summary, summarise
-from uavsense_bench.statistics import relative_gap
 from uavsense_env.drawing.style import FAINT, INK, new_figure, policy_styles, tidy
-from uavsense_env.scenario import SCENARIOS
+from uavsense_env.model.scenario import SCENARIOS
 
 _COMPARED = ("greedy", "ppo", "ppo-velocity", "anneal", BOUND)
 _QUICK = ("greedy", REFERENCE, "ppo", "ppo-velocity")

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from uavsense_bench.markdown import markdown_table, write_page
+from uavsense_bench.evaluation.scores import Scores, summarise
+from uavsense_bench.evaluation.statistics import compare
+from uavsense_bench.evaluation.tables import headings, one_line, summary_cells
+from uavsense_bench.output.markdown import markdown_table, write_page
 from uavsense_bench.policies import POLICIES
 from uavsense_bench.results.cells import BOUND, BUDGETS, ON_UNSEEN, REFERENCE, UNSEEN, Cell
-from uavsense_bench.scores import Scores, summarise
-from uavsense_bench.statistics import compare
-from uavsense_bench.tables import headings, one_line, summary_cells
 from uavsense_env.files import read_text, write_file
-from uavsense_env.scenario import SCENARIOS
+from uavsense_env.model.scenario import SCENARIOS
 
 Measured = Mapping[Cell, Scores]
 

@@ -5,11 +5,11 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from uavsense_bench.packing import PackedPolicy
+from uavsense_bench.evaluation.scores import Evaluation, Scores
+from uavsense_bench.evaluation.work import Outcome, Work, do_work, in_batches
+from uavsense_bench.jobs.packing import PackedPolicy
+from uavsense_bench.jobs.store import Entry, fill, unbroken
 from uavsense_bench.results.cells import BOUND, Cell, all_cells
-from uavsense_bench.scores import Evaluation, Scores
-from uavsense_bench.store import Entry, fill, unbroken
-from uavsense_bench.work import Outcome, Work, do_work, in_batches
 from uavsense_env.errors import InputError
 from uavsense_env.seeds import evaluation_seeds
 

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 
 from uavsense_env.drawing.marks import COVERAGE_COLOURS
-from uavsense_env.network import Network
-from uavsense_env.replay import NONE, Replay
+from uavsense_env.flights.replay import NONE, Replay
+from uavsense_env.model.network import Network
 
 SHADES = LinearSegmentedColormap.from_list("coverage", COVERAGE_COLOURS)
 _PIXELS = 240

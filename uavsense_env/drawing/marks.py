@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from uavsense_env.drawing.style import BLUE, INK, ORANGE, PURPLE
-from uavsense_env.mission import Mission
-from uavsense_env.network import Network
-from uavsense_env.replay import NONE, Replay, SlotType
+from uavsense_env.flights.replay import NONE, Replay, SlotType
+from uavsense_env.model.mission import Mission
+from uavsense_env.model.network import Network
 
 _MARGIN = 1.06  # the map's width, in widths of the airspace
 RECENT_SLOTS = 2  # the end of a route, which is drawn darker

@@ -9,10 +9,10 @@ from uavsense_env.drawing.page import page_html
 from uavsense_env.drawing.saving import by_name, replays_of
 from uavsense_env.drawing.stage import Stage
 from uavsense_env.drawing.style import own_style, shown_name
-from uavsense_env.flight import Flight
+from uavsense_env.flights.replay import Replay
 from uavsense_env.limits import whole_number
-from uavsense_env.mission import Mission
-from uavsense_env.replay import Replay
+from uavsense_env.model.flight import Flight
+from uavsense_env.model.mission import Mission
 
 
 class InlineFlights:

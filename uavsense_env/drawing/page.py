@@ -14,9 +14,9 @@ from PIL import Image
 from uavsense_env.drawing import marks, style
 from uavsense_env.drawing.coverage import coverage, sending_altitude_m
 from uavsense_env.drawing.skyline import skyline
-from uavsense_env.mission import Mission
-from uavsense_env.replay import Replay, SlotType
-from uavsense_env.safe_text import printable
+from uavsense_env.files.safe_text import printable
+from uavsense_env.flights.replay import Replay, SlotType
+from uavsense_env.model.mission import Mission
 from uavsense_env.version import __version__
 
 _SCRIPTS = ("flight.js", "canvas.js", "map.js", "timeline.js", "player.js")

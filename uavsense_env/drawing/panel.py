@@ -30,7 +30,7 @@ from uavsense_env.drawing.marks import (
 )
 from uavsense_env.drawing.skyline import skyline
 from uavsense_env.drawing.style import BLUE, FAINT, GREEN, GREY, INK, VERMILION, plain_label
-from uavsense_env.replay import Replay, SlotType
+from uavsense_env.flights.replay import Replay, SlotType
 
 # Places on the map are complex numbers, x + iy, so that multiplying turns and scales a shape.
 DART = np.array([1.15, -0.8 + 0.75j, -0.35, -0.8 - 0.75j])

@@ -9,10 +9,10 @@ from uavsense_env.drawing.stage import Stage
 from uavsense_env.drawing.style import own_style, save_figure, shown_name
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike, write_file
-from uavsense_env.flight import Flight
+from uavsense_env.flights.replay import Replay
 from uavsense_env.limits import whole_number
-from uavsense_env.mission import Mission
-from uavsense_env.replay import Replay
+from uavsense_env.model.flight import Flight
+from uavsense_env.model.mission import Mission
 
 _MOVIES = {".gif": save_gif, ".mp4": save_mp4}
 _SUFFIXES = (".png", ".svg", ".pdf", *_MOVIES, ".html")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import to_rgba
 
 from uavsense_env.drawing.marks import BUILDING_COLOURS, NO_FLY_COLOUR
-from uavsense_env.network import Network
+from uavsense_env.model.network import Network
 
 _PIXELS, _SIDE_PIXELS = 600, 120
 _STRIPE = 8  # pixels

@@ -38,8 +38,8 @@ from uavsense_env.drawing.style import (
     own_style,
     plain_label,
 )
-from uavsense_env.network import Network
-from uavsense_env.replay import NONE, Replay
+from uavsense_env.flights.replay import NONE, Replay
+from uavsense_env.model.network import Network
 
 # The layout, in inches.
 _WIDTH, _LEFT, _MAP = 4.8, 0.72, 3.92

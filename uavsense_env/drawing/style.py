@@ -15,7 +15,7 @@ from matplotlib.font_manager import fontManager
 
 from uavsense_env.errors import InputError
 from uavsense_env.files import PathLike, replacing
-from uavsense_env.safe_text import printable
+from uavsense_env.files.safe_text import printable
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from uavsense_env.drawing.stage import Stage
 from uavsense_env.errors import InputError, unknown_name
-from uavsense_env.flight import Flight
-from uavsense_env.mission import Mission
-from uavsense_env.replay import Replay
+from uavsense_env.flights.replay import Replay
+from uavsense_env.model.flight import Flight
+from uavsense_env.model.mission import Mission
 
 _MODES = ("rgb_array", "human")
 _TITLE = "UAVSenseSend"

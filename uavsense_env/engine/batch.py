@@ -10,7 +10,7 @@ from uavsense_env.engine.task_columns import FIRST_TASK, OFFERS, TASK_COLUMNS, T
 from uavsense_env.kernel.constants import NETWORK
 from uavsense_env.kernel.ranking import DIGITS, FEW_BIDDERS
 from uavsense_env.kernel.state import CELL, LINK_ROWS, TASK, UAV, MissionArrays, World
-from uavsense_env.observation import LOOKAHEAD
+from uavsense_env.spaces.observation import LOOKAHEAD
 
 _SIMD_WIDTH = 8  # positions are padded to a multiple, so that the channel's loop has no slow remainder
 

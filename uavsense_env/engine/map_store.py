@@ -4,8 +4,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from uavsense_env.network import Network
-from uavsense_env.packing import map_arrays, map_keys
+from uavsense_env.model.network import Network
+from uavsense_env.model.packing import map_arrays, map_keys
 
 
 class MapStore:

@@ -1,4 +1,4 @@
-"""Writes a world's observation. `uavsense_env.observation` says what each column means.
+"""Writes a world's observation. `uavsense_env.spaces.observation` says what each column means.
 
 Each of a UAV's next four tasks has a lane. A lane with no task reads an entry of zeros, so nothing branches.
 """
@@ -27,7 +27,7 @@ from uavsense_env.kernel.fading import fade
 from uavsense_env.kernel.sensing import least_evidence
 from uavsense_env.kernel.slot import evidence_here, is_ready
 from uavsense_env.kernel.state import World
-from uavsense_env.observation import COUNT, LENGTH_STEPS, LIMIT, LOOKAHEAD, STEP_M, TIME_SLOTS
+from uavsense_env.spaces.observation import COUNT, LENGTH_STEPS, LIMIT, LOOKAHEAD, STEP_M, TIME_SLOTS
 
 f32 = np.float32
 _FAR = f32(np.inf)

@@ -1,4 +1,4 @@
-"""Writes the columns that a height map adds to each row. `uavsense_env.observation` says what each means.
+"""Writes the columns that a height map adds to each row. `uavsense_env.spaces.observation` says what each means.
 
 A UAV is not shown roofs that it could not reach by descending for a slot. So for most, a look at the coarse map of the
 highest things nearby is enough. The rest are listed with no branch, which the processor would often guess wrong.
@@ -32,7 +32,7 @@ from uavsense_env.kernel.obstacles import (
 )
 from uavsense_env.kernel.separation import start_of
 from uavsense_env.kernel.state import BEYOND_CORNER_M, BLOCKED, CORNER, Column, Point, World
-from uavsense_env.observation import (
+from uavsense_env.spaces.observation import (
     DIRECTIONS,
     LIMIT,
     MOST_CORNERS,

@@ -15,7 +15,7 @@ from uavsense_env.kernel.cells import own_rates_mbit
 from uavsense_env.kernel.coverage import PER_SLOPE, find_entries
 from uavsense_env.kernel.radio import serving, station_at
 from uavsense_env.kernel.state import GAIN_DB, INTERFERENCE, OTHER_DB, STATION, World
-from uavsense_env.observation import GAIN_UNIT_DB, LOOKAHEAD
+from uavsense_env.spaces.observation import GAIN_UNIT_DB, LOOKAHEAD
 
 
 @inline

@@ -1,4 +1,4 @@
-"""Writes the columns that the rules of flight add to each row. `uavsense_env.observation` says what each means.
+"""Writes the columns that the rules of flight add to each row. `uavsense_env.spaces.observation` says what each means.
 
 A world that lacks one of the batch's rules leaves its columns at 0, or shows a full battery and no limit on climbing.
 """
@@ -21,7 +21,7 @@ from uavsense_env.kernel.separation import (
     squares_around,
 )
 from uavsense_env.kernel.state import HELD, NONE, World
-from uavsense_env.observation import (
+from uavsense_env.spaces.observation import (
     NEIGHBOURS,
     ROW_WIDTH,
     RULE_COLUMNS,

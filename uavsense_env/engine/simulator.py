@@ -8,7 +8,6 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 
-from uavsense_env.arguments import Columns, Reward, Source, check_columns, check_gamma, check_reward
 from uavsense_env.engine.batch import Batch
 from uavsense_env.engine.buffers import observation_arrays
 from uavsense_env.engine.rule_columns import rule_bits
@@ -19,10 +18,11 @@ from uavsense_env.engine.worlds import Worlds
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.slot import ACTION_WIDTH
 from uavsense_env.limits import MAX_ENVS, MAX_SLOTS, mission_seed, whole_number
-from uavsense_env.mission import Mission
-from uavsense_env.observation import ROW_WIDTH, RULE_WIDTHS, observation_space, rows
-from uavsense_env.snapshot import Snapshot
-from uavsense_env.waypoints import follow_choices, head_home
+from uavsense_env.model.mission import Mission
+from uavsense_env.spaces.arguments import Columns, Reward, Source, check_columns, check_gamma, check_reward
+from uavsense_env.spaces.observation import ROW_WIDTH, RULE_WIDTHS, observation_space, rows
+from uavsense_env.spaces.snapshot import Snapshot
+from uavsense_env.spaces.waypoints import follow_choices, head_home
 
 _FIRST_TRAINING_SEED = 2**52
 
@@ -112,7 +112,7 @@ class Simulator:
     def step(self, actions: np.ndarray, autoreset: int = STAY) -> np.ndarray:
         """Play a slot, fill `outcomes`, and return the observations.
 
-        The actions must be contiguous, finite float32, as `uavsense_env.actions` makes them. Nothing checks that here.
+        The actions must be contiguous, finite float32, as `spaces.actions` makes them. Nothing checks that here.
         """
         actions = actions.reshape(self._action_shape)
         with self._lock:

@@ -5,15 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from uavsense_env.arguments import Source
 from uavsense_env.engine.worlds import Worlds
 from uavsense_env.errors import InputError
+from uavsense_env.files.user_code import name_of
 from uavsense_env.limits import MAX_UAVS
-from uavsense_env.mission import Mission
-from uavsense_env.network import RULES
-from uavsense_env.scenario import MissionList, RecordedScenario, Scenario, checked_mission, parameters
+from uavsense_env.model.mission import Mission
+from uavsense_env.model.network import RULES
+from uavsense_env.model.scenario import MissionList, RecordedScenario, Scenario, checked_mission, parameters
 from uavsense_env.seeds import training_seed
-from uavsense_env.user_code import name_of
+from uavsense_env.spaces.arguments import Source
 
 
 def _is_own(source: Source) -> bool:

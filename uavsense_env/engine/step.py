@@ -15,7 +15,7 @@ from uavsense_env.engine.rule_columns import describe_rules
 from uavsense_env.engine.task_columns import TaskTables, update_tables
 from uavsense_env.kernel.slot import play_slot
 from uavsense_env.kernel.state import World
-from uavsense_env.observation import ROW
+from uavsense_env.spaces.observation import ROW
 
 # The first three play a slot, and say what a world does once its episode has ended.
 STAY, NEXT_STEP, SAME_STEP, BEGIN, OBSERVE = range(5)

@@ -9,7 +9,7 @@ from uavsense_env.compiler.fastmath import clamp, greater, lesser
 from uavsense_env.compiler.jit import Record, inline
 from uavsense_env.kernel.sensing import least_evidence, reach_m
 from uavsense_env.kernel.state import World
-from uavsense_env.observation import COUNT, LENGTH_STEPS, LIMIT, LOOKAHEAD
+from uavsense_env.spaces.observation import COUNT, LENGTH_STEPS, LIMIT, LOOKAHEAD
 
 # Task j is entry FIRST_TASK + j of the tables. The entries before it stay zero, and stand for "no task".
 FIRST_TASK = LOOKAHEAD

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from uavsense_env.snapshot import Snapshot
-from uavsense_env.user_code import UserCodeError, as_numbers, call, check_finite, name_of
+from uavsense_env.files.user_code import UserCodeError, as_numbers, call, check_finite, name_of
+from uavsense_env.spaces.snapshot import Snapshot
 
 
 def own_rewards(

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from uavsense_env.arguments import Source
 from uavsense_env.compiler.jit import entry_point
 from uavsense_env.engine.batch import Batch, allocate, by_field
 from uavsense_env.engine.map_store import MapStore
 from uavsense_env.engine.step import BEGIN, OUTCOME, Step, run_worlds
 from uavsense_env.engine.threads import SharedCall, usable_cores
 from uavsense_env.errors import InputError
-from uavsense_env.flight import Slot
 from uavsense_env.kernel.radio import subcarrier_of
 from uavsense_env.kernel.state import CARRIED_MBIT, NONE, STATION
 from uavsense_env.limits import MAX_BATCH_BYTES, MAX_ENVS, whole_number
-from uavsense_env.network import Network, constants
-from uavsense_env.observation import ROW_WIDTH
-from uavsense_env.scenario import Scenario
-from uavsense_env.snapshot import Snapshot
+from uavsense_env.model.flight import Slot
+from uavsense_env.model.network import Network, constants
+from uavsense_env.model.scenario import Scenario
+from uavsense_env.spaces.arguments import Source
+from uavsense_env.spaces.observation import ROW_WIDTH
+from uavsense_env.spaces.snapshot import Snapshot
 
 _UAVS_PER_THREAD = 2048  # with fewer, waking a thread costs more than it saves
 _NO_ACTIONS = np.zeros((MAX_ENVS, 0, 0), np.float32)

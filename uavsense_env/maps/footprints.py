@@ -9,8 +9,8 @@ import numpy as np
 
 from uavsense_env.errors import InputError, import_extra, shown
 from uavsense_env.files import PathLike
-from uavsense_env.geodata.map_files import Feature, read_map_file
-from uavsense_env.geography import to_metres
+from uavsense_env.geo.degrees import to_metres
+from uavsense_env.geo.map_files import Feature, read_map_file
 from uavsense_env.maps.npz import check_size
 
 _FURTHEST_M = 1e6  # no airspace reaches so far

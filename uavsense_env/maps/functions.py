@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from uavsense_env.errors import InputError, shown
+from uavsense_env.files.user_code import UserCodeError, as_numbers, call, name_of
 from uavsense_env.maps.npz import check_size
-from uavsense_env.user_code import UserCodeError, as_numbers, call, name_of
 
 Channel = Callable[..., Any]
 

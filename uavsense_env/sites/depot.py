@@ -6,7 +6,7 @@ import numpy as np
 
 from uavsense_env.errors import InputError
 from uavsense_env.maps.ground import ground_of
-from uavsense_env.network import Network
+from uavsense_env.model.network import Network
 
 _SPACING = 1.25  # separations between neighbours, which leaves room to set off and to come back
 _MOST_RINGS = 500

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from uavsense_env import feasibility
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike, read_toml
 from uavsense_env.limits import MAX_SEED, MAX_SLOTS, MAX_UAVS, whole_number
-from uavsense_env.mission import BaseStation, Mission
-from uavsense_env.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario, random_mission
+from uavsense_env.model import feasibility
+from uavsense_env.model.mission import BaseStation, Mission
+from uavsense_env.model.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario, random_mission
 from uavsense_env.sites.depot import depot_starts
 from uavsense_env.sites.placing import (
     BaseStationLike,

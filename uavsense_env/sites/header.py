@@ -31,7 +31,7 @@ _NAME_WORDS = {"name", "nom", "nombre", "nome", "naam", "navn", "namn", "nazwa",
 _MAX_HEADING = 100  # characters
 
 
-class Column(NamedTuple):
+class HeaderColumn(NamedTuple):
     """A table's column, and what its heading says that it holds."""
 
     role: str
@@ -56,7 +56,9 @@ def coordinate_places(cells: Sequence[str], chosen: Mapping[str, str]) -> list[i
     return [place for place, role in enumerate(roles) if role in (*METRIC, *GEOGRAPHIC)]
 
 
-def find_columns(cells: Sequence[str], chosen: Mapping[str, str], geographic: bool) -> dict[str, Column]:
+def find_columns(
+    cells: Sequence[str], chosen: Mapping[str, str], geographic: bool
+) -> dict[str, HeaderColumn]:
     """The columns to read, by role. With both kinds of coordinates, `geographic` decides between them.
 
     `chosen` gives the heading for some roles, or "" for none. `ValueError` gives the cause of a refusal.
@@ -80,7 +82,7 @@ def find_columns(cells: Sequence[str], chosen: Mapping[str, str], geographic: bo
         named = [place for place in spare if "name" in map(str.lower, _words(cells[place]))]
         if named or (0 in spare and not _HEIGHT.search(" ".join(_words(cells[0])))):
             place = named[0] if named else 0
-            columns["name"] = Column("name", place, cells[place], None)
+            columns["name"] = HeaderColumn("name", place, cells[place], None)
     if both := columns.pop(POSITION, None):
         columns |= {role: both._replace(role=role) for role in GEOGRAPHIC}
     return columns
@@ -95,14 +97,14 @@ def heading_of_names(cells: Sequence[str]) -> str:
     return min(ranks, key=ranks.__getitem__, default="")
 
 
-def unread(cells: Sequence[str], columns: Mapping[str, Column]) -> list[str]:
+def unread(cells: Sequence[str], columns: Mapping[str, HeaderColumn]) -> list[str]:
     """The headings that were passed over, and might have been meant as sizes."""
     used = {column.place for column in columns.values()}
     rest = (cell for place, cell in enumerate(cells) if cell and place not in used)
     return [cell for cell in rest if not (_meaning(cell).role or _NO_SIZE.search(" ".join(_words(cell))))]
 
 
-def _choose(role: str, places: list[int], cells: Sequence[str], meanings: list[_Meaning]) -> Column:
+def _choose(role: str, places: list[int], cells: Sequence[str], meanings: list[_Meaning]) -> HeaderColumn:
     scales, faults = {}, []
     for place in places:
         try:
@@ -120,7 +122,7 @@ def _choose(role: str, places: list[int], cells: Sequence[str], meanings: list[_
             f"columns {first + 1} and {others[0] + 1}, {shown(cells[first])} and {shown(cells[others[0]])}, "
             f"both give {role}; rename one, or choose with --column {role}=HEADING"
         )
-    return Column(role, first, cells[first], scales[first])
+    return HeaderColumn(role, first, cells[first], scales[first])
 
 
 def _check_no_size(headings: Iterable[str]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
-from uavsense_env.geodata.map_files import Feature
+from uavsense_env.geo.map_files import Feature
 from uavsense_env.limits import MAX_TASKS
 from uavsense_env.sites.header import GEOGRAPHIC, METRIC, POSITION, find_columns, heading_of_names
 from uavsense_env.sites.reading import Sites, sites_in_rows, table_notes

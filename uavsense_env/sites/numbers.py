@@ -10,7 +10,7 @@ from decimal import Decimal
 
 from uavsense_env.errors import shown
 from uavsense_env.sites import units
-from uavsense_env.sites.header import GEOGRAPHIC, Column
+from uavsense_env.sites.header import GEOGRAPHIC, HeaderColumn
 
 # A cell's value if the decimal mark is a point, and if it is a comma. It has at least one of the two.
 Readings = dict[str, float]
@@ -28,7 +28,7 @@ _ANGLE = re.compile(
 )
 
 
-def read_cell(cell: str, column: Column) -> Readings:
+def read_cell(cell: str, column: HeaderColumn) -> Readings:
     """A cell's value in metres, degrees or Mbit."""
     if not cell:
         raise ValueError("the cell is empty")
@@ -42,7 +42,7 @@ def read_cell(cell: str, column: Column) -> Readings:
 
 def read_value(text: str, role: str) -> float:
     """A single coordinate, such as one of a flag's two. Where either decimal mark would do, it is the point."""
-    return next(iter(read_cell(text, Column(role, 0, role, None)).values()))
+    return next(iter(read_cell(text, HeaderColumn(role, 0, role, None)).values()))
 
 
 def unit_of(cell: str) -> str:
@@ -59,7 +59,7 @@ def _tidied(cell: str) -> str:
     return re.sub(r"""^'|^="(.*)"$""", r"\1", text)  # a spreadsheet's ways to mark a number as text
 
 
-def _quantity(text: str, column: Column) -> dict[str, Decimal]:
+def _quantity(text: str, column: HeaderColumn) -> dict[str, Decimal]:
     match = _QUANTITY.fullmatch(text)
     if not match or not re.search(r"\d", match[2]):
         return {}
@@ -79,7 +79,7 @@ def _plain(digits: str, mark: str, grouped: bool = False) -> str:
     return f"0{whole}.{fraction}" if (whole + fraction).isdigit() else ""
 
 
-def _angle(text: str, column: Column) -> dict[str, Decimal]:
+def _angle(text: str, column: HeaderColumn) -> dict[str, Decimal]:
     match = _ANGLE.fullmatch(text)
     if not match or (match["before"] and match["after"]):
         return {}

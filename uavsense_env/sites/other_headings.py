@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uavsense_env.errors import shown
-from uavsense_env.mission import BaseStation
+from uavsense_env.model.mission import BaseStation
 from uavsense_env.sites.header import GEOGRAPHIC, METRIC, POSITION, heading_of_names
 from uavsense_env.sites.numbers import read_value
 from uavsense_env.sites.points import is_shape, north_and_east

@@ -7,8 +7,8 @@ import numpy as np
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.files.decoding import NOTES
-from uavsense_env.geography import to_metres
-from uavsense_env.mission import BaseStation
+from uavsense_env.geo.degrees import to_metres
+from uavsense_env.model.mission import BaseStation
 from uavsense_env.sites.header import GEOGRAPHIC, METRIC
 from uavsense_env.sites.numbers import read_value
 from uavsense_env.sites.points import split_pair

@@ -8,12 +8,12 @@ from uavsense_env.errors import InputError, shown, unknown_name
 from uavsense_env.files import PathLike
 from uavsense_env.files.decoding import NOTES, Text, load_text
 from uavsense_env.limits import MAX_NAME_LENGTH, MAX_TABLE_BYTES, MAX_TASKS
-from uavsense_env.mission import MAX_DATA_MBIT, MIN_DATA_MBIT
+from uavsense_env.model.mission import MAX_DATA_MBIT, MIN_DATA_MBIT
 from uavsense_env.sites import units
-from uavsense_env.sites.header import GEOGRAPHIC, METRIC, POSITION, ROLES, Column, find_columns, unread
+from uavsense_env.sites.header import GEOGRAPHIC, METRIC, POSITION, ROLES, HeaderColumn, find_columns, unread
 from uavsense_env.sites.numbers import MARKS, Readings, read_cell
 from uavsense_env.sites.points import north_and_east
-from uavsense_env.sites.table import HeaderError, Row, RowError, Table, split_table
+from uavsense_env.sites.table import HeaderError, Row, RowError, TextTable, split_table
 from uavsense_env.sites.unit_checks import check_bare_numbers, states_unit
 
 _USUAL_MARK = {",": ".", ";": ","}  # for each delimiter
@@ -92,7 +92,7 @@ def sites_in_table(
 def table_notes(
     sites: list[Site],
     headings: list[str],
-    columns: Mapping[str, Column],
+    columns: Mapping[str, HeaderColumn],
     chosen: Mapping[str, str],
     item: str,
 ) -> Iterator[str]:
@@ -111,7 +111,9 @@ def table_notes(
         yield f"columns not read: {listed}; if one holds the sizes, pass --column size=HEADING"
 
 
-def _open(text: str, chosen: Mapping[str, str], geographic: bool) -> tuple[Table, dict[str, Column]]:
+def _open(
+    text: str, chosen: Mapping[str, str], geographic: bool
+) -> tuple[TextTable, dict[str, HeaderColumn]]:
     table = split_table(text, chosen)
     try:
         columns = find_columns(table.header.cells, chosen, geographic)
@@ -123,18 +125,18 @@ def _open(text: str, chosen: Mapping[str, str], geographic: bool) -> tuple[Table
     return table, columns
 
 
-def _has_place(row: Row, columns: Mapping[str, Column]) -> bool:
+def _has_place(row: Row, columns: Mapping[str, HeaderColumn]) -> bool:
     try:
         return all(_readings(row, columns, role) for role in _axes(columns))
     except ValueError:
         return False
 
 
-def _axes(columns: Mapping[str, Column]) -> tuple[str, str]:
+def _axes(columns: Mapping[str, HeaderColumn]) -> tuple[str, str]:
     return METRIC if "x" in columns else GEOGRAPHIC
 
 
-def _site_rows(table: Table, columns: dict[str, Column]) -> tuple[list[Row], list[Row]]:
+def _site_rows(table: TextTable, columns: dict[str, HeaderColumn]) -> tuple[list[Row], list[Row]]:
     """The rows that are sites, and the comments. A row of units under the header is taken into `columns`."""
     sites: list[Row] = []
     comments: list[Row] = []
@@ -158,7 +160,7 @@ def _site_rows(table: Table, columns: dict[str, Column]) -> tuple[list[Row], lis
     return sites, comments
 
 
-def _check_marked(sites: list[Row], columns: Mapping[str, Column]) -> None:
+def _check_marked(sites: list[Row], columns: Mapping[str, HeaderColumn]) -> None:
     """A site may have been commented out, unless # numbers it, as in "#3", or begins every site."""
     marked = list(filter(_is_marked, sites))
     for row in marked if len(marked) < len(sites) else ():
@@ -172,7 +174,7 @@ def _is_marked(row: Row) -> bool:
     return row.cells[0].startswith("#")
 
 
-def _take_units(row: Row, columns: dict[str, Column]) -> bool:
+def _take_units(row: Row, columns: dict[str, HeaderColumn]) -> bool:
     stated = {role: row.cell(column).strip("()[]-–") for role, column in columns.items() if role != "name"}
     try:
         scales = {role: units.scale(role, unit) for role, unit in stated.items() if unit}
@@ -184,7 +186,7 @@ def _take_units(row: Row, columns: dict[str, Column]) -> bool:
     return True
 
 
-def _check_width(row: Row, table: Table, columns: Mapping[str, Column], even: bool) -> None:
+def _check_width(row: Row, table: TextTable, columns: Mapping[str, HeaderColumn], even: bool) -> None:
     """A cell too many or too few shifts the others, so only empty cells past the header are let be."""
     headings, cells = table.header.cells, row.cells
     width = max(place for place, heading in enumerate(headings) if heading) + 1
@@ -201,7 +203,7 @@ def _check_width(row: Row, table: Table, columns: Mapping[str, Column], even: bo
 
 
 def sites_in_rows(
-    rows: list[Row], columns: Mapping[str, Column], delimiter: str, decimal: str | None
+    rows: list[Row], columns: Mapping[str, HeaderColumn], delimiter: str, decimal: str | None
 ) -> list[Site]:
     """The site in each row. Without `decimal`, the table's other numbers settle the decimal mark."""
     mark, numeric = MARKS.get(decimal or ""), [role for role in columns if role != "name"]
@@ -225,7 +227,7 @@ def sites_in_rows(
     return sites
 
 
-def _readings(row: Row, columns: Mapping[str, Column], role: str) -> Readings:
+def _readings(row: Row, columns: Mapping[str, HeaderColumn], role: str) -> Readings:
     column, (first, second) = columns[role], _axes(columns)
     cell, in_one_cell = row.cell(column), role != "size" and columns[first].place == columns[second].place
     try:

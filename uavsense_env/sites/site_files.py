@@ -9,10 +9,10 @@ import numpy as np
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.files.decoding import Text, check_bytes, decode, read_bytes
-from uavsense_env.geodata.coordinate_systems import to_wgs84
-from uavsense_env.geodata.map_files import features_in, map_format
+from uavsense_env.geo.coordinate_systems import to_wgs84
+from uavsense_env.geo.map_files import features_in, map_format
 from uavsense_env.limits import MAX_MAP_FILE_BYTES, MAX_TABLE_BYTES
-from uavsense_env.mission import BaseStation
+from uavsense_env.model.mission import BaseStation
 from uavsense_env.sites.header import GEOGRAPHIC, METRIC, POSITION
 from uavsense_env.sites.map_sites import sites_on_map
 from uavsense_env.sites.other_headings import find_coordinates

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from uavsense_env.errors import shown
-from uavsense_env.sites.header import Column, coordinate_places
+from uavsense_env.sites.header import HeaderColumn, coordinate_places
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _TITLE_LINES = 100  # that are not blank, above the header
@@ -22,11 +22,11 @@ class Row(NamedTuple):
     number: int  # of the line on which it begins, counted from 1
     cells: list[str]
 
-    def cell(self, column: Column | None) -> str:
+    def cell(self, column: HeaderColumn | None) -> str:
         return self.cells[column.place] if column and column.place < len(self.cells) else ""
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """A text split into its header, its rows and what stands above them."""
 
     delimiter: str
@@ -53,7 +53,7 @@ class HeaderError(RowError):
     """No header was found, or its columns are unclear."""
 
 
-def split_table(text: str, chosen: Mapping[str, str]) -> Table:
+def split_table(text: str, chosen: Mapping[str, str]) -> TextTable:
     """The delimiter is the one that yields a header, unless a `sep=` line gives it."""
     top, delimiters = _top(text)
     header = _find_header(text, top, delimiters, chosen)
@@ -74,7 +74,7 @@ def split_table(text: str, chosen: Mapping[str, str]) -> Table:
         if line.start() < header.start
     ]
     rows = _rows(text[header.start :], header.delimiter, _line_at(text, header.start))
-    return Table(header.delimiter, above, next(rows), rows)
+    return TextTable(header.delimiter, above, next(rows), rows)
 
 
 def possible_headers(text: str) -> Iterator[tuple[Row, list[Row]]]:

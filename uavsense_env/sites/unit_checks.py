@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from uavsense_env.errors import shown
 from uavsense_env.sites import units
-from uavsense_env.sites.header import GEOGRAPHIC, METRIC, Column
+from uavsense_env.sites.header import GEOGRAPHIC, METRIC, HeaderColumn
 from uavsense_env.sites.numbers import unit_of
 from uavsense_env.sites.table import Row, RowError
 
@@ -17,13 +17,13 @@ _UNIT_IN_REMARK = re.compile(
 )
 
 
-def states_unit(rows: list[Row], column: Column) -> bool:
+def states_unit(rows: list[Row], column: HeaderColumn) -> bool:
     """Whether a column's heading, or any of its cells, names a unit."""
     return column.scale is not None or any(unit_of(row.cell(column)) for row in rows)
 
 
 def check_bare_numbers(
-    header: Row, remarks: list[Row], rows: list[Row], columns: Mapping[str, Column]
+    header: Row, remarks: list[Row], rows: list[Row], columns: Mapping[str, HeaderColumn]
 ) -> None:
     """`remarks` are the titles and the comments."""
     for role, column in columns.items():
@@ -44,7 +44,7 @@ def check_bare_numbers(
 
 
 def _mentions(
-    header: Row, remarks: list[Row], rows: list[Row], kin: list[Column]
+    header: Row, remarks: list[Row], rows: list[Row], kin: list[HeaderColumn]
 ) -> Iterator[tuple[int, str]]:
     """What may be units, with their rows: in a remark, after other numbers, or in a column of units."""
     for row in remarks:

@@ -6,8 +6,8 @@ import io
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.files.decoding import check_bytes
-from uavsense_env.geodata import gdal
-from uavsense_env.geodata.map_files import chosen_layers, unzipped
+from uavsense_env.geo import gdal
+from uavsense_env.geo.map_files import chosen_layers, unzipped
 from uavsense_env.limits import MAX_TABLE_BYTES
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from uavsense_env.verifier.radio import gain_db
 
 if TYPE_CHECKING:
-    from uavsense_env.network import Network
+    from uavsense_env.model.network import Network
     from uavsense_env.verifier.airspace import Point
 
 Link = tuple[int, int, int]  # a UAV, its station and its subcarrier

@@ -12,8 +12,8 @@ from uavsense_env.verifier.cells import Link, broken_link
 from uavsense_env.verifier.radio import antennas, carried_mbit
 
 if TYPE_CHECKING:
-    from uavsense_env.flight import Flight, Slot
-    from uavsense_env.mission import Mission
+    from uavsense_env.model.flight import Flight, Slot
+    from uavsense_env.model.mission import Mission
 
 TOLERANCE = 1e-6  # in metres and in evidence
 ONE_BIT_MBIT = 1e-6

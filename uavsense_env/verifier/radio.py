@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from uavsense_env.maps import RadioMap
-    from uavsense_env.network import Network
+    from uavsense_env.model.network import Network
     from uavsense_env.verifier.airspace import Point
 
 

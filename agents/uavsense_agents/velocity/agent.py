@@ -18,9 +18,9 @@ from uavsense_agents.weights import FORMAT, VELOCITY_VERSION, check_versions, re
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.limits import MAX_SEED, whole_number
-from uavsense_env.mission import Mission
-from uavsense_env.observation import OBSERVATION_VERSION, RULE_COLUMNS
-from uavsense_env.schema import Flag, Model, Whole
+from uavsense_env.model.mission import Mission
+from uavsense_env.model.schema import Flag, Model, Whole
+from uavsense_env.spaces.observation import OBSERVATION_VERSION, RULE_COLUMNS
 
 SHIPPED = Path(__file__).parent / "shipped"  # the folder of the run that trained `ppo-velocity`
 INPUT_VERSIONS = {"observation_version": OBSERVATION_VERSION, "input_version": INPUT_VERSION}

@@ -13,7 +13,7 @@ from torch.nn.functional import logsigmoid
 
 from uavsense_agents.velocity.inputs import Inputs
 from uavsense_env.kernel.slot import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
-from uavsense_env.observation import LOOKAHEAD
+from uavsense_env.spaces.observation import LOOKAHEAD
 
 _AIM = 8  # outputs for one: its logit, that of flying exactly, three corrections and three spreads
 _OWN_AIMS = 4  # those that are not places

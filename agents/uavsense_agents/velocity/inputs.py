@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import torch
 
-from uavsense_agents.velocity.layout import Layout, Table
+from uavsense_agents.velocity.layout import Layout, RowTable
 from uavsense_agents.velocity.pointers import Pointers
 from uavsense_agents.velocity.standard import of_places, of_pointers, of_uavs
 from uavsense_agents.velocity.surroundings import SURROUNDINGS
 from uavsense_env.errors import InputError
-from uavsense_env.observation import LOOKAHEAD, OFFSET
+from uavsense_env.spaces.observation import LOOKAHEAD, OFFSET
 
 INPUT_VERSION = 1  # weights record it: raise it when an input changes
 
@@ -38,7 +38,7 @@ class Inputs(NamedTuple):
     owner: torch.Tensor  # (V,): each place's UAV
     task: torch.Tensor  # (V,): a number from 0, which is equal for the visits to one task of one world
     shape: tuple[int, int]  # B and M
-    table: Table
+    table: RowTable
     pointers: Pointers
 
 
@@ -47,7 +47,7 @@ def read(observations: torch.Tensor, layout: Layout) -> Inputs:
     rows = observations.reshape(-1, layout.width)
     shape = len(observations), len(rows) // len(observations)
     row = rows[:, OFFSET["active"]].nonzero()[:, 0]
-    table, world = Table(rows.index_select(0, row).T.contiguous(), layout), row // shape[1]
+    table, world = RowTable(rows.index_select(0, row).T.contiguous(), layout), row // shape[1]
     if (table["active"] != 1).any():
         raise InputError(
             "observation: the policy needs it as the environment gives it; with VecNormalize, pass norm_obs=False"
@@ -77,14 +77,14 @@ def _tamed(values: torch.Tensor) -> torch.Tensor:
     return values * values.abs().mul_(0.25).add_(1).rsqrt_()
 
 
-def _extra(rule: str, table: Table, pointers: Pointers) -> Extra | None:
+def _extra(rule: str, table: RowTable, pointers: Pointers) -> Extra | None:
     chosen = table.having(rule)
     if not len(chosen):
         return None
     place_index = pointers.present[1:].flatten().cumsum(0).view(LOOKAHEAD, -1) - 1
     if len(chosen) < place_index.shape[1]:
         table, place_index = (
-            Table(table.columns.index_select(1, chosen), table.layout),
+            RowTable(table.columns.index_select(1, chosen), table.layout),
             place_index[:, chosen],
         )
         pointers = Pointers(*(field.index_select(1, chosen) for field in pointers))

@@ -11,7 +11,7 @@ from gymnasium import spaces
 
 from uavsense_env.errors import InputError, shown
 from uavsense_env.kernel.slot import ACTION_WIDTH
-from uavsense_env.observation import COLUMNS, ROW_WIDTH, RULE_COLUMNS, RULE_WIDTHS, observation_space
+from uavsense_env.spaces.observation import COLUMNS, ROW_WIDTH, RULE_COLUMNS, RULE_WIDTHS, observation_space
 
 
 class Layout(NamedTuple):
@@ -57,7 +57,7 @@ class Layout(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class RowTable:
     """Rows of observations, read by column: `table["x"]` is (rows,), and `table["task_dx"]` is (4, rows)."""
 
     columns: torch.Tensor  # (width, rows): rows come last, because torch is slow over a short last axis

@@ -10,7 +10,7 @@ from uavsense_agents.velocity.distribution import PLACE_OUTPUTS, UAV_OUTPUTS, Fl
 from uavsense_agents.velocity.inputs import Inputs, read
 from uavsense_agents.velocity.layout import Layout
 from uavsense_agents.velocity.messages import Groups, Round
-from uavsense_env.observation import LENGTH_STEPS, OFFSET, TIME_SLOTS
+from uavsense_env.spaces.observation import LENGTH_STEPS, OFFSET, TIME_SLOTS
 
 _SUMMARY = 16  # numbers of which the critic takes the fleet's largest
 

@@ -4,8 +4,8 @@ from typing import NamedTuple, Self
 
 import torch
 
-from uavsense_agents.velocity.layout import Table
-from uavsense_env.observation import COUNT, LENGTH_STEPS, LOOKAHEAD
+from uavsense_agents.velocity.layout import RowTable
+from uavsense_env.spaces.observation import COUNT, LENGTH_STEPS, LOOKAHEAD
 
 
 class Pointers(NamedTuple):
@@ -18,7 +18,7 @@ class Pointers(NamedTuple):
     rise: torch.Tensor  # how far above the UAV it is. A task's point is over it, at the lowest altitude.
 
     @classmethod
-    def of(cls, table: Table) -> Self:
+    def of(cls, table: RowTable) -> Self:
         """The pointers of a table's UAVs.
 
         Where they must return, home is the place after the last task. Where the first place needs a detour, its
@@ -48,14 +48,14 @@ class Pointers(NamedTuple):
         ground = dx.hypot(dy)
         return cls(present, dx / ground, dy / ground, ground, dz)
 
-    def flyable(self, table: Table) -> Self:
+    def flyable(self, table: RowTable) -> Self:
         """These, but no steeper than the limit on climbing, as speed spent on a steeper climb would be lost."""
         if "max_climb_mps" not in table.layout.rules:
             return self
         most = torch.where(table["climb"] < 1, table["climb"] * self.ground.clamp(min=1), torch.inf)
         return self._replace(rise=self.rise.clamp(-most, most))
 
-    def aims(self, table: Table) -> Self:
+    def aims(self, table: RowTable) -> Self:
         """These after three more: hovering, a step up the slope of the gain, and the next corner of a detour."""
         zero = torch.zeros_like(self.ground[:1])
         hover = type(self)(zero == 0, self.east[:1], self.north[:1], zero, zero)  # with the station's axes

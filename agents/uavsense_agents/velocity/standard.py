@@ -7,9 +7,9 @@ rotated. Each is listed with the factor and the offset that bring it to about ±
 import torch
 from torch.nn.functional import pad
 
-from uavsense_agents.velocity.layout import Table
+from uavsense_agents.velocity.layout import RowTable
 from uavsense_agents.velocity.pointers import Pointers
-from uavsense_env.observation import COUNT, LENGTH_STEPS
+from uavsense_env.spaces.observation import COUNT, LENGTH_STEPS
 
 _Input = tuple[torch.Tensor, float, float]
 
@@ -21,7 +21,7 @@ def of_pointers(pointers: Pointers) -> torch.Tensor:
     return _scaled((ground, 1 / 4, -1), (ground.clamp(max=1), 2, -1), (log_length, 0.7, 0), (rise, 1, 0))
 
 
-def of_uavs(table: Table) -> torch.Tensor:
+def of_uavs(table: RowTable) -> torch.Tensor:
     """(inputs, U)."""
     backlog, rate, work, lateness = table["backlog"], table["rate"], table["work_left"], table["lateness"]
     to_send = torch.where(backlog > 0, backlog, table["task_data"][0])
@@ -48,12 +48,12 @@ def of_uavs(table: Table) -> torch.Tensor:
     )
 
 
-def of_places(table: Table, pointers: Pointers) -> torch.Tensor:
+def of_places(table: RowTable, pointers: Pointers) -> torch.Tensor:
     """(inputs, 4, U)."""
     return _scaled(*_route(table, pointers), *_tasks(table))
 
 
-def _route(table: Table, pointers: Pointers) -> list[_Input]:
+def _route(table: RowTable, pointers: Pointers) -> list[_Input]:
     """Where each place lies."""
     leg, ahead = table["task_leg"] * LENGTH_STEPS, Pointers(*(field[1:] for field in pointers))
     station, places = (torch.stack((pointers.east, pointers.north)) * pointers.ground).split((1, 4), 1)
@@ -74,7 +74,7 @@ def _route(table: Table, pointers: Pointers) -> list[_Input]:
     ]
 
 
-def _tasks(table: Table) -> list[_Input]:
+def _tasks(table: RowTable) -> list[_Input]:
     """What each place's task needs, and who else could give it."""
     distance, reach = table["task_distance"] * LENGTH_STEPS, table["task_reach"] * LENGTH_STEPS
     beyond, mates, evidence = (distance - reach).relu(), table["task_mates"], table["task_evidence"]

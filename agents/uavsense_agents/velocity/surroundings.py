@@ -9,24 +9,24 @@ from collections.abc import Callable, Mapping
 
 import torch
 
-from uavsense_agents.velocity.layout import Table
+from uavsense_agents.velocity.layout import RowTable
 from uavsense_agents.velocity.pointers import Pointers
-from uavsense_env.observation import DIRECTIONS, LENGTH_STEPS, LIMIT
+from uavsense_env.spaces.observation import DIRECTIONS, LENGTH_STEPS, LIMIT
 
 _ANTICLOCKWISE = [0, 4, 1, 5, 2, 6, 3, 7]  # the order of the wall columns, from east
 
 
-def _home(table: Table, pointers: Pointers) -> list[torch.Tensor]:
+def _home(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
     east, north, up = table["home"] * LENGTH_STEPS
     is_home = torch.cat((torch.zeros_like(up[None]), 2.0 * (table["task_id"] == 0)))
     return [east.hypot(north) / 8, up / 2, torch.ones_like(up), is_home]
 
 
-def _battery(table: Table, pointers: Pointers) -> list[torch.Tensor]:
+def _battery(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
     return [1 - table["battery"], 1 / (1 + table["endurance"])]
 
 
-def _climb(table: Table, pointers: Pointers) -> list[torch.Tensor]:
+def _climb(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
     """Also the slots that each pointer's change of altitude takes, and whether its distance takes fewer."""
     slots = pointers.rise.abs() / table["climb"].clamp(min=1e-3)
     return [1 - table["climb"], slots / 8, ((slots - pointers.ground) / 2).tanh()]
@@ -38,7 +38,7 @@ def _of_late(holds: torch.Tensor) -> list[torch.Tensor]:
     return [3 * last, 6 * holds - 3 * last]
 
 
-def _neighbours(table: Table, pointers: Pointers) -> list[torch.Tensor]:
+def _neighbours(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
     """Each neighbour's direction, weighted by its nearness; and its nearness to a step along the pointer."""
     separation = table["separation"].clamp(min=1e-4)
     dx, dy, dz = (table[f"neighbour_d{axis}"][:, None] for axis in "xyz")
@@ -64,7 +64,7 @@ def _neighbours(table: Table, pointers: Pointers) -> list[torch.Tensor]:
     ]
 
 
-def _walls(table: Table, pointers: Pointers) -> list[torch.Tensor]:
+def _walls(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
     """The eight directions, anticlockwise from the one just to the right of the pointer."""
     distance, height = table["wall_distance"][_ANTICLOCKWISE], table["wall_height"][_ANTICLOCKWISE]
     eighths = torch.atan2(pointers.north, pointers.east) * (DIRECTIONS / math.tau)
@@ -86,7 +86,7 @@ def _walls(table: Table, pointers: Pointers) -> list[torch.Tensor]:
     ]
 
 
-def _way(table: Table, pointers: Pointers) -> list[torch.Tensor]:
+def _way(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
     """The skyline and the detour, which count for a pointer as far as it has the heading of the first place."""
     aims, skyline = pointers.flyable(table), table["skyline"][:, None]
     climb = table["climb"] if "max_climb_mps" in table.layout.rules else 1.0
@@ -105,11 +105,11 @@ def _way(table: Table, pointers: Pointers) -> list[torch.Tensor]:
     return [alike, *(each * alike for each in seen)]
 
 
-def _obstacles(table: Table, pointers: Pointers) -> list[torch.Tensor]:
+def _obstacles(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
     return [*_walls(table, pointers), *_way(table, pointers)]
 
 
-def _radio(table: Table, pointers: Pointers) -> list[torch.Tensor]:
+def _radio(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
     gain, (east, north, up) = table["gain"], 2 * table["gain_slope"]
     gains = torch.cat((gain[None], table["task_gain"]))
     weak = 2 * (-15 * gains).sigmoid()  # 1 where the signal is level with the noise
@@ -124,11 +124,11 @@ def _radio(table: Table, pointers: Pointers) -> list[torch.Tensor]:
     ]
 
 
-def _stations(table: Table, pointers: Pointers) -> list[torch.Tensor]:
+def _stations(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
     return [table["cell_load"], 3 * table["interference"], 4 * table["leak"] + 1, 3 * table["sent"]]
 
 
-SURROUNDINGS: Mapping[str, Callable[[Table, Pointers], list[torch.Tensor]]] = {
+SURROUNDINGS: Mapping[str, Callable[[RowTable, Pointers], list[torch.Tensor]]] = {
     "return_home": _home,
     "battery_wh": _battery,
     "max_climb_mps": _climb,

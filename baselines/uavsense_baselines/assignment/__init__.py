@@ -15,11 +15,11 @@ import numpy as np
 from uavsense_baselines.anneal import Anneal, warm_up_mission
 from uavsense_baselines.assignment.judging import compare, flown_slots, is_refuted
 from uavsense_baselines.assignment.search import search_lists
-from uavsense_env import feasibility
 from uavsense_env.errors import InputError, shown
 from uavsense_env.limits import whole_number
-from uavsense_env.mission import Mission
-from uavsense_env.mission_files import MissionLike, as_mission
+from uavsense_env.model import feasibility
+from uavsense_env.model.mission import Mission
+from uavsense_env.model.mission_files import MissionLike, as_mission
 
 __all__ = ["Assignment", "assign", "choose_lists"]
 

@@ -5,7 +5,7 @@ Costs are in slots. The constants here and in `moves` were tuned on validation m
 
 import numpy as np
 
-from uavsense_baselines.assignment.state import Search
+from uavsense_baselines.assignment.state import ListSearch
 from uavsense_env.compiler.jit import Record, inline, kernel
 
 _FLOWN = 1.0  # each further slot of a route as long as the target
@@ -24,13 +24,13 @@ def _flying_cost(status: Record, slots: int) -> float:
 
 
 @inline
-def _slowed(search: Search, energy: float) -> float:
+def _slowed(search: ListSearch, energy: float) -> float:
     """The slots that a route loses by flying slowly enough for its battery to last, roughly."""
     return max(energy - search.legs.battery, 0.0)
 
 
 @inline
-def route_cost(search: Search, slots: int, sends: int, energy: float) -> float:
+def route_cost(search: ListSearch, slots: int, sends: int, energy: float) -> float:
     """What one route costs, as far as that can be told without the others."""
     status = search.status
     finish = slots + _WAIT * status.crowding * sends + _slowed(search, energy)
@@ -38,7 +38,7 @@ def route_cost(search: Search, slots: int, sends: int, energy: float) -> float:
 
 
 @inline
-def least_cost(search: Search) -> float:
+def least_cost(search: ListSearch) -> float:
     """`measure` gives no less than this, which is much quicker to find."""
     status, cost = search.status, 0.0
     for route in search.now.totals:
@@ -47,7 +47,7 @@ def least_cost(search: Search) -> float:
 
 
 @kernel
-def measure(search: Search) -> tuple[float, float]:
+def measure(search: ListSearch) -> tuple[float, float]:
     """The cost of the current routes, and the slot in which they finish."""
     status, totals = search.status, search.now.totals
     busy = _schedule(search) if status.scheduled else totals["sends"].sum()
@@ -61,7 +61,7 @@ def measure(search: Search) -> tuple[float, float]:
 
 
 @inline
-def _enqueue(search: Search, uav: int, v: int, begin: int, work_left: int) -> None:
+def _enqueue(search: ListSearch, uav: int, v: int, begin: int, work_left: int) -> None:
     """A UAV reaches stop v in slot `begin`. `work_left` is in half slots."""
     queue = search.queue
     queue[0, uav], queue[1, uav], queue[2, uav] = v, begin, work_left
@@ -72,7 +72,7 @@ def _enqueue(search: Search, uav: int, v: int, begin: int, work_left: int) -> No
 
 
 @inline
-def _schedule(search: Search) -> int:
+def _schedule(search: ListSearch) -> int:
     """Give each subcarrier that falls free to the waiting UAV with the most work left, for one whole upload.
 
     It leaves each UAV's finish in row 1 of the queue, and returns the sum of the subcarriers' last slots.

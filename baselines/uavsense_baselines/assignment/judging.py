@@ -9,7 +9,7 @@ from uavsense_baselines.bound.relaxation import Relaxation
 from uavsense_baselines.itsso import Itsso
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.sensing import reach_m
-from uavsense_env.mission import Mission
+from uavsense_env.model.mission import Mission
 from uavsense_env.policy import Policy, fly
 
 _QUICK_PLAN = 10  # the planner's default budget is this many times that of a first look

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from uavsense_baselines.assignment.places import Places
-from uavsense_baselines.assignment.uploads import LEG, NEVER, World, fill_legs, scratch
+from uavsense_baselines.assignment.uploads import LEG, NEVER, UploadModel, fill_legs, scratch
 from uavsense_baselines.navigation import travel_slots
 from uavsense_baselines.navigation.paths import roadmap
 from uavsense_baselines.navigation.peaks import rates_at
 from uavsense_env.kernel.energy import energy_j
-from uavsense_env.mission import Mission
-from uavsense_env.network import Network, constants, packed_maps
+from uavsense_env.model.mission import Mission
+from uavsense_env.model.network import Network, constants, packed_maps
 
 # Each style has the least of: slots + a · sends + b · (slots until the upload ends), with its own (a, b).
 _STYLES = np.array([(0.6, 0.01), (0.1, 0.3), (3.0, 0.01)])
@@ -52,7 +52,7 @@ def tabulate(mission: Mission, places: Places, report: Callable[[float], None]) 
     by_class = table[1:].reshape(-1, len(styles), len(xyz), len(xyz) + 1)
     hubs, heights = hub + np.arange(places.n_hubs), roadmap(network).heights
     from_hubs, rates = np.array([_flying(network, xyz, each) for each in hubs]), rates_at(network, xyz)
-    world = World(net, packed_maps(network), heights, xyz, rates, hubs, from_hubs, styles, scratch())
+    world = UploadModel(net, packed_maps(network), heights, xyz, rates, hubs, from_hubs, styles, scratch())
     hover_j, cruise_j = energy_j(net, np.array([0, network.step_m]), 0.0, 0.0)
     for a in range(len(xyz)):
         flying = _flying(network, xyz, a)

@@ -7,7 +7,7 @@ import math
 
 from uavsense_baselines.anneal.state import random
 from uavsense_baselines.assignment.costs import route_cost
-from uavsense_baselines.assignment.state import NOBODY, Search, insert, link, remove
+from uavsense_baselines.assignment.state import NOBODY, ListSearch, insert, link, remove
 from uavsense_env.compiler.jit import Record, inline, kernel
 
 _STRINGS = 2.7  # a move removes from one string up to this many, rounded up
@@ -25,7 +25,7 @@ def _below(status: Record, count: float) -> int:
 
 
 @kernel
-def make_move(search: Search) -> None:
+def make_move(search: ListSearch) -> None:
     """Change the current routes at random."""
     status, stops, removed = search.status, search.now.stops, search.removed
     if status.scheduled and random(status) < _RESTYLE:
@@ -48,7 +48,7 @@ def make_move(search: Search) -> None:
 
 
 @inline
-def _ruin(search: Search) -> int:
+def _ruin(search: ListSearch) -> int:
     """Remove a string from each of a few routes that pass near one task. Returns how many visits that was."""
     status, stops, totals = search.status, search.now.stops, search.now.totals
     strings, count = 1 + _below(status, _STRINGS), 0
@@ -69,7 +69,7 @@ def _ruin(search: Search) -> int:
 
 
 @inline
-def _remove_string(search: Search, v: int, count: int) -> int:
+def _remove_string(search: ListSearch, v: int, count: int) -> int:
     status, stops, n_visits = search.status, search.now.stops, len(search.removed)
     length = 1 + _below(status, min(status.longest_string, search.now.totals[stops[v].uav].visits))
     for _ in range(_below(status, length)):
@@ -88,7 +88,7 @@ def _remove_string(search: Search, v: int, count: int) -> int:
 
 
 @inline
-def _in_range(search: Search, v: int, place: int) -> bool:
+def _in_range(search: ListSearch, v: int, place: int) -> bool:
     places = search.places
     if place == len(places.xyz) or places.visit_range_m[v] == math.inf:
         return place < len(places.xyz)
@@ -98,7 +98,7 @@ def _in_range(search: Search, v: int, place: int) -> bool:
 
 
 @inline
-def _added_cost(search: Search, stop: Record, place: int, layer: int, goal: int) -> float:
+def _added_cost(search: ListSearch, stop: Record, place: int, layer: int, goal: int) -> float:
     """Of a visit at `place` between a stop and its goal."""
     status, table, route = search.status, search.legs.table, search.now.totals[stop.uav]
     there, onward = table[stop.layer, stop.place, place], table[layer, place, goal]
@@ -108,7 +108,7 @@ def _added_cost(search: Search, stop: Record, place: int, layer: int, goal: int)
 
 
 @inline
-def _list_candidates(search: Search, v: int) -> int:
+def _list_candidates(search: ListSearch, v: int) -> int:
     """List the UAVs that could take a visit. Of a large mission, list some that pass nearby and a few others."""
     status, stops, totals, first = search.status, search.now.stops, search.now.totals, search.first_visit
     j, count = search.places.visit_task[v], 0
@@ -137,7 +137,7 @@ def _list_candidates(search: Search, v: int) -> int:
 
 
 @kernel
-def _put_back(search: Search, v: int) -> None:
+def _put_back(search: ListSearch, v: int) -> None:
     """A visit that may roam is sensed at the hub, or wherever its UAV stops anyway."""
     status, stops, totals, places = search.status, search.now.stops, search.now.totals, search.places
     j, roams = places.visit_task[v], places.visit_roams[v]
@@ -164,7 +164,7 @@ def _put_back(search: Search, v: int) -> None:
 
 
 @inline
-def _settle(search: Search, v: int, after: int, first: int, count: int) -> None:
+def _settle(search: ListSearch, v: int, after: int, first: int, count: int) -> None:
     """Insert a visit at the best of some places, in the best style, or in any if uploads are scheduled."""
     status, stops, legs = search.status, search.now.stops, search.legs
     stop, least, chosen = stops[after], math.inf, first

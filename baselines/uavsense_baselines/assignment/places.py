@@ -9,8 +9,8 @@ import numpy as np
 
 from uavsense_baselines.navigation.peaks import peaks_of, rates_at
 from uavsense_env.kernel.sensing import evidence, reach_m
-from uavsense_env.mission import Mission
-from uavsense_env.network import Network
+from uavsense_env.model.mission import Mission
+from uavsense_env.model.network import Network
 
 _ROUND_TASK, _ROUND_HUB = 6, 8  # further places, where a UAV could do the same after a shorter flight
 _MOST_PLACES = 500  # with more tasks, each gets fewer of those

@@ -12,10 +12,10 @@ from uavsense_baselines.assignment.costs import FIRST_LATE, LAST_LATE, least_cos
 from uavsense_baselines.assignment.legs import tabulate
 from uavsense_baselines.assignment.moves import make_move
 from uavsense_baselines.assignment.places import choose_places
-from uavsense_baselines.assignment.state import ROUTE, STATUS, STOP, Routes, Search, copy, insert
+from uavsense_baselines.assignment.state import ROUTE, STATUS, STOP, ListSearch, Routes, copy, insert
 from uavsense_env.compiler.jit import kernel
 from uavsense_env.kernel.rng import draw
-from uavsense_env.mission import Mission
+from uavsense_env.model.mission import Mission
 
 _HOT_SHARE, _MOST_HOT_LEGS = (
     0.18,
@@ -62,7 +62,9 @@ def search_lists(
     return [_tasks_of(search, uav) for uav in range(mission.n_uavs)]
 
 
-def _begin(mission: Mission, group_sizes: np.ndarray, seed: int, report: Callable[[float], None]) -> Search:
+def _begin(
+    mission: Mission, group_sizes: np.ndarray, seed: int, report: Callable[[float], None]
+) -> ListSearch:
     """A search whose visits are dealt out to the UAVs in turn."""
     places, subcarriers = (
         choose_places(mission, group_sizes),
@@ -92,14 +94,14 @@ def _begin(mission: Mission, group_sizes: np.ndarray, seed: int, report: Callabl
     removed, candidates, queue, free_at = (np.zeros(shape, np.int64) for shape in shapes)
     first_visit = np.cumsum([0, *group_sizes])
     routes = [Routes(stops.copy(), np.zeros(n_uavs, ROUTE)) for _ in range(3)]
-    search = Search(
+    search = ListSearch(
         status, places, legs, first_visit, neighbours, removed, candidates, queue, free_at, *routes
     )
     _deal(search)
     return search
 
 
-def _tasks_of(search: Search, uav: int) -> list[int]:
+def _tasks_of(search: ListSearch, uav: int) -> list[int]:
     following, visit_task, tasks = search.best.stops["after"], search.places.visit_task, []
     v = len(visit_task) + uav
     while (v := following[v]) < len(visit_task):
@@ -108,7 +110,7 @@ def _tasks_of(search: Search, uav: int) -> list[int]:
 
 
 @kernel
-def _deal(search: Search) -> None:
+def _deal(search: ListSearch) -> None:
     n_visits, places = len(search.removed), search.places
     for v in range(n_visits):
         insert(search, v, n_visits + v % len(search.now.totals), places.first[places.visit_task[v]])
@@ -116,7 +118,7 @@ def _deal(search: Search) -> None:
 
 
 @kernel
-def _anneal(search: Search, moves: int, temperature: float) -> None:
+def _anneal(search: ListSearch, moves: int, temperature: float) -> None:
     status = search.status
     status.cost = measure(search)[0]
     for _ in range(moves):
@@ -133,7 +135,7 @@ def _anneal(search: Search, moves: int, temperature: float) -> None:
 
 
 @kernel
-def _note_best(search: Search, finish: float) -> None:
+def _note_best(search: ListSearch, finish: float) -> None:
     """Keep the current routes. If they finish sooner than any so far, the target and the radio's weight follow."""
     status, totals = search.status, search.now.totals
     if finish < status.best_finish:

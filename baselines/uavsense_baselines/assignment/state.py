@@ -48,7 +48,7 @@ class Routes(NamedTuple):
     totals: np.ndarray  # (M,) ROUTE
 
 
-class Search(NamedTuple):
+class ListSearch(NamedTuple):
     """All that the search reads and changes."""
 
     status: Record
@@ -66,7 +66,7 @@ class Search(NamedTuple):
 
 
 @inline
-def link(search: Search, a: int, b: int) -> None:
+def link(search: ListSearch, a: int, b: int) -> None:
     """Let stop b follow stop a."""
     stop, following = search.now.stops[a], search.now.stops[b]
     route, leg = search.now.totals[stop.uav], search.legs.table[stop.layer, stop.place, following.place]
@@ -78,7 +78,7 @@ def link(search: Search, a: int, b: int) -> None:
 
 
 @inline
-def remove(search: Search, v: int) -> None:
+def remove(search: ListSearch, v: int) -> None:
     """Take visit v out of its route."""
     stop = search.now.stops[v]
     route = search.now.totals[stop.uav]
@@ -91,7 +91,7 @@ def remove(search: Search, v: int) -> None:
 
 
 @kernel
-def insert(search: Search, v: int, after: int, place: int) -> None:
+def insert(search: ListSearch, v: int, after: int, place: int) -> None:
     """Put visit v after a stop, to be sensed from a place."""
     stops = search.now.stops
     stops[v].uav, stops[v].place = stops[after].uav, place

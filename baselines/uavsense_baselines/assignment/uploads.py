@@ -27,7 +27,7 @@ _CLIMBS = (0.0, 0.18, 0.45)  # how far above the hub a leg may aim, as shares of
 _SAMPLES = 8  # rates along a leg
 
 
-class World(NamedTuple):
+class UploadModel(NamedTuple):
     """What `fill_legs` needs to know of a mission."""
 
     net: Record
@@ -42,12 +42,12 @@ class World(NamedTuple):
 
 
 def scratch() -> np.ndarray:
-    """Room for `World.samples`."""
+    """Room for `UploadModel.samples`."""
     return np.ones((4, len(_CLIMBS) * _SAMPLES))
 
 
 @kernel
-def fill_legs(world: World, a: int, flying: np.ndarray, data_mbit: float, legs: np.ndarray) -> None:
+def fill_legs(world: UploadModel, a: int, flying: np.ndarray, data_mbit: float, legs: np.ndarray) -> None:
     """Work out the legs from place a, in every style. `flying` has the slots to each place, with no data."""
     here_mbit, styles = world.rate_mbit[a], world.styles
     for b in range(len(flying)):
@@ -74,7 +74,7 @@ def fill_legs(world: World, a: int, flying: np.ndarray, data_mbit: float, legs: 
 
 
 @inline
-def _quickest_hub(world: World, b: int, flying: np.ndarray, data_mbit: float) -> int:
+def _quickest_hub(world: UploadModel, b: int, flying: np.ndarray, data_mbit: float) -> int:
     """The one by which place b is reached soonest, with the upload made there."""
     best, least = 0, math.inf
     for h, hub in enumerate(world.hubs):
@@ -107,12 +107,12 @@ def _could_gain(styles: np.ndarray, ways: np.ndarray, slots: int, fewest: int) -
 
 
 @inline
-def _point(world: World, place: int) -> Point:
+def _point(world: UploadModel, place: int) -> Point:
     return world.xyz[place, 0], world.xyz[place, 1], world.xyz[place, 2]
 
 
 @inline
-def _sample(world: World, a: int, by: int, b: int, moves: int, spare_slots: float, count: int) -> None:
+def _sample(world: UploadModel, a: int, by: int, b: int, moves: int, spare_slots: float, count: int) -> None:
     """The rates at `count` points along a leg, for each climb. Its track ignores obstacles, but its height does not."""
     net, origin, hub, anywhere = world.net, _point(world, a), _point(world, by), b == len(world.xyz)
     for k in range(len(_CLIMBS)):

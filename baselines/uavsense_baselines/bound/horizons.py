@@ -6,8 +6,8 @@ from uavsense_baselines.bound.market import Market
 from uavsense_baselines.bound.relaxation import Relaxation
 from uavsense_env.errors import InputError
 from uavsense_env.limits import MAX_SLOTS
-from uavsense_env.mission import Mission
-from uavsense_env.network import Network
+from uavsense_env.model.mission import Mission
+from uavsense_env.model.network import Network
 
 _LONGEST = 2**36  # counts of slots and of sends stay exact in floats
 

@@ -3,7 +3,7 @@
 from uavsense_baselines.follower import Planner
 from uavsense_baselines.itsso.iteration import Result, iterate
 from uavsense_baselines.plan import Plan
-from uavsense_env.mission import Mission
+from uavsense_env.model.mission import Mission
 
 __all__ = ["Itsso", "Result", "solve"]
 

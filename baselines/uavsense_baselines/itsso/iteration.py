@@ -11,8 +11,8 @@ from uavsense_baselines.itsso.scheduling import schedule
 from uavsense_baselines.itsso.trajectory import optimise_trajectories
 from uavsense_baselines.plan import Plan
 from uavsense_env.errors import InputError
-from uavsense_env.mission import MissionArrays
-from uavsense_env.network import Network
+from uavsense_env.model.mission import MissionArrays
+from uavsense_env.model.network import Network
 
 
 class Result(NamedTuple):

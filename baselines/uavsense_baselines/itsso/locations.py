@@ -27,7 +27,7 @@ _MEMBER = np.dtype([("radius_m", np.float64), ("evidence", np.float64), ("finish
 _TASK = np.dtype([("ties", np.int64), ("failed", np.int64)])
 
 
-class Search(NamedTuple):
+class LocationSearch(NamedTuple):
     """The working space of Algorithm 3."""
 
     group: np.ndarray  # (V,) _MEMBER: what is proposed for each member of the task in hand
@@ -41,11 +41,11 @@ def optimise_locations(solution: Solution) -> int:
     n_legs = len(solution.legs)
     tasks = np.zeros(len(solution.first_member) - 1, _TASK)
     group = np.empty(len(solution.members), _MEMBER)
-    return _sweep(solution, Search(group, tasks, np.empty(n_legs, LEG), np.empty(n_legs, np.int64)))
+    return _sweep(solution, LocationSearch(group, tasks, np.empty(n_legs, LEG), np.empty(n_legs, np.int64)))
 
 
 @kernel
-def _sweep(solution: Solution, search: Search) -> int:
+def _sweep(solution: Solution, search: LocationSearch) -> int:
     for uav in solution.uavs:
         uav.changed = 0
     moves, moving = 0, True
@@ -124,7 +124,7 @@ def _make_up(solution: Solution, group: np.ndarray, missing: float, latest_finis
 
 
 @inline
-def _try(solution: Solution, members: np.ndarray, search: Search, task: Record, move: int) -> bool:
+def _try(solution: Solution, members: np.ndarray, search: LocationSearch, task: Record, move: int) -> bool:
     """Reroute the members to their proposed radii, and undo it if the move does not stand."""
     n_saved, before, after, costly = 0, 0, 0, False
     for m in range(len(members)):
@@ -149,7 +149,7 @@ def _try(solution: Solution, members: np.ndarray, search: Search, task: Record, 
 
 
 @inline
-def _reroute(solution: Solution, first: int, member: Record, search: Search, n_saved: int) -> int:
+def _reroute(solution: Solution, first: int, member: Record, search: LocationSearch, n_saved: int) -> int:
     """Give a leg a new radius, and route it and the legs that this shifts. Returns how many are now saved."""
     for k in range(first, solution.uavs[solution.legs[first].uav].last_leg + 1):
         leg = solution.legs[k]

@@ -17,9 +17,9 @@ from uavsense_env.kernel.radio import link_mbit, serving, station_at
 from uavsense_env.kernel.separation import comes_within
 from uavsense_env.kernel.slot import SENSE, VX, VY, VZ
 from uavsense_env.kernel.state import MissionArrays, Point
-from uavsense_env.mission import Mission
-from uavsense_env.network import Network, constants, packed_maps
-from uavsense_env.observation import COUNT, rows, without_extra
+from uavsense_env.model.mission import Mission
+from uavsense_env.model.network import Network, constants, packed_maps
+from uavsense_env.spaces.observation import COUNT, rows, without_extra
 
 SLOW_UPLOAD_SLOTS = 30  # an upload that would take longer is carried to a peak, if that halves its time
 _TRAPPED_SLOTS = 12

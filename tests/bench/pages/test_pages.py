@@ -4,13 +4,13 @@ import pytest
 from uavsense_baselines.greedy import Greedy
 from uavsense_baselines.random_policy import RandomPolicy
 from uavsense_bench import evaluate
+from uavsense_bench.evaluation.scores import Evaluation, Scores
+from uavsense_bench.evaluation.tables import tabulate
+from uavsense_bench.evaluation.trial import run_trial
 from uavsense_bench.report import write_report
-from uavsense_bench.scores import Evaluation, Scores
-from uavsense_bench.tables import tabulate
-from uavsense_bench.trial import run_trial
 from uavsense_env import Flight, fly, load_scenario
 from uavsense_env.drawing import save_flights, show_flights
-from uavsense_env.replay import Replay
+from uavsense_env.flights.replay import Replay
 
 pytestmark = pytest.mark.browser
 

@@ -18,7 +18,7 @@ from uavsense_env.drawing.coverage import coverage
 from uavsense_env.drawing.marks import BATTERY_COLOUR, COVERAGE_COLOURS, masts
 from uavsense_env.drawing.stage import Stage
 from uavsense_env.drawing.style import BLUE
-from uavsense_env.replay import Replay
+from uavsense_env.flights.replay import Replay
 
 STATIONS = [{"x": -150, "y": 100, "height_m": 30}, {"x": 150, "y": 100, "height_m": 30}]
 MISSION = Mission.parse(

@@ -23,10 +23,10 @@ def command(
     seed: Annotated[int, typer.Option(metavar="N", help="Chooses the search's random moves.")] = 0,
 ) -> None:
     """Choose who senses what, and in which order, so that a mission ends sooner."""
-    from uavsense_bench.assigning import assign_with_progress
+    from uavsense_bench.cli.assigning import assign_with_progress
     from uavsense_env.files import check_output
-    from uavsense_env.mission import Mission
-    from uavsense_env.safe_text import printable
+    from uavsense_env.files.safe_text import printable
+    from uavsense_env.model.mission import Mission
 
     given = Mission.load(mission)
     check_output(out, [mission])

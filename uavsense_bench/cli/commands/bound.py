@@ -16,10 +16,10 @@ def command(
     """Print a completion time, in slots, that no flight of each mission can beat."""
     from uavsense_baselines.bound import check_boundable, lower_bound
     from uavsense_bench.jobs import run_jobs
-    from uavsense_bench.progress import progress_bar
+    from uavsense_bench.output.progress import progress_bar
     from uavsense_env.errors import InputError
-    from uavsense_env.mission import Mission
-    from uavsense_env.safe_text import printable
+    from uavsense_env.files.safe_text import printable
+    from uavsense_env.model.mission import Mission
 
     loaded = [Mission.load(path) for path in missions]
     for path, mission in zip(missions, loaded):

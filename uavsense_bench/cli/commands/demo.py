@@ -24,13 +24,13 @@ def command(
     """Train an agent, score it beside ITSSO, and draw them both."""
     from uavsense_agents.run import stored_settings
     from uavsense_agents.settings import Settings
-    from uavsense_bench.evaluation import MAX_EPISODES, evaluate, first_trials
+    from uavsense_bench.evaluation.scoring import MAX_EPISODES, evaluate, first_trials
     from uavsense_bench.report import write_report
     from uavsense_bench.training import describe, train
     from uavsense_env.drawing import save_flights
     from uavsense_env.files import check_output
+    from uavsense_env.files.safe_text import printable
     from uavsense_env.limits import whole_number
-    from uavsense_env.safe_text import printable
 
     whole_number("episodes", episodes, 1, MAX_EPISODES)
     folder = out / "run"

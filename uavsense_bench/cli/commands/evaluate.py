@@ -60,11 +60,11 @@ def command(
     ] = False,
 ) -> None:
     """Fly policies on the same missions, and compare them."""
-    from uavsense_bench.evaluation import DEFAULT_EPISODES, evaluate, first_trials
+    from uavsense_bench.evaluation.scoring import DEFAULT_EPISODES, evaluate, first_trials
     from uavsense_bench.loading import load_any_scenario, load_function, load_reward
     from uavsense_env.errors import InputError
     from uavsense_env.files import check_output
-    from uavsense_env.scenario import MissionList
+    from uavsense_env.model.scenario import MissionList
     from uavsense_env.seeds import validation_seeds
 
     loaded = load_any_scenario(scenario, **parse_overrides(settings))

@@ -20,8 +20,8 @@ def command(
     """Write a flight as a CSV table, or as GeoJSON for a map."""
     from uavsense_env import Flight, InputError, Mission
     from uavsense_env.errors import OutputError
-    from uavsense_env.export import export_flight, flight_text, format_of
     from uavsense_env.files import check_output
+    from uavsense_env.flights.export import export_flight, flight_text, format_of
 
     if out is not None:
         check_output(out, [mission_file, flight_file])

@@ -65,9 +65,9 @@ def command(
     ] = None,
 ) -> None:
     """Write a mission: a random one of a scenario, or one over your own sites."""
-    from uavsense_bench.assigning import assign_with_progress
+    from uavsense_bench.cli.assigning import assign_with_progress
+    from uavsense_bench.evaluation.work import mission_of
     from uavsense_bench.loading import load_any_scenario
-    from uavsense_bench.work import mission_of
     from uavsense_env import InputError
     from uavsense_env.errors import unknown_name
     from uavsense_env.files import check_output

@@ -31,7 +31,7 @@ def command(
     """
     from uavsense_bench.paper.reproduction import redraw, reproduce
     from uavsense_env.errors import InputError
-    from uavsense_env.safe_text import printable
+    from uavsense_env.files.safe_text import printable
 
     if draw_only:
         if page:

@@ -25,9 +25,9 @@ def command(
     from uavsense_env.drawing.style import save_figure
     from uavsense_env.errors import InputError
     from uavsense_env.files import check_output
-    from uavsense_env.flight import Flight
-    from uavsense_env.mission import Mission
-    from uavsense_env.safe_text import printable
+    from uavsense_env.files.safe_text import printable
+    from uavsense_env.model.flight import Flight
+    from uavsense_env.model.mission import Mission
 
     if out.suffix.lower() not in (".csv", *_PICTURES):
         raise InputError(f"{out}: --out must end in .csv, {', '.join(_PICTURES)}")

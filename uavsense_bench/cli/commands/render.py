@@ -30,9 +30,9 @@ def command(
     from uavsense_env.drawing.saving import check_request, replay_of, save_replays
     from uavsense_env.errors import InputError, unknown_name
     from uavsense_env.files import check_output
-    from uavsense_env.flight import Flight
-    from uavsense_env.mission import Mission
-    from uavsense_env.network import Network
+    from uavsense_env.model.flight import Flight
+    from uavsense_env.model.mission import Mission
+    from uavsense_env.model.network import Network
 
     check_request(out, len(flights), slot, width)
     check_output(out, [mission, *flights])

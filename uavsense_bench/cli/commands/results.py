@@ -45,7 +45,7 @@ def command(
     Beside the usual names, --policy takes the planner's budgets, such as anneal-x10, and --scenario takes
     long-lists, 200-uavs, and a slower spaced, such as spaced-18.
     """
-    from uavsense_bench.figure_files import chosen_formats, save_chart
+    from uavsense_bench.output.figure_files import chosen_formats, save_chart
     from uavsense_bench.results.cells import all_cells, choose_cells
     from uavsense_bench.results.figures import (
         draw_against_itsso,
@@ -57,7 +57,7 @@ def command(
     from uavsense_bench.results.store import compute_cells, load_cells
     from uavsense_env.errors import InputError
     from uavsense_env.files import check_output
-    from uavsense_env.safe_text import printable
+    from uavsense_env.files.safe_text import printable
 
     if redo and draw_only:
         raise InputError("give --redo or --draw-only, not both")

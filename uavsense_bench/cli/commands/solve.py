@@ -22,14 +22,14 @@ def command(
     columns: ColumnsOption = None,
 ) -> None:
     """Fly missions with a policy, and save the flights. Exits 1 if one times out or runs flat."""
+    from uavsense_bench.evaluation.work import FlightJob, Own, do_flight
     from uavsense_bench.jobs import run_jobs
+    from uavsense_bench.jobs.packing import PackedPolicy
     from uavsense_bench.loading import load_function
-    from uavsense_bench.packing import PackedPolicy
-    from uavsense_bench.progress import progress_bar
-    from uavsense_bench.work import FlightJob, Own, do_flight
+    from uavsense_bench.output.progress import progress_bar
     from uavsense_env.files import check_output
-    from uavsense_env.mission import Mission
-    from uavsense_env.safe_text import printable
+    from uavsense_env.files.safe_text import printable
+    from uavsense_env.model.mission import Mission
 
     loaded = [Mission.load(path) for path in missions]
     targets = _targets(missions, out)

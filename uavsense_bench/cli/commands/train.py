@@ -58,13 +58,13 @@ def command(
     ] = None,
 ) -> None:
     """Train a PPO agent, and compare it with ITSSO on validation missions."""
-    from uavsense_agents.recipes import recipe_of
     from uavsense_agents.run import CURVE_FILE, stored_settings
     from uavsense_agents.settings import Settings
+    from uavsense_agents.training.recipes import recipe_of
     from uavsense_bench.loading import load_any_scenario, load_function, load_reward
     from uavsense_bench.training import describe, train, train_many
     from uavsense_env.errors import InputError
-    from uavsense_env.safe_text import printable
+    from uavsense_env.files.safe_text import printable
 
     if settings and recipe:
         raise InputError("give --settings or --recipe, and not both")
@@ -104,7 +104,7 @@ def command(
         raise
     print("\n\n".join(map(describe, done)))
     if len(done) > 1:
-        from uavsense_agents.curve import draw_learning_curve
+        from uavsense_agents.training.curve import draw_learning_curve
 
         draw_learning_curve(done, root / CURVE_FILE)
 

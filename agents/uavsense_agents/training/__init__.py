@@ -1,0 +1,1 @@
+"""Training either agent with PPO. Start at `trainer`."""

@@ -1,0 +1,47 @@
+"""Flies a batch of worlds with policies that know only one."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from uavsense_env.engine.simulator import Simulator
+from uavsense_env.errors import InputError
+from uavsense_env.files.user_code import call, name_of
+from uavsense_env.kernel.slot import ACTION_WIDTH
+from uavsense_env.policy import Policy
+from uavsense_env.spaces.actions import check_shape
+from uavsense_env.spaces.observation import ROW_WIDTH, RULE_WIDTHS
+
+
+class EachWorld:
+    """Each world of a simulator that was just reset gets a copy of a policy. The worlds take `policies` in turn.
+
+    A policy sees its world as if it were alone: with no padding, and no columns for the rules of other worlds.
+    """
+
+    def __init__(self, policies: Sequence[Policy], simulator: Simulator) -> None:
+        self._shape = simulator.n_worlds, simulator.n_uavs
+        self._worlds = []
+        widths = [ROW_WIDTH, *(RULE_WIDTHS[rule] for rule in simulator.rules), simulator.n_own]
+        for b in range(simulator.n_worlds):
+            policy, mission = copy.deepcopy(policies[b % len(policies)]), simulator.mission(b)
+            name = f"policy {name_of(policy)}"
+            call(name, policy.reset, mission)
+            kept = np.repeat(
+                [True, *(rule in mission.network.rules for rule in simulator.rules), True], widths
+            )
+            self._worlds.append((name, policy, mission.n_uavs, np.flatnonzero(kept)))
+
+    def act(self, observations: np.ndarray, worlds: np.ndarray) -> np.ndarray:
+        """For every world's observations, every world's actions. Those not in `worlds` get zeros."""
+        rows = observations.reshape(*self._shape, -1)
+        actions = np.zeros((self._shape[0], self._shape[1] * ACTION_WIDTH), np.float32)
+        for b in worlds.tolist():
+            name, policy, n_uavs, columns = self._worlds[b]
+            action = call(name, policy.act, rows[b, :n_uavs].take(columns, 1).ravel())
+            size = n_uavs * ACTION_WIDTH
+            actions[b, :size] = check_shape(action, (size,), (), n_uavs, f"{name}: the action").clip(-1, 1)
+            if np.isnan(actions[b]).any():
+                raise InputError(f"{name}: the action holds NaN")
+        return actions

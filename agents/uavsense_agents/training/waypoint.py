@@ -1,0 +1,90 @@
+"""How the waypoint agent trains: the environment as its policy sees it, and its model."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn, VecEnvWrapper
+
+from uavsense_agents.settings import Settings
+from uavsense_agents.training.model import build_model, training_worlds
+from uavsense_agents.training.validation import typical_reward
+from uavsense_agents.vec_env import UavSenseVecEnv
+from uavsense_agents.waypoint.features import N_FEATURES, features
+from uavsense_agents.waypoint.moves import to_action
+from uavsense_agents.waypoint.policy import DECISION_WIDTH, HUGE, WaypointPolicy
+from uavsense_env.spaces.observation import split_extra
+
+_MESSAGES = ("duty", "first_duty", "lead", "rival_late", "no_duty", "duty_via_bs", "detour", "late_with")
+_LINK_FORECAST = ("rate_after", "completes", "waste")
+
+
+class FleetView(VecEnvWrapper):
+    """Gives features in place of observations, and takes decisions in place of actions."""
+
+    def __init__(self, worlds: UavSenseVecEnv, masks: bool, reward_scale: float = 1.0) -> None:
+        m = worlds.simulator.n_uavs
+        super().__init__(
+            worlds,
+            spaces.Box(-np.inf, np.inf, (m, N_FEATURES + worlds.simulator.n_own), np.float32),
+            spaces.Box(-HUGE, HUGE, (DECISION_WIDTH, m), np.float32),
+        )
+        self.simulator, self._masks, self._reward_scale = worlds.simulator, masks, reward_scale
+        self._observations = np.empty(0, np.float32)
+
+    def see(self, observations: Any) -> np.ndarray:
+        self._observations, seen = self._features(observations)
+        return seen
+
+    def _features(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The standard observations, and their features followed by the user's columns."""
+        standard, extra = split_extra(observations, self.simulator.n_uavs)
+        seen, n_own = features(standard, masks=self._masks), self.simulator.n_own
+        return standard, np.concatenate([seen, extra[..., -n_own:]], -1) if n_own else seen
+
+    def reset(self) -> np.ndarray:
+        return self.see(self.venv.reset())
+
+    def step_async(self, actions: np.ndarray) -> None:
+        moves, bids, _ = actions.swapaxes(0, 1)
+        self.venv.step_async(to_action(self._observations, moves, bids))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        for b in np.flatnonzero(ended).tolist():
+            last = infos[b].pop("terminal_observation")
+            if infos[b]["TimeLimit.truncated"]:  # PPO reads it only then
+                infos[b]["terminal_observation"] = self._features(last)[1]
+        return self.see(observations), rewards / self._reward_scale, ended, infos
+
+
+def build_ppo(settings: Settings) -> PPO:
+    """An untrained model of the waypoint agent, with its environments."""
+    settings.check_code()
+    reward, without, worlds = settings.reward, settings.without, training_worlds(settings)
+    mean, scale = (-1.0, 1.0) if reward == "plain" else typical_reward(settings)
+    return build_model(
+        WaypointPolicy,
+        FleetView(worlds, masks="masks" not in without, reward_scale=scale),
+        settings,
+        widths=settings.widths,
+        n_extra=worlds.simulator.n_own,
+        slot_value=mean / scale,
+        bfloat16=uses_bfloat16(settings),
+        cut_off="cut-off" not in without,
+        orthogonal_steps="orthogonal-steps" not in without,
+        greedy_start="greedy-start" not in without,
+        learned_bids="learned-bids" not in without,
+        blind_to=_MESSAGES * ("messages" in without) + _LINK_FORECAST * ("link-forecast" in without),
+    )
+
+
+def uses_bfloat16(settings: Settings) -> bool:
+    """Whether the hidden layers train in bfloat16. Only the waypoint agent's can."""
+    if settings.agent == "velocity" or settings.precision != "auto":
+        return settings.precision == "bfloat16"
+    # Older releases of torch cannot tell.
+    capabilities = torch.cpu.get_capabilities() if hasattr(torch.cpu, "get_capabilities") else {}
+    return settings.device == "cpu" and bool(capabilities.get("avx512_bf16") or capabilities.get("amx_bf16"))

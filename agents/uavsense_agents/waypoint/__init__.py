@@ -1,0 +1,1 @@
+"""The agent that chooses among built-in moves. Read it in this order: `moves`, `features`, `network`, `agent`."""

@@ -1,0 +1,158 @@
+"""An evaluation in words and cells, for the terminal and for pages."""
+
+import html
+import math
+import re
+import textwrap
+from typing import Any, NamedTuple, TypeAlias
+
+from uavsense_bench.evaluation.statistics import Estimate, estimate
+from uavsense_bench.evaluation.summary import Scores, Summary
+from uavsense_bench.output.encoding import readable
+from uavsense_bench.output.terminal import format_table
+from uavsense_env.files.safe_text import printable
+
+Evaluation: TypeAlias = Any  # `scores.Evaluation`, which prints itself with this module
+
+_NOTHING = "-"
+
+
+class Table(NamedTuple):
+    """An evaluation as text, ready to be laid out."""
+
+    title: str
+    header: list[str]  # a heading may have two lines
+    rows: list[list[str]]
+    notes: list[str]
+
+
+def tabulate(evaluation: Evaluation) -> Table:
+    """A row for each policy and for the bound, with the columns that apply."""
+    summaries = {name: evaluation.summary(name) for name in evaluation.policies}
+    rows = [
+        {"policy": name, **summary_cells(summary, evaluation.policies[name])}
+        for name, summary in summaries.items()
+    ]
+    own = {}
+    for row, (policy, scores) in zip(rows, evaluation.policies.items()):
+        for name in scores.metrics or ():
+            own[f"metric {name}"] = printable(name)
+            row[f"metric {name}"] = _metric_text(evaluation.metric(policy, name))
+    if bound := evaluation.bound:
+        slots = estimate(filter(None, bound.completion_times)).text()
+        rows.append(
+            {"policy": "lower bound", "slots": slots, "cpu": milliseconds(estimate(bound.compute_s).mean)}
+        )
+    titles = {"policy": "policy", **headings(evaluation.reference or ""), **own}
+    shown = [key for key in titles if any(key in row for row in rows)]
+    count, lists = len(evaluation.seeds), " with chosen lists" if evaluation.assigned else ""
+    return Table(
+        f"{evaluation.scenario_name}: {count:,} mission{'s' * (count != 1)}{lists}, means ± 95% intervals",
+        [titles[key] for key in shown],
+        [[row.get(key, _NOTHING) for key in shown] for row in rows],
+        _notes(evaluation, summaries),
+    )
+
+
+def headings(reference: str) -> dict[str, str]:
+    """The heading for each of `summary_cells`, in order."""
+    return {
+        "slots": "completion\ntime, slots",
+        "difference": f"difference\nfrom {printable(reference)}",
+        "record": "wins/ties\n/losses",
+        "timeouts": "time-\nouts",
+        "flat": "ran\nflat",
+        "energy": "energy,\nkJ",
+        "cpu": "CPU ms per\nmission",
+        "gap": "above the\nbound, %",
+        "missed": "tasks\nmissed",
+    }
+
+
+def summary_cells(summary: Summary, scores: Scores | None = None) -> dict[str, str]:
+    """The cells that apply to a policy. A star marks a mean that leaves out unfinished missions."""
+    failures = scores.failures if scores else 0
+    star = "*" if summary.timeouts or failures else ""
+    finished = summary.completion_time.n
+    cells = {
+        "slots": summary.completion_time.text() + star
+        if finished
+        else "unfinished"
+        if failures
+        else "timed out",
+        "timeouts": str(summary.timeouts),
+        "cpu": milliseconds(summary.compute_s),
+    }
+    if scores and scores.ran_flat:
+        cells["flat"] = str(failures)
+    if scores and (energy := scores.energy()) and finished:
+        cells["energy"] = energy.text(1) + star
+    if versus := summary.versus_reference:
+        partial = 0 < versus.difference.n < versus.wins + versus.ties + versus.losses
+        cells["difference"] = versus.difference.text(signed=True) + "*" * partial
+        cells["record"] = f"{versus.wins}/{versus.ties}/{versus.losses}"
+    if summary.gap_percent and summary.gap_percent.n:
+        cells["gap"] = summary.gap_percent.text(1) + star
+    if summary.missed_tasks is not None:
+        cells["missed"] = str(summary.missed_tasks)
+    return cells
+
+
+def _metric_text(mean: Estimate) -> str:
+    """With two decimals, or as many as show three digits of a small value."""
+    return mean.text(min(max(2, 2 - math.floor(math.log10(abs(mean.mean) or 1))), 12))
+
+
+def milliseconds(seconds: float) -> str:
+    """Seconds as milliseconds, to about three digits."""
+    value = 1000 * seconds
+    return f"{value:.{2 if value < 10 else 1 if value < 100 else 0}f}"
+
+
+def format_evaluation(evaluation: Evaluation, width: int | None = None) -> str:
+    """The table and its notes for a terminal of this width, by default the present one."""
+    table = tabulate(evaluation)
+    notes = "\n".join(textwrap.fill(printable(note), 80, break_long_words=False) for note in table.notes)
+    parts = (printable(table.title), format_table(table.header, table.rows, width=width), notes)
+    return readable("\n\n".join(filter(None, parts)))
+
+
+def evaluation_html(evaluation: Evaluation) -> str:
+    """The table and its notes as HTML, for a notebook."""
+    table = tabulate(evaluation)
+
+    def tagged(tag: str, texts: list[str]) -> str:
+        return "".join(f"<{tag}>{html.escape(printable(text))}</{tag}>" for text in texts)
+
+    head = tagged("th", [one_line(heading) for heading in table.header])
+    rows = "".join(f"<tr>{tagged('th', row[:1])}{tagged('td', row[1:])}</tr>" for row in table.rows)
+    return (
+        f"{tagged('p', [table.title])}<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>"
+        f"{tagged('p', table.notes)}"
+    )
+
+
+def one_line(heading: str) -> str:
+    """A heading that was broken for the terminal, joined up again."""
+    return re.sub(r"(?<=-)\n|\n(?=/)", "", heading).replace("\n", " ")
+
+
+def _notes(evaluation: Evaluation, summaries: dict[str, Summary]) -> list[str]:
+    count, notes = len(evaluation.seeds), []
+    for name, summary in summaries.items():
+        if 0 < summary.completion_time.n < count:
+            ends = {"timed out": summary.timeouts, "ran flat": evaluation.policies[name].failures}
+            what = " and ".join(f"{end} on {times:,}" for end, times in ends.items() if times)
+            notes.append(
+                f"* {name} {what} of {count:,} missions. Starred means leave "
+                "those out, which flatters it; wins and losses count them."
+            )
+        if summary.missed_tasks is not None:
+            missed = f"{summary.missed_tasks:,} tasks missed the real sensing threshold"
+            if not (scenario := evaluation.scenario).has_own_missions:
+                missed = (
+                    f"{summary.missed_tasks:,} of {count * scenario.n_tasks:,} tasks missed the real "
+                    f"sensing threshold, {scenario.sensing_threshold}"
+                )
+            notes.append(f"{name} flies the missions under its own rules: {missed}.")
+    return [*notes, evaluation.binding] if evaluation.binding else notes

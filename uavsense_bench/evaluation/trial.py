@@ -1,0 +1,149 @@
+"""One policy on one mission: flown, verified and timed."""
+
+import math
+import random
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from uavsense_bench.policies import PolicyLike, load_policy, policy_name
+from uavsense_env.compiler.events import compilations
+from uavsense_env.errors import InputError
+from uavsense_env.files.user_code import UserCodeError, describe_failure
+from uavsense_env.kernel.sensing import evidence
+from uavsense_env.limits import MAX_SEED, MAX_SLOTS, check_flight_size, whole_number
+from uavsense_env.model.flight import Flight
+from uavsense_env.model.mission import Mission
+from uavsense_env.policy import Policy, fly, prepared
+from uavsense_env.spaces.arguments import Columns, Reward
+from uavsense_env.verifier import verify
+from uavsense_env.verifier.constraints import TOLERANCE
+
+Result = TypeVar("Result")
+
+# All that the verifier may hold against a flight that did not complete its mission.
+_UNFINISHED = ("upload-unfinished", "task-not-sensed", "not-home", "battery-empty")
+
+
+class _Trial(NamedTuple):
+    mission: Mission  # as flown: what the policy's `prepare` returned, if it has one
+    flight: Flight
+    compute_s: float  # processor time in the policy's `reset` and `act`
+    missed_tasks: int | None  # below the threshold of the mission as given; None if that is the one flown
+
+
+class Trial(_Trial):
+    """A tuple of those four, with two further attributes."""
+
+    energy_j: float = math.nan  # the fleet's
+    failed: bool = False  # a battery ran out
+
+
+class _Watched:
+    """Passes calls on to a policy, and remembers which one was under way if something fails."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy, self.slot, self.stage = policy, 0, "prepare failed"
+
+    def reset(self, mission: Mission) -> None:
+        self.stage, self.n_uavs = "reset failed", mission.n_uavs
+        self.policy.reset(mission)
+
+    def act(self, observation: np.ndarray) -> np.ndarray:
+        self.slot += 1
+        self.stage = f"slot {self.slot}: too long to log and verify; set a lower limit on slots"
+        check_flight_size(self.n_uavs * self.slot)
+        self.stage = f"slot {self.slot}: act failed"
+        action = self.policy.act(observation)
+        self.stage = f"slot {self.slot}: act returned {'None' if action is None else 'a bad action'}"
+        return action
+
+
+def run_trial(
+    policy: PolicyLike,
+    mission: Mission,
+    *,
+    seed: int = 0,
+    max_slots: int | None = None,
+    name: str | None = None,
+    where: str | None = None,
+    reward: Reward | None = None,
+    columns: Columns | None = None,
+) -> Trial:
+    """Fly a mission and verify the flight. `seed` decides the fading, and the global random generators.
+
+    The flight and any error call the policy `name`. Errors call the mission `where`. Given a `reward`, the
+    flight has its sum as `total_reward`.
+    """
+    name, where = name or policy_name(policy), where or f"mission of seed {seed}"
+    whole_number("seed", seed, 0, MAX_SEED)  # here, lest the policy get the blame
+    if max_slots is not None:
+        whole_number("max_slots", max_slots, 1, MAX_SLOTS)
+    watched = _Watched(load_policy(policy))
+    prepare = getattr(watched.policy, "prepare", None)
+    try:
+        with seeded(seed):
+            flown = prepared(watched.policy, mission)
+            episode = fly(
+                watched, flown, seed=seed, max_slots=max_slots, reward=reward or "plain", columns=columns
+            )
+    except UserCodeError as error:
+        raise UserCodeError(
+            f"{error}; in slot {watched.slot} of {name}'s flight of the {where}"
+        ) from error.__cause__
+    except (Exception, SystemExit) as error:
+        raise InputError(f"policy {name}: {where}: {watched.stage}: {describe_failure(error)}") from error
+    assert episode.flight is not None
+    flight = episode.flight.model_copy(
+        update={"policy": name} | ({"total_reward": episode.total_reward} if reward else {})
+    )
+    violation = verify(flown, flight)
+    if violation and not (flight.completion_time is None and violation.rule in _UNFINISHED):
+        raise RuntimeError(f"the environment and the verifier disagree: policy {name}: {where}: {violation}")
+    trial = Trial(
+        flown, flight, episode.compute_s, _missed_tasks(mission, flown, flight) if prepare else None
+    )
+    trial.energy_j, trial.failed = episode.energy_j, episode.failed
+    return trial
+
+
+def when_warm(work: Callable[[], Result]) -> Result:
+    """Do timed work. If it had to compile or import anything, do it again, so that its time excludes that."""
+    modules = len(sys.modules)
+    with compilations() as compiled:
+        result = work()
+    return work() if compiled.buffer or len(sys.modules) > modules else result
+
+
+def _missed_tasks(given: Mission, flown: Mission, flight: Flight) -> int:
+    """How many tasks the flight leaves below the sensing threshold of the mission as given."""
+    gathered = [0.0] * flown.n_tasks
+    lists = [iter(uav.tasks) for uav in flown.uavs]
+    for slot in flight.slots:
+        for i in slot.sensing:
+            j = next(lists[i])
+            distance_m = math.dist(slot.positions[i], (flown.tasks[j].x, flown.tasks[j].y, 0))
+            gathered[j] += evidence(given.network.sensing_decay_per_m, distance_m)
+    return sum(each < given.network.evidence_needed - TOLERANCE for each in gathered)
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed the global generators of Python, NumPy and (if it is loaded) torch, then put them back."""
+    generators: list[tuple[Callable, Callable, Callable]] = [
+        (random.getstate, random.seed, random.setstate),
+        (np.random.get_state, np.random.seed, np.random.set_state),
+    ]
+    if torch := sys.modules.get("torch"):
+        generators.append((torch.get_rng_state, torch.default_generator.manual_seed, torch.set_rng_state))
+    saved = [(restore, read()) for read, _, restore in generators]
+    for _, reseed, _ in generators:
+        reseed(seed % 2**32)
+    try:
+        yield
+    finally:
+        for restore, state in saved:
+            restore(state)

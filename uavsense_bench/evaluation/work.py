@@ -1,0 +1,144 @@
+"""The jobs that workers are handed."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from uavsense_bench.evaluation.trial import Trial, run_trial, seeded, when_warm
+from uavsense_bench.jobs.packing import Packed, PackedPolicy
+from uavsense_env.files.user_code import UserCodeError, as_numbers, call, check_finite, name_of
+from uavsense_env.model.flight import Flight
+from uavsense_env.model.mission import Mission, Uav
+from uavsense_env.model.scenario import Scenario, checked_mission
+from uavsense_env.spaces.arguments import Columns, Reward
+
+_LARGEST_BATCH = 100
+
+
+RETURN = "return"  # the metric that sums the reward
+
+Metric = Callable[[Mission, Flight], float]
+
+
+class Own(NamedTuple):
+    """The user's functions, under which a policy is flown and scored."""
+
+    reward: Reward | None = None
+    columns: Columns | None = None
+    metrics: Mapping[str, Metric] | None = None
+
+    def packed(self) -> "Packed[Own]":
+        code = [self.reward, self.columns, *(self.metrics or {}).values()]
+        return Packed("the reward, the columns or a metric", self, code)
+
+
+class FlightJob(NamedTuple):
+    """One policy on one given mission, whose flight is wanted."""
+
+    policy: PackedPolicy
+    mission: Mission
+    where: str  # what errors call the mission
+    seed: int
+    max_slots: int | None
+    own: Packed[Own] | None = None
+
+
+class Work(NamedTuple):
+    """One policy, or the bound, on a few of a scenario's missions, whose scores are wanted."""
+
+    policy: PackedPolicy | None  # None asks for the lower bound
+    scenario: Scenario | Packed[Scenario]
+    seeds: Sequence[int]
+    max_slots: int | None = None
+    own: Packed[Own] | None = None
+    uavs: Mapping[int, tuple[Uav, ...]] | None = None  # by seed, in place of each mission's own
+
+
+class Outcome(NamedTuple):
+    """What one mission adds to a policy's scores."""
+
+    completion_time: int | None
+    compute_s: float
+    missed_tasks: int | None = None
+    metrics: Mapping[str, float] | None = None
+    energy_kj: float | None = None
+    failed: bool | None = None  # None if there are no batteries
+
+
+def in_batches(seeds: Sequence[int], at_least: int = 50) -> list[Sequence[int]]:
+    """Enough batches to share out evenly and to move a progress bar, and no more."""
+    size = min(max(1, len(seeds) // at_least), _LARGEST_BATCH)
+    return [seeds[start : start + size] for start in range(0, len(seeds), size)]
+
+
+def do_flight(job: FlightJob) -> Trial:
+    """Fly and verify one mission."""
+    policy, mission, where, seed, max_slots, own = job
+    reward, columns, _ = own.open() if own else Own()
+    return run_trial(
+        policy.open(),
+        mission,
+        seed=seed,
+        max_slots=max_slots,
+        name=policy.name,
+        where=where,
+        reward=reward,
+        columns=columns,
+    )
+
+
+def do_work(work: Work) -> list[Outcome]:
+    """Score each mission of a batch, flying it again if anything was compiled meanwhile."""
+    return [when_warm(partial(_outcome, work, seed)) for seed in work.seeds]
+
+
+def assigned_uavs(scenario: Scenario | Packed[Scenario], seed: int) -> tuple[Uav, ...]:
+    """The UAVs of a seed's mission, with the lists that `assign` chooses."""
+    from uavsense_baselines import assign
+
+    return assign(mission_of(_opened(scenario), seed)).uavs
+
+
+def _opened(scenario: Scenario | Packed[Scenario]) -> Scenario:
+    return scenario.open() if isinstance(scenario, Packed) else scenario
+
+
+def _outcome(work: Work, seed: int) -> Outcome:
+    mission = mission_of(_opened(work.scenario), seed)
+    if work.uavs:
+        mission = mission.replace(uavs=work.uavs[seed])
+    if work.policy is None:
+        from uavsense_baselines.bound import lower_bound
+
+        started = time.process_time()
+        return Outcome(lower_bound(mission), time.process_time() - started)
+    where = f"mission of seed {seed}"
+    trial = do_flight(FlightJob(work.policy, mission, where, seed, work.max_slots, work.own))
+    reward, _, metrics = work.own.open() if work.own else Own()
+    values = {RETURN: trial.flight.total_reward} if reward else {}  # type: ignore[attr-defined]
+    for name, metric in (metrics or {}).items():
+        values[name] = _measure(f"metric {name} ({name_of(metric)}): {where}", metric, trial)
+    slots, failed = trial.flight.completion_time, trial.failed if mission.network.battery_wh else None
+    return Outcome(slots, trial.compute_s, trial.missed_tasks, values or None, trial.energy_j / 1000, failed)
+
+
+def mission_of(scenario: Scenario, seed: int) -> Mission:
+    """A user's scenario may draw from the global generators. Every policy must still meet the same mission."""
+    if not scenario.has_own_missions:
+        return scenario.mission(seed)
+    with seeded(seed):
+        return checked_mission(scenario, seed)
+
+
+def _measure(what: str, metric: Metric, trial: Trial) -> float:
+    value = as_numbers(what, call(what, metric, trial.mission, trial.flight))
+    if value.shape:
+        raise UserCodeError(f"{what}: it must return one number, not shape {value.shape}")
+    check_finite(what, value)
+    return float(value)
+
+
+def do_errand(errand: FlightJob) -> Trial:
+    """Do as `do_flight` does. Release 0.1 gave the function and its argument these names."""
+    return do_flight(errand)

@@ -1,0 +1,146 @@
+"""Flights for other tools: CSV for spreadsheets and data frames, GeoJSON for maps."""
+
+import json
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uavsense_env.errors import InputError, unknown_name
+from uavsense_env.files import PathLike, check_output, write_file
+from uavsense_env.files.safe_text import csv_text, marked
+from uavsense_env.flights.replay import NONE, Replay, SlotType
+from uavsense_env.geo.degrees import to_degrees
+from uavsense_env.model.flight import Flight
+from uavsense_env.model.mission import BaseStation, Mission
+
+FORMATS = ("csv", "geojson")
+_DEGREE_DIGITS = 9  # a tenth of a millimetre
+
+
+def export_flight(mission: Mission, flight: Flight, path: PathLike, *, format: str | None = None) -> None:
+    """Write a flight for other tools.
+
+    Args:
+        mission: What was flown. GeoJSON needs its `base_station`.
+        flight: A flight of it, which may be unfinished.
+        path: The file to write.
+        format: "csv" for a row per UAV and slot, or "geojson" for the stations, tasks and tracks. By default, the
+            suffix of `path` decides.
+
+    Raises:
+        InputError: The flight breaks a rule of the mission, or the file cannot be written as asked.
+
+    Example:
+        >>> export_flight(mission, fly(policy, mission).flight, "flight.csv")
+    """
+    format = format or format_of(path)
+    check_output(path)
+    text = flight_text(mission, flight, format)
+    write_file(path, marked(text) if format == "csv" else text)
+
+
+def format_of(path: PathLike) -> str:
+    """The format that a file's suffix stands for."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".csv", ".geojson", ".json"):
+        raise InputError(f"{path}: the name should end in .csv or .geojson, unless --format is given")
+    return "csv" if suffix == ".csv" else "geojson"
+
+
+def flight_text(mission: Mission, flight: Flight, format: str) -> str:
+    """The flight may be unfinished, but must keep the mission's rules."""
+    if format not in FORMATS:
+        raise InputError(unknown_name("format", format, FORMATS))
+    if format == "csv":
+        return csv_text(_header(mission), _rows(Replay(mission, flight)))
+    if mission.base_station is None:
+        raise InputError(
+            "base_station: missing, so the mission has no place on a map; export CSV, "
+            "or make the mission with --base-station LAT,LON"
+        )
+    features = _features(Replay(mission, flight), mission.base_station)
+    lines = ",\n".join(json.dumps(feature) for feature in features)
+    return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'
+
+
+def _header(mission: Mission) -> list[str]:
+    return [
+        *("slot", "time_s", "uav", "x_m", "y_m", "z_m"),
+        *(("latitude", "longitude") if mission.base_station else ()),
+        *("slot_type", "task", "task_name", "subcarrier", "sent_mbit", "backlog_mbit", "energy_j"),
+        *(("station",) if mission.network.stations else ()),
+    ]
+
+
+def _rows(replay: Replay) -> Iterator[list[Any]]:
+    mission, base = replay.mission, replay.mission.base_station
+    fields = ["slot_type", "task", "subcarrier", "sent_mbit", "backlog_mbit", "energy_j"]
+    fields += ["station"] if mission.network.stations else []
+    for slot, uavs in enumerate(replay.uavs[1:], 1):
+        places = uavs["position"]
+        if base:
+            places = np.hstack([places, to_degrees(base, places[:, :2]).round(_DEGREE_DIGITS)])
+        states = uavs[fields].tolist()
+        time_s = round(slot * mission.network.slot_s, 9)
+        for i, (place, (slot_type, j, subcarrier, *rest)) in enumerate(zip(places.tolist(), states)):
+            task = (None, None) if j == NONE else (j, mission.tasks[j].name)
+            link = None if subcarrier == NONE else subcarrier
+            yield [slot, time_s, i, *place, SlotType(slot_type).name.lower(), *task, link, *rest]
+
+
+def _features(replay: Replay, base: BaseStation) -> Iterator[dict[str, Any]]:
+    mission, network = replay.mission, replay.mission.network
+    if network.stations:
+        for s, place in enumerate(_coordinates(base, network.station_points)):
+            yield _feature(
+                {"type": "Point", "coordinates": place}, kind="base_station", station=s, name=f"BS {s}"
+            )
+    else:
+        mast = [base.longitude, base.latitude, network.bs_height_m]
+        yield _feature({"type": "Point", "coordinates": mast}, kind="base_station", name="BS")
+    places = _coordinates(base, np.array([(task.x, task.y, 0.0) for task in mission.tasks]))
+    for j, (task, place, group) in enumerate(zip(mission.tasks, places, mission.groups())):
+        facts = {"task": j, "name": task.name or f"task {j}", "data_mbit": task.data_mbit, "uavs": group}
+        yield _feature({"type": "Point", "coordinates": place}, kind="task", **facts)
+    for i, states in enumerate(replay.uavs.T):
+        yield _feature(
+            _line(_coordinates(base, states["position"])),
+            kind="uav",
+            uav=i,
+            name=f"UAV {i}",
+            policy=replay.policy,
+            energy_j=float(states["energy_j"][-1]),
+            tasks=mission.uavs[i].tasks,
+            sensing_slots=np.flatnonzero(states["slot_type"] == SlotType.SENSING).tolist(),
+            **({"stations": states["station"].tolist()} if network.stations else {}),
+        )
+
+
+def _feature(geometry: dict[str, Any], **properties: Any) -> dict[str, Any]:
+    return {"type": "Feature", "properties": properties, "geometry": geometry}
+
+
+def _coordinates(base: BaseStation, positions: np.ndarray) -> list[list[float]]:
+    """Longitude, latitude and height above the ground."""
+    degrees = to_degrees(base, positions[:, :2]).round(_DEGREE_DIGITS)
+    return np.column_stack([degrees[:, ::-1], positions[:, 2]]).tolist()
+
+
+def _line(points: list[list[float]]) -> dict[str, Any]:
+    """A track, cut where it crosses the antimeridian, so that a map does not draw it round the world."""
+    parts = [[points[0]]]
+    for here, there in pairwise(points if len(points) > 1 else points * 2):
+        if abs(there[0] - here[0]) > 180:
+            edge = math.copysign(180.0, here[0])
+            share = (edge - here[0]) / ((there[0] + 2 * edge - here[0]) or 1.0)
+            rest = [a + share * (b - a) for a, b in zip(here[1:], there[1:])]
+            parts[-1].append([edge, *rest])
+            parts.append([[-edge, *rest]])
+        parts[-1].append(there)
+    if len(parts) == 1:
+        return {"type": "LineString", "coordinates": parts[0]}
+    return {"type": "MultiLineString", "coordinates": parts}

@@ -1,0 +1,64 @@
+"""The flight log: everything that happened in one episode, slot by slot."""
+
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import ConfigDict, Field, model_validator
+
+from uavsense_env.limits import FLIGHT_FILE, MAX_SEED, MAX_SLOTS, JsonLimit, check_flight_size
+from uavsense_env.model.schema import Document, Indices, Model, Point, Real, Whole
+
+
+class Slot(Model):
+    """What happened in one slot of a flight.
+
+    Attributes:
+        positions: Each UAV's x, y and altitude after the slot, in metres.
+        sensing: The UAVs that sensed.
+        subcarriers: The UAV on each subcarrier in use. With `links`, the same UAVs as there.
+        rates_mbit: With fading, what each of those links could carry.
+        links: With several stations: each sender, its station and its subcarrier.
+    """
+
+    model_config = ConfigDict(extra="allow")
+
+    positions: Annotated[tuple[Point, ...], Field(fail_fast=True)]
+    sensing: Indices
+    subcarriers: Indices
+    rates_mbit: Annotated[tuple[Real, ...], Field(fail_fast=True)] | None = None
+    links: Annotated[tuple[tuple[Whole, Whole, Whole], ...], Field(fail_fast=True)] | None = None
+
+
+class Flight(Document):
+    """A log that loads is well formed. Whether it keeps the rules is for `verify` to say.
+
+    Attributes:
+        policy: The name of the policy that flew it.
+        completion_time: In slots, or None if the mission was not completed.
+        fading_seed: The seed of the fading's draws, if the network has fading.
+        maps: The checksum of each map that it was flown over.
+        slots: What happened in each slot.
+    """
+
+    FORMAT: ClassVar[str] = "uavsense-flight"
+    LIMIT: ClassVar[JsonLimit] = FLIGHT_FILE
+    model_config = ConfigDict(extra="allow")
+
+    policy: str = "unknown"
+    completion_time: Whole | None
+    fading_seed: Whole | None = Field(default=None, ge=0, le=MAX_SEED)
+    maps: dict[str, str] | None = None
+    slots: tuple[Slot, ...] = Field(max_length=MAX_SLOTS, fail_fast=True)
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        check_flight_size(sum(len(slot.positions) for slot in self.slots))
+        return self
+
+    def positions(self) -> np.ndarray:
+        """Gather the positions after each slot.
+
+        Returns:
+            (slots, UAVs, 3): x, y and altitude, in metres.
+        """
+        return np.array([slot.positions for slot in self.slots])

@@ -1,0 +1,236 @@
+"""The forms of action. Each checks what it is given, and turns it into the kernel's flat form."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+import numpy as np
+from gymnasium import spaces
+
+from uavsense_env.compiler.fastmath import all_finite
+from uavsense_env.engine.simulator import Simulator
+from uavsense_env.errors import InputError, unknown_name
+from uavsense_env.kernel.slot import ACTION_WIDTH, BID, SENSE, VX, VZ
+from uavsense_env.model.scenario import MissionList, Scenario
+from uavsense_env.spaces.arguments import Source
+from uavsense_env.spaces.observation import rows
+from uavsense_env.spaces.waypoints import HEADINGS, head_home, steer
+
+# Gives the current observation. The copy that a user holds will not do, as they may have changed it.
+Observe = Callable[[], np.ndarray]
+
+UAV_WIDTHS = {"box": ACTION_WIDTH, "waypoint": 2, "discrete": 1}  # numbers for each UAV, in the flat forms
+
+_FLOAT32, _INT64 = np.dtype(np.float32), np.dtype(np.int64)
+
+
+class ActionForm(Protocol):
+    """One form of action: its space, and how it becomes the flat Box action."""
+
+    space: spaces.Space  # for one environment
+
+    def to_box(self, action: Any, lead: tuple[int, ...], observe: Observe) -> np.ndarray:
+        """Finite, contiguous float32 (*lead, 5·M). `lead` is () for one environment, and (B,) for a batch."""
+        ...
+
+
+def check_shape(
+    action: Any, shape: tuple[int, ...], lead: tuple[int, ...], n_uavs: int, name: str = "action"
+) -> np.ndarray:
+    """The action as an array of that shape. If it fits another form or fleet instead, the error says what to do."""
+    if isinstance(action, Mapping):
+        raise InputError(
+            f"{name} must be an array of shape {shape}, not a dict; use actions='dict' for the paper's variables, "
+            "or parallel_env for an action for each agent"
+        )
+    if isinstance(action, tuple) and len(action) == 2 and action[1] is None:
+        raise InputError(
+            f"{name} is a pair that ends in None; of what `predict` returns, pass only the first"
+        )
+    array = _array(name, action, shape)
+    if array.shape != shape:
+        advice = _advice(array, shape, lead, n_uavs)
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}{advice and '; '}{advice}")
+    return array
+
+
+def _advice(action: np.ndarray, shape: tuple[int, ...], lead: tuple[int, ...], n_uavs: int) -> str:
+    if action.size == math.prod(shape):
+        return "reshape it"
+    size = action.size / math.prod(lead)  # for one world
+    if action.dtype.kind in "iu" or size == ACTION_WIDTH * n_uavs:
+        for name, width in UAV_WIDTHS.items():
+            if size == width * n_uavs:
+                return f"that is the size of a {name} action, which needs actions={name!r}"
+    if action.dtype.kind == "f" and size and size % ACTION_WIDTH == 0 and action.shape[: len(lead)] == lead:
+        fleet = int(size) // ACTION_WIDTH
+        return (
+            f"that suits a fleet of {fleet}, and this one has {n_uavs}: use the scenario that it was made for"
+        )
+    return ""
+
+
+def _array(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"{name} must be an array of shape {shape}: {error}") from error
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, not {array.dtype}")
+    return array
+
+
+def _numbers(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    array = _array(name, values, shape)
+    if array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name}{np.argwhere(~np.isfinite(array))[0].tolist()} is NaN or infinite")
+    return array
+
+
+def _choices(name: str, values: Any, shape: tuple[int, ...], count: int | np.ndarray) -> np.ndarray:
+    array = _numbers(name, values, shape)
+    wrong = (array < 0) | (array >= count) | (array % 1 != 0)
+    if wrong.any():
+        at = tuple(np.argwhere(wrong)[0].tolist())
+        most = np.broadcast_to(count, shape)[at] - 1
+        raise InputError(f"{name}{list(at)} must be a whole number from 0 to {most}, not {array[at]}")
+    return array.astype(np.int64)
+
+
+class BoxForm:
+    """Five numbers a UAV: vx, vy, vz, bid and sense."""
+
+    def __init__(self, source: Source) -> None:
+        self._shape = (ACTION_WIDTH * source.n_uavs,)
+        self.space: spaces.Space = spaces.Box(-1, 1, self._shape, np.float32)
+
+    def to_box(self, action: Any, lead: tuple[int, ...], observe: Observe) -> np.ndarray:
+        shape = lead + self._shape
+        usual = type(action) is np.ndarray and action.dtype is _FLOAT32 and action.shape == shape
+        if usual and action.flags.carray and all_finite(action.ravel() if lead else action):
+            return action
+        action = check_shape(action, shape, lead, shape[-1] // ACTION_WIDTH)
+        return np.clip(_numbers("action", action, shape).astype(float), -1, 1).astype(np.float32, order="C")
+
+
+class DictForm:
+    """The paper's variables: `velocity` in units of v_max, the UAV on each of the `subcarriers`, and `sense`.
+
+    The number M leaves a subcarrier idle. A UAV named twice, or with no backlog, leaves the extra one idle too.
+    With S stations there are S·K places, and each station serves the first K of its own UAVs that are named.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self._m, self._k = source.n_uavs, _most_subcarriers(source)
+        self.space: spaces.Space = spaces.Dict(
+            velocity=spaces.Box(-1, 1, (self._m, 3), np.float32),
+            subcarriers=spaces.MultiDiscrete([self._m + 1] * self._k),
+            sense=spaces.MultiBinary(self._m),
+        )
+
+    def to_box(self, action: Any, lead: tuple[int, ...], observe: Observe) -> np.ndarray:
+        if not isinstance(action, Mapping) or set(action) != {"velocity", "subcarriers", "sense"}:
+            raise InputError(
+                "action must be a dict with the keys velocity, subcarriers and sense, as actions='dict' was chosen"
+            )
+        m, k = self._m, self._k
+        velocity = _numbers("velocity", action["velocity"], (*lead, m, 3))
+        senders = _choices("subcarriers", action["subcarriers"], (*lead, k), m + 1).reshape(-1, k)
+        bids = np.full((len(senders), m + 1), -1.0)
+        np.maximum.at(bids, (np.arange(len(senders))[:, None], senders), 1 - np.arange(k) / k)
+        box = np.empty((*lead, m, ACTION_WIDTH), np.float32)
+        box[..., VX : VZ + 1] = np.clip(velocity.astype(float), -1, 1)
+        box[..., BID] = bids[:, :m].reshape(*lead, m)
+        box[..., SENSE] = _choices("sense", action["sense"], (*lead, m), 2)
+        return box.reshape(*lead, -1)
+
+
+class WaypointForm:
+    """Two choices a UAV: a heading (one of its next four tasks, or the BS) and whether to ask to sense.
+
+    Subcarriers go to the UAVs with most work left.
+    """
+
+    def __init__(self, source: Source, simulator: Simulator | None = None) -> None:
+        self._simulator, self._rules = simulator, source.network.rules
+        self._counts = np.tile([HEADINGS, 2], source.n_uavs)
+        self.space: spaces.Space = spaces.MultiDiscrete(self._counts)
+
+    def to_box(self, action: Any, lead: tuple[int, ...], observe: Observe) -> np.ndarray:
+        shape = (*lead, len(self._counts))
+        if not (
+            self._simulator
+            and type(action) is np.ndarray
+            and action.dtype is _INT64
+            and action.shape == shape
+        ):
+            action = _choices("action", check_shape(action, shape, lead, shape[-1] // 2), shape, self._counts)
+        box = (
+            self._simulator.steer(action.ravel())
+            if self._simulator
+            else _steered(action, observe(), self._rules)
+        )
+        if box is None:
+            return _choices("action", action, shape, self._counts)  # which names the wrong one
+        return box.reshape(*lead, -1) if lead else box
+
+
+class DiscreteForm:
+    """The waypoint action as one choice a UAV: twice the heading, plus 1 to ask to sense."""
+
+    def __init__(self, source: Source, simulator: Simulator | None = None) -> None:
+        self._waypoints, self._m = WaypointForm(source, simulator), source.n_uavs
+        self.space: spaces.Space = spaces.MultiDiscrete([2 * HEADINGS] * self._m)
+
+    def to_box(self, action: Any, lead: tuple[int, ...], observe: Observe) -> np.ndarray:
+        shape = (*lead, self._m)
+        choices = _choices("action", check_shape(action, shape, lead, self._m), shape, 2 * HEADINGS)
+        pairs = np.stack(np.divmod(choices, 2), axis=-1)
+        return self._waypoints.to_box(pairs.reshape(*lead, -1), lead, observe)
+
+
+def _steered(choices: np.ndarray, observation: np.ndarray, rules: tuple[str, ...]) -> np.ndarray:
+    """What a simulator's `steer` gives, from the observation alone."""
+    observation, n_uavs = observation.reshape(*choices.shape[:-1], -1), choices.shape[-1] // 2
+    fleet = rows(observation, n_uavs, rules)
+    box = steer(observation, choices[..., 0::2], choices[..., 1::2], fleet["work_left"], n_uavs)
+    if "return_home" in rules:
+        head_home(fleet.ravel(), box.reshape(-1, ACTION_WIDTH))
+    return box
+
+
+ACTION_FORMS: dict[str, Callable[..., ActionForm]] = {
+    "box": BoxForm,
+    "dict": DictForm,
+    "waypoint": WaypointForm,
+    "discrete": DiscreteForm,
+}
+
+
+def action_form(name: str, source: Source, simulator: Simulator | None = None) -> ActionForm:
+    """The form of that name. Its `simulator` steers quickly, and is told to refuse what the form has no room for."""
+    if not isinstance(name, str) or name not in ACTION_FORMS:
+        raise InputError(unknown_name("form of actions", name, ACTION_FORMS))
+    if simulator and name == "dict":
+        simulator.sources.most_subcarriers = _most_subcarriers(source)
+    steered = name in ("waypoint", "discrete")
+    return ACTION_FORMS[name](source, simulator) if steered else ACTION_FORMS[name](source)
+
+
+def uav_action_space(name: str) -> spaces.Space:
+    """The space of one UAV's action, for environments in which each UAV is an agent."""
+    if name == "dict":
+        raise InputError(
+            "actions: 'dict' assigns subcarriers centrally, so agents take 'box', 'waypoint' or 'discrete'"
+        )
+    space = action_form(name, Scenario(n_uavs=1, uavs_per_task=1)).space
+    return spaces.Discrete(2 * HEADINGS) if name == "discrete" else space
+
+
+def _most_subcarriers(source: Source) -> int:
+    return max(
+        each.network.all_subcarriers
+        for each in (source.missions if isinstance(source, MissionList) else [source])
+    )

@@ -1,0 +1,110 @@
+"""Checks of the arguments that every kind of environment takes."""
+
+import inspect
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+from uavsense_env.errors import InputError, KeywordError, shown, unknown_name
+from uavsense_env.model.mission import Mission
+from uavsense_env.model.mission_files import as_mission, is_folder, is_mission
+from uavsense_env.model.network import Network
+from uavsense_env.model.scenario import Scenario, ScenarioLike, load_scenario
+from uavsense_env.spaces.snapshot import Snapshot
+
+# What a world flies: a scenario's random missions, or one mission again and again.
+Source = Scenario | Mission
+Reward = str | Callable[[Snapshot, Snapshot], Any]  # of the worlds before and after a slot: (B,)
+Columns = Callable[[Snapshot], Any]  # (B, M, k)
+
+REWARDS = ("plain", "shaped", "energy")
+INFO_FORMS = ("final", "numeric")
+
+
+def choose_source(
+    scenario: ScenarioLike | None,
+    mission: ScenarioLike | None,
+    overrides: dict[str, Any],
+    caller: Callable[..., Any] | None = None,
+) -> Source:
+    """What an environment's keywords ask for. With a mission, overrides change its network.
+
+    The arguments of `caller` are suggested for a misspelt override, as the parameters are.
+    """
+    if scenario is not None and mission is not None:
+        raise InputError("give scenario or mission, not both: a mission brings its own network")
+    source: Source
+    if mission is None or isinstance(mission, list | tuple) or is_folder(mission):
+        source = load_scenario(next(each for each in (scenario, mission, "paper") if each is not None))
+    else:
+        source = as_mission(mission)  # type: ignore[arg-type]
+    known = {**Scenario.model_fields, **(type(source).model_fields if isinstance(source, Scenario) else {})}
+    for name in overrides:
+        if name not in known:
+            raise _unknown_keyword(name, [*known, *_argument_names(caller)])
+        if isinstance(source, Mission) and name not in Network.model_fields:
+            raise InputError(f"{name} describes random missions, so it cannot be given with a mission")
+    if not overrides:
+        return source
+    return source.with_network(**overrides) if isinstance(source, Mission) else source.replace(**overrides)
+
+
+def _argument_names(function: Callable[..., Any] | None) -> list[str]:
+    found = inspect.signature(function).parameters.values() if function else ()
+    return [each.name for each in found if each.kind is not each.VAR_KEYWORD]
+
+
+def _unknown_keyword(name: str, known: list[str]) -> KeywordError:
+    """It begins with Python's own words, which TorchRL looks for before it tries again without the keyword."""
+    hint = unknown_name("keyword", name, known).rpartition("; ")[2]
+    return KeywordError(f"unexpected keyword argument {shown(name)}; {hint}")
+
+
+def as_mix(scenarios: Any) -> list[Any]:
+    """A list of scenarios, from one or several. A list of missions is one scenario."""
+    several = isinstance(scenarios, list | tuple) and scenarios and not all(map(is_mission, scenarios))
+    return list(scenarios) if several else [scenarios]
+
+
+def check_reward(reward: Reward) -> Reward:
+    """The argument `reward=`, if it is a function or a built-in reward's name."""
+    if not callable(reward) and not (isinstance(reward, str) and reward in REWARDS):
+        raise InputError(f"{unknown_name('reward', reward, REWARDS)} (or pass a function of two snapshots)")
+    if callable(reward):
+        _check_signature("reward", reward, "before", "after")
+    return reward
+
+
+def check_columns(columns: Columns | None) -> Columns | None:
+    """The argument `columns=`, if it is a function or None."""
+    if columns is not None and not callable(columns):
+        raise InputError(f"columns must be a function of a snapshot, not {shown(columns)}")
+    if columns is not None:
+        _check_signature("columns", columns, "world")
+    return columns
+
+
+def _check_signature(argument: str, function: Callable[..., Any], *snapshots: str) -> None:
+    if not inspect.isfunction(function):  # `inspect` misreads some other callables
+        return
+    signature = inspect.signature(function, follow_wrapped=False)
+    try:
+        signature.bind(*snapshots)
+    except TypeError:
+        raise InputError(
+            f"{argument}: it is called with ({', '.join(snapshots)}), but takes {signature}"
+        ) from None
+
+
+def is_numeric(info: str) -> bool:
+    """Whether the argument `info=` asks for plain numbers at every step."""
+    if not isinstance(info, str) or info not in INFO_FORMS:
+        raise InputError(unknown_name("form of info", info, INFO_FORMS))
+    return info == "numeric"
+
+
+def check_gamma(gamma: float) -> float:
+    """The argument `gamma=` as a float, if it is above 0 and at most 1."""
+    if not isinstance(gamma, numbers.Real) or not 0 < gamma <= 1:
+        raise InputError(f"gamma must be above 0 and at most 1, not {gamma!r:.80}")
+    return float(gamma)
