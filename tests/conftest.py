@@ -65,7 +65,7 @@ def uneven_mission():
 def erratic_action():
     """A function from an observation to an action that mostly makes progress, with ties, declines and noise."""
     from uavsense_env import steer
-    from uavsense_env.spaces.observation import rows
+    from uavsense_env.spaces.rows import rows
 
     def act(observation, rng):
         shape = rows(observation).shape

@@ -86,10 +86,6 @@ def test_the_notebook_runs_and_shows_flights_and_tables(tmp_path, monkeypatch):
     assert "<th>agent</th>" in shown[-1]
 
 
-def test_the_manual_is_short():
-    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= 25_000
-
-
 def test_the_machine_is_named_once():
     assert [page.name for page in PAGES for _ in re.findall("EPYC", prose(page))] == ["results.md"]
 

@@ -1,7 +1,6 @@
 """Training with a progress bar, and several runs at once."""
 
 from collections.abc import Mapping
-from contextlib import nullcontext
 from pathlib import Path
 
 from uavsense_agents.run import SETTINGS_FILE, Record, Run, check_folder
@@ -11,7 +10,6 @@ from uavsense_bench.jobs.packing import Packed
 from uavsense_bench.output.progress import progress_bar
 from uavsense_bench.output.terminal import format_table
 from uavsense_bench.policies import load_policy
-from uavsense_bench.precompile import compiling_meanwhile
 from uavsense_env.files import PathLike, write_file
 
 
@@ -40,8 +38,7 @@ def train(
     teachers = [load_policy(each) for each in settings.imitate]
     with progress_bar("Training", settings.total_steps, show=progress) as advance:
         advance(0, note="starting")
-        with compiling_meanwhile() if settings.agent == "waypoint" else nullcontext():
-            from uavsense_agents import training  # loads torch
+        from uavsense_agents.training import trainer  # This loads torch.
 
         shown = 0
 
@@ -50,7 +47,7 @@ def train(
             advance(record.steps - shown, note=f"{record.validations[-1].mean_slots:.2f} slots")
             shown = record.steps
 
-        return training.train(settings, folder, resume=resume, watch=watch, teachers=teachers)
+        return trainer.train(settings, folder, resume=resume, watch=watch, teachers=teachers)
 
 
 def train_many(

@@ -9,14 +9,16 @@ from uavsense_env.env import UavSenseSendEnv
 from uavsense_env.errors import InputError, import_extra
 from uavsense_env.flights.export import export_flight
 from uavsense_env.maps import HeightMap, RadioMap
+from uavsense_env.model.equipment import Aircraft, Station
 from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission, Task, Uav
-from uavsense_env.model.network import Aircraft, Network, Station
+from uavsense_env.model.network import Network
 from uavsense_env.model.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario
 from uavsense_env.policy import Episode, Policy, fly
 from uavsense_env.seeds import evaluation_seeds, training_seed, validation_seeds
 from uavsense_env.sites import mission_from_sites
-from uavsense_env.spaces.observation import rows
+from uavsense_env.spaces.observation import Layout
+from uavsense_env.spaces.rows import rows
 from uavsense_env.spaces.snapshot import Snapshot
 from uavsense_env.spaces.waypoints import steer
 from uavsense_env.team import UavSenseSendTeamEnv
@@ -85,6 +87,7 @@ __all__ = [
     "Flight",
     "HeightMap",
     "InputError",
+    "Layout",
     "Mission",
     "Network",
     "Policy",

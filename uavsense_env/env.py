@@ -18,6 +18,7 @@ from uavsense_env.model.mission import Mission
 from uavsense_env.model.scenario import ScenarioLike
 from uavsense_env.spaces.actions import action_form
 from uavsense_env.spaces.arguments import Columns, Reward, as_mission, choose_source, is_numeric
+from uavsense_env.spaces.observation import Layout
 from uavsense_env.spaces.snapshot import Snapshot
 
 
@@ -78,7 +79,7 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
         )
         self._form = action_form(actions, self.source, self.simulator)
         self.action_space = self._form.space
-        self.observation_space = self.simulator.observation_space(self.source.n_uavs)
+        self.observation_space = self.simulator.layout.space(self.source.n_uavs)
         self._recorder = Recorder(self.simulator, 0, render_mode) if record or render_mode else None
         self._watch = TimeOutWatch() if (actions, reward, max_slots) == ("box", "plain", None) else None
 
@@ -96,6 +97,11 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
     def mission(self) -> Mission:
         """The current episode's mission."""
         return self.simulator.mission()
+
+    @property
+    def layout(self) -> Layout:
+        """What each UAV's row and action hold."""
+        return self.simulator.layout
 
     @property
     def rules(self) -> tuple[str, ...]:

@@ -36,7 +36,7 @@ class UavSenseSendParallelEnv(ParallelEnv):
         self.agents: list[str] = []
         self.state_space = self.env.observation_space
         self.observation_spaces = {
-            agent: self.env.simulator.observation_space(1) for agent in self.possible_agents
+            agent: self.env.simulator.layout.space(1) for agent in self.possible_agents
         }
         self.action_spaces = {agent: uav_action_space(actions) for agent in self.possible_agents}
 

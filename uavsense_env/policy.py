@@ -16,11 +16,15 @@ from uavsense_env.model.mission_files import MissionLike, as_mission
 from uavsense_env.model.scenario import SCENARIOS, ScenarioLike, checked_mission, load_scenario
 from uavsense_env.spaces.actions import action_form, check_shape, uav_action_space
 from uavsense_env.spaces.arguments import Columns, Reward
+from uavsense_env.spaces.observation import Layout
 
 
 @runtime_checkable
 class Policy(Protocol):
-    """Anything with these two methods can be flown and evaluated."""
+    """Anything with these two methods can be flown and evaluated.
+
+    If it also has `use_layout(layout)`, that is called after each `reset` with the environment's `Layout`.
+    """
 
     def reset(self, mission: Mission) -> None:
         """Get ready for an episode. A planner plans here.
@@ -169,7 +173,7 @@ def fly(
     env = UavSenseSendEnv(mission=flown, max_slots=max_slots, record=record, reward=reward, columns=columns)
     observation, _ = env.reset(seed=seed)
     started = time.process_time()
-    policy.reset(flown)
+    begin_policy(policy, flown, env.layout)
     compute_s, total_reward = time.process_time() - started, 0.0
     terminated = truncated = False
     while not (terminated or truncated):
@@ -187,6 +191,13 @@ def fly(
     )
     episode.mission = flown
     return episode
+
+
+def begin_policy(policy: Policy, mission: Mission, layout: Layout) -> None:
+    """Reset a policy, and then hand it the layout of the rows if it has `use_layout`."""
+    policy.reset(mission)
+    if hasattr(policy, "use_layout"):
+        policy.use_layout(layout)
 
 
 def prepared(policy: Policy, mission: Mission) -> Mission:

@@ -33,7 +33,7 @@ class UavSenseSendTeamEnv(UavSenseSendVectorEnv):
         self.uav_action_space = uav_action_space(actions)
         super().__init__(num_envs, scenario, actions=actions, **keywords)
         self.n_uavs = self.simulator.n_uavs
-        self.uav_observation_space = self.simulator.observation_space(1)
+        self.uav_observation_space = self.simulator.layout.space(1)
         self.single_observation_space = batch_space(self.uav_observation_space, self.n_uavs)
         self.single_action_space = _stacked(self.uav_action_space, self.n_uavs)
 

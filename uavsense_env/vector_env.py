@@ -19,6 +19,7 @@ from uavsense_env.model.mission import Mission
 from uavsense_env.model.scenario import ScenarioLike
 from uavsense_env.spaces.actions import action_form
 from uavsense_env.spaces.arguments import Columns, Reward, as_mission, choose_source, is_numeric
+from uavsense_env.spaces.observation import Layout
 from uavsense_env.spaces.snapshot import Snapshot
 
 _KERNEL_MODES = {
@@ -98,7 +99,7 @@ class UavSenseSendVectorEnv(VectorEnv):
         self.num_envs = self.simulator.n_worlds
         self._form = action_form(actions, self.source, self.simulator)
         self.single_action_space = self._form.space
-        self.single_observation_space = self.simulator.observation_space(self.source.n_uavs)
+        self.single_observation_space = self.simulator.layout.space(self.source.n_uavs)
         self._recorders = [
             Recorder(self.simulator, b, render_mode) for b in range(num_envs if render_mode else 0)
         ]
@@ -118,6 +119,11 @@ class UavSenseSendVectorEnv(VectorEnv):
     def missions(self) -> list[Mission]:
         """Each world's current mission."""
         return [self.simulator.mission(b) for b in range(self.num_envs)]
+
+    @property
+    def layout(self) -> Layout:
+        """What each UAV's row and action hold."""
+        return self.simulator.layout
 
     @property
     def rules(self) -> tuple[str, ...]:

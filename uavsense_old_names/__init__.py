@@ -5,7 +5,6 @@ use it without importing another.
 """
 
 import importlib.util
-import pkgutil
 import sys
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
@@ -25,7 +24,8 @@ def serve(namespace: dict[str, Any]) -> None:
 
     def find(name: str) -> Any:
         if f"{module}:{name}" in OLD_NAMES:
-            return pkgutil.resolve_name(OLD_NAMES[f"{module}:{name}"])
+            new_module, _, new_name = OLD_NAMES[f"{module}:{name}"].partition(":")
+            return getattr(importlib.import_module(new_module or module), new_name or name)
         if f"{module}.{name}" in OLD_NAMES:
             return importlib.import_module(f"{module}.{name}")
         if (

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import tomli_w
 
@@ -12,12 +12,10 @@ from uavsense_env.files.user_code import name_of, names_code, without_options
 from uavsense_env.maps.base import maps_by_name
 from uavsense_env.model.mission_files import is_folder
 from uavsense_env.model.scenario import SCENARIOS, Scenario, parameters
-from uavsense_env.model.schema import without_header
-
-if TYPE_CHECKING:
-    from uavsense_agents.settings import Settings
+from uavsense_env.model.schema import Model, without_header
 
 _HEADER: dict[str, Any] = {"format": "uavsense-training", "version": 1}
+_MIXES = ("scenarios", "validate_on")
 # A file leaves these out while they have the class's defaults, as release 0.1.0 would refuse them.
 _OPTIONAL = (
     "agent",
@@ -40,37 +38,33 @@ def read_values(path: PathLike, agent: str | None) -> dict[str, Any]:
     values = without_header({**_HEADER, **data}, _HEADER["format"], _HEADER["version"], path)
     if agent and values.setdefault("agent", agent) != agent:
         raise InputError(f"{path}: agent: the file is for {shown(values['agent'])}, not {shown(agent)}")
-    for name in values.keys() & {"scenarios", "validate_on"}:
+    for name in values.keys() & _MIXES:
         given = values[name] if isinstance(values[name], list) else [values[name]]
         values[name] = [_beside(path, each) for each in given]
     return values
 
 
-def as_data(settings: "Settings") -> dict[str, Any]:
-    """What a file holds of the settings."""
-    code = {"reward": None if settings.reward == "plain" else settings.reward, "columns": settings.columns}
+def as_data(settings: Model) -> dict[str, Any]:
+    """Turn settings into what a file holds of them."""
+    given = dict(settings)
+    code = {"reward": None if given["reward"] == "plain" else given["reward"], "columns": given["columns"]}
     with maps_by_name():
-        lists = {
-            "scenarios": [name_of_scenario(each) or _changes(each) for each in settings.scenarios],
-            "validate_on": [name_of_scenario(each) or _changes(each) for each in settings.validate_on],
-            "imitate": [each if isinstance(each, str) else name_of(each) for each in settings.imitate],
-        }
+        lists = {key: [name_of_scenario(each) or _changes(each) for each in given[key]] for key in _MIXES}
+        lists["imitate"] = [each if isinstance(each, str) else name_of(each) for each in given["imitate"]]
     values = {
-        "agent": settings.agent,
+        "agent": given["agent"],
         "scenarios": lists["scenarios"],
         **{key: name_of(each) if callable(each) else each for key, each in code.items() if each is not None},
         **settings.model_dump(mode="json", exclude={*lists, *code}),
         **lists,
     }
-    unused = [
-        name for name in _OPTIONAL if getattr(settings, name) == type(settings).model_fields[name].default
-    ]
+    unused = [name for name in _OPTIONAL if given[name] == type(settings).model_fields[name].default]
     return {
-        name: value for name, value in values.items() if settings.agent == "velocity" or name not in unused
+        name: value for name, value in values.items() if given["agent"] == "velocity" or name not in unused
     }
 
 
-def write(settings: "Settings", path: PathLike) -> None:
+def write(settings: Model, path: PathLike) -> None:
     """Write the file, and any maps beside it."""
     with maps_by_name(path):
         check_output(path)

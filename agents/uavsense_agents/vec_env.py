@@ -89,7 +89,7 @@ class UavSenseVecEnv(VecEnv):
         ]
         super().__init__(
             self.simulator.n_worlds,
-            self.simulator.observation_space(self.simulator.n_uavs),
+            self.simulator.layout.space(self.simulator.n_uavs),
             self._form.space,
         )
         self.metadata |= {"render_modes": ["rgb_array"], "render_fps": RENDER_FPS}  # type: ignore[dict-item]

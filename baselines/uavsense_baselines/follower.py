@@ -14,10 +14,11 @@ from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.motion import moved
 from uavsense_env.kernel.sensing import evidence
-from uavsense_env.kernel.slot import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
+from uavsense_env.kernel.state import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
 from uavsense_env.model.mission import Mission, MissionArrays
-from uavsense_env.model.network import constants
-from uavsense_env.spaces.observation import COUNT, LENGTH_STEPS, rows, without_extra
+from uavsense_env.model.packing import constants
+from uavsense_env.rules.columns import COUNT, LENGTH_STEPS
+from uavsense_env.spaces.rows import StandardReader, rows, without_extra
 
 # What the follower remembers of one UAV.
 PILOT = np.dtype(
@@ -103,7 +104,7 @@ class Follower:
         return action.ravel()
 
 
-class Planner(ABC):
+class Planner(StandardReader, ABC):
     """A policy that plans in `reset` and then follows its plan. A subclass need only define `plan`."""
 
     _follower: Follower | None = None
@@ -125,6 +126,7 @@ class Planner(ABC):
         Args:
             mission: The one that is about to be flown.
         """
+        self._begin(mission)
         self._follower = Follower(mission, self.plan(mission))
 
     def act(self, observation: np.ndarray) -> np.ndarray:
@@ -141,7 +143,7 @@ class Planner(ABC):
         """
         if self._follower is None:
             raise InputError("call reset(mission) before act")
-        return self._follower.act(observation)
+        return self._follower.act(self._standard(observation))
 
 
 def _checked(plan: Plan, net: Record, mission: MissionArrays) -> Plan:

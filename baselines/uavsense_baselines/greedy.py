@@ -4,17 +4,17 @@ import numpy as np
 
 from uavsense_baselines.navigation import Autopilot
 from uavsense_env.compiler.jit import kernel
-from uavsense_env.kernel.slot import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
+from uavsense_env.kernel.state import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
 from uavsense_env.model.mission import Mission
-from uavsense_env.spaces.observation import COUNT, LENGTH_STEPS, rows, without_extra
+from uavsense_env.rules.columns import COUNT, LENGTH_STEPS
+from uavsense_env.spaces.rows import StandardReader, rows
 
 _HOPELESS_SLOTS = 100  # an upload that would take longer is carried towards the BS first
 
 
-class Greedy:
+class Greedy(StandardReader):
     """Fly straight to the next task (to the BS after the last), always ask to sense, bid by uploads owed."""
 
-    _n_uavs: int | None = None
     _autopilot: Autopilot | None = None
 
     def reset(self, mission: Mission) -> None:
@@ -23,7 +23,8 @@ class Greedy:
         Args:
             mission: The one that is about to be flown.
         """
-        self._n_uavs, self._autopilot = getattr(mission, "n_uavs", None), Autopilot.if_needed(mission)
+        self._begin(mission)
+        self._autopilot = Autopilot.if_needed(mission)
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         """Choose a slot's action.
@@ -34,7 +35,8 @@ class Greedy:
         Returns:
             The flat action.
         """
-        fleet = rows(without_extra(observation, self._n_uavs))
+        observation = self._standard(observation)
+        fleet = rows(observation)
         action = np.empty((fleet.size, ACTION_WIDTH), np.float32)
         _decide(fleet.ravel(), action)
         if self._autopilot and fleet.ndim == 1:

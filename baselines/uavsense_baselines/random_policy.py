@@ -4,20 +4,19 @@ import zlib
 
 import numpy as np
 
-from uavsense_env.kernel.slot import ACTION_WIDTH
+from uavsense_env.kernel.state import ACTION_WIDTH
 from uavsense_env.limits import MAX_SEED, whole_number
 from uavsense_env.model.mission import Mission
-from uavsense_env.spaces.observation import ROW_WIDTH, without_extra
+from uavsense_env.spaces.observation import ROW_WIDTH
+from uavsense_env.spaces.rows import StandardReader
 
 
-class RandomPolicy:
+class RandomPolicy(StandardReader):
     """Usually times out. Its actions follow from `seed` and the mission, whatever it flew before.
 
     Args:
         seed: Chooses the actions.
     """
-
-    _n_uavs: int | None = None
 
     def __init__(self, seed: int = 0) -> None:
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
@@ -29,7 +28,7 @@ class RandomPolicy:
         Args:
             mission: The one that is about to be flown.
         """
-        self._n_uavs = mission.n_uavs
+        self._begin(mission)
         self._generator = np.random.default_rng([self.seed, zlib.crc32(mission.arrays().start.tobytes())])
 
     def act(self, observation: np.ndarray) -> np.ndarray:
@@ -41,5 +40,5 @@ class RandomPolicy:
         Returns:
             The flat action.
         """
-        n_uavs = len(without_extra(observation, self._n_uavs)) // ROW_WIDTH
+        n_uavs = len(self._standard(observation)) // ROW_WIDTH
         return 2 * self._generator.random(n_uavs * ACTION_WIDTH, np.float32) - 1

@@ -104,7 +104,7 @@ def test_what_is_no_observation_is_refused(shipped, observation):
 
 
 def test_flying_loads_no_torch():
-    code = "import sys; from uavsense_agents.waypoint.agent import Agent; Agent.load(); sys.exit('torch' in sys.modules)"
+    code = "import sys, uavsense_agents.waypoint.agent as a; a.Agent.load(); sys.exit('torch' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

@@ -11,7 +11,6 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 from uavsense_agents import FleetPolicy
 from uavsense_agents.vec_env import UavSenseVecEnv
 from uavsense_agents.velocity.inputs import read
-from uavsense_agents.velocity.layout import Layout
 from uavsense_agents.velocity.network import MessageNetwork
 from uavsense_baselines.greedy import Greedy
 from uavsense_bench import load_policy
@@ -25,8 +24,8 @@ from uavsense_env import (
     fly,
     load_scenario,
 )
-from uavsense_env.kernel.slot import BID
-from uavsense_env.spaces.observation import ROW_WIDTH
+from uavsense_env.kernel.state import BID
+from uavsense_env.spaces.observation import ROW_WIDTH, Layout
 
 QUICK = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0, "policy_kwargs": {"widths": (8,)}}
 

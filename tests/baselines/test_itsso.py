@@ -17,7 +17,7 @@ from uavsense_baselines.itsso.rate_map import rate_map, slope_at
 from uavsense_baselines.itsso.trajectory import climb, optimise_trajectories, route
 from uavsense_env import SCENARIOS, InputError, Mission, Network, load_scenario, validation_seeds
 from uavsense_env.kernel.channel import rate_mbit
-from uavsense_env.model.network import constants
+from uavsense_env.model.packing import constants
 
 PAPER = SCENARIOS["paper"]
 NET = constants(Network())

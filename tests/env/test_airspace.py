@@ -28,7 +28,7 @@ from uavsense_env import (
 from uavsense_env.flights.replay import Replay
 from uavsense_env.kernel.energy import power_w
 from uavsense_env.kernel.obstacles import height_at, packed_highest_near
-from uavsense_env.model.network import constants
+from uavsense_env.model.packing import constants
 from uavsense_env.verifier import airspace
 
 BLOCK = HeightMap([[30.0]], 20, (100, 100))  # one building, from 100 to 120 m in x and in y

@@ -25,8 +25,7 @@ from uavsense_env import (
 from uavsense_env.engine.simulator import Simulator
 from uavsense_env.flights.replay import Replay
 from uavsense_env.kernel import radio
-from uavsense_env.model.network import constants, packed_maps
-from uavsense_env.model.packing import map_arrays, map_keys
+from uavsense_env.model.packing import constants, map_arrays, map_keys, packed_maps
 from uavsense_env.spaces.observation import RULE_COLUMNS
 from uavsense_env.verifier import radio as second_copy
 

@@ -7,9 +7,9 @@ import pytest
 from uavsense_env import Network
 from uavsense_env.compiler import fastmath
 from uavsense_env.compiler.jit import kernel
-from uavsense_env.kernel.channel import link, mean_loss_db, rate_mbit, rates_mbit
+from uavsense_env.kernel.channel import link_to, mean_loss_db, rate_mbit, rates_mbit
 from uavsense_env.kernel.fading import faded_rates_mbit
-from uavsense_env.model.network import constants
+from uavsense_env.model.packing import constants
 from uavsense_env.verifier.radio import carried_mbit
 
 
@@ -19,8 +19,8 @@ def test_both_channels_reproduce_the_reference_values(reference_folder):
     assert len(table) == 17
     for row in table:
         x, y, z, los, loss_db, mbit = map(float, row.values())
-        assert link(net, x, y, z).los_probability == pytest.approx(los, rel=1e-8)
-        assert mean_loss_db(link(net, x, y, z)) == pytest.approx(loss_db, rel=1e-8)
+        assert link_to(net, net.bs_height_m, x, y, z).los_probability == pytest.approx(los, rel=1e-8)
+        assert mean_loss_db(link_to(net, net.bs_height_m, x, y, z)) == pytest.approx(loss_db, rel=1e-8)
         assert rate_mbit(net, x, y, z) == pytest.approx(mbit, rel=1e-7)
         assert carried_mbit(Network(), (x, y, z), 0, 0, 0) == pytest.approx(mbit, rel=1e-7)
 
@@ -63,8 +63,14 @@ def test_the_low_altitude_channel_matches_a_worked_example():
 
 def test_the_3gpp_channel_is_the_papers_between_22_5_and_100_m():
     paper, full = (constants(Network(channel=name, max_altitude_m=300)) for name in ("paper", "3gpp"))
-    assert link(full, 240.0, 200.0, 50.0) == link(paper, 240.0, 200.0, 50.0)
-    assert link(full, 240.0, 200.0, 101.0).los_probability == 1 > link(paper, 240.0, 200.0, 101.0)[0]
+    assert link_to(full, full.bs_height_m, 240.0, 200.0, 50.0) == link_to(
+        paper, paper.bs_height_m, 240.0, 200.0, 50.0
+    )
+    assert (
+        link_to(full, full.bs_height_m, 240.0, 200.0, 101.0).los_probability
+        == 1
+        > link_to(paper, paper.bs_height_m, 240.0, 200.0, 101.0)[0]
+    )
 
 
 def test_fading_has_the_stated_distribution():
@@ -72,7 +78,7 @@ def test_fading_has_the_stated_distribution():
     net, rng, count = constants(network), np.random.default_rng(1), 20_000
     drawn = np.empty(count)
     faded_rates_mbit(net, 5, 3, *np.tile(place, (count, 1)).T.copy(), drawn)
-    p_los, los_db, nlos_db = link(net, *place)
+    p_los, los_db, nlos_db = link_to(net, net.bs_height_m, *place)
     los = rng.random(count) < p_los
     loss_db = np.where(los, rng.normal(los_db, 4, count), rng.normal(nlos_db, 6, count))
     k = np.where(los, 10**1.5, 0)

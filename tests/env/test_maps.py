@@ -30,9 +30,9 @@ from uavsense_env import (
     verify,
 )
 from uavsense_env.geo.degrees import to_degrees
-from uavsense_env.kernel.channel import link, mean_loss_db
+from uavsense_env.kernel.channel import link_to, mean_loss_db
 from uavsense_env.model.mission import BaseStation
-from uavsense_env.model.network import constants
+from uavsense_env.model.packing import constants
 from uavsense_env.verifier.radio import carried_mbit
 
 ACROSS, UP = np.linspace(-250, 250, 6), np.array([10.0, 40, 100])
@@ -85,7 +85,7 @@ def test_a_radio_map_is_interpolated_and_held_at_its_edges():
 
 def test_a_map_of_the_papers_formula_gives_nearly_its_results():
     net = constants(SCENARIOS["paper"].network)
-    gain = np.vectorize(lambda ground, z: -mean_loss_db(link(net, ground, 0.0, z)))
+    gain = np.vectorize(lambda ground, z: -mean_loss_db(link_to(net, net.bs_height_m, ground, 0.0, z)))
     ground, up, across = np.arange(0, 360, 2.0), np.linspace(10, 100, 19), np.linspace(-250, 250, 101)
     table = gain(ground, up[:, None])
     radio = RadioMap.from_function(

@@ -7,7 +7,7 @@ import pytest
 
 from uavsense_env import Mission, UavSenseSendEnv, rows
 from uavsense_env.spaces.observation import COLUMNS, OFFSET, ROW, ROW_WIDTH
-from uavsense_env.verifier.constraints import Referee
+from uavsense_env.verifier.completion import Referee
 from uavsense_env.verifier.radio import carried_mbit
 
 

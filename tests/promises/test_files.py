@@ -37,6 +37,7 @@ SAMPLES = {
     "run-v1/weights.safetensors": Agent,
     "run-v1/checkpoint.safetensors": Checkpoint,
     "checkpoint-v2.safetensors": Checkpoint,
+    "checkpoint-v3.safetensors": Checkpoint,
     "released/880b106/mission.json": Mission,
     "released/880b106/flight.json": Flight,
     "released/880b106/scenario.toml": Scenario,

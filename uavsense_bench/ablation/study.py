@@ -17,8 +17,8 @@ from uavsense_bench.policies import load_policy
 from uavsense_bench.training import train
 from uavsense_env.model.schema import Document, Model, Real, Whole
 from uavsense_env.policy import Policy
+from uavsense_env.rules.columns import LOOKAHEAD
 from uavsense_env.seeds import evaluation_seeds
-from uavsense_env.spaces.observation import LOOKAHEAD
 from uavsense_env.spaces.waypoints import TO_BS
 
 WHOLE, RULE = "whole", "rule"  # the recipe with nothing removed; and its messages, followed with no network

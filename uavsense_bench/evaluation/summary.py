@@ -73,9 +73,7 @@ class Scores(Model):
         """
         measured = [dict(zip(self.metrics or (), values)) for values in zip(*(self.metrics or {}).values())]
         optional = (self.missed_tasks, measured, self.energy_kj, self.ran_flat)
-        return list(
-            zip(self.completion_times, self.compute_s, *(each or itertools.repeat(None) for each in optional))
-        )
+        return list(zip(self.values, self.compute_s, *(each or itertools.repeat(None) for each in optional)))
 
     def first(self, count: int) -> Self:
         """Keep only the first missions.
@@ -87,6 +85,11 @@ class Scores(Model):
             Their scores.
         """
         return self.from_outcomes(self.whole_outcomes()[:count])
+
+    @property
+    def values(self) -> tuple[int | None, ...]:
+        """Each mission's score by the scenario's objective, or None if it has none."""
+        return self.completion_times
 
     @property
     def failures(self) -> int:
@@ -101,7 +104,7 @@ class Scores(Model):
         """
         if self.energy_kj is None:
             return None
-        return estimate(used for used, time in zip(self.energy_kj, self.completion_times) if time is not None)
+        return estimate(used for used, time in zip(self.energy_kj, self.values) if time is not None)
 
 
 class Summary(NamedTuple):
@@ -123,15 +126,20 @@ class Summary(NamedTuple):
     gap_percent: Estimate | None
     missed_tasks: int | None
 
+    @property
+    def score(self) -> Estimate:
+        """The mean of the scenario's objective."""
+        return self.completion_time
+
 
 def summarise(scores: Scores, reference: Scores | None = None, bound: Scores | None = None) -> Summary:
     """Where the reference or the bound covers more or fewer missions, pairs are taken from the first ones."""
-    times = scores.completion_times
+    times = scores.values
     versus = gap = None
     if reference:
-        versus = compare(times, reference.completion_times)
+        versus = compare(times, reference.values)
     if bound and scores.missed_tasks is None:
-        gap = relative_gap(times, bound.completion_times)
+        gap = relative_gap(times, bound.values)
     return Summary(
         completion_time=estimate(time for time in times if time is not None),
         timeouts=times.count(None) - scores.failures,

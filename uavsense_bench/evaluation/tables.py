@@ -11,6 +11,7 @@ from uavsense_bench.evaluation.summary import Scores, Summary
 from uavsense_bench.output.encoding import readable
 from uavsense_bench.output.terminal import format_table
 from uavsense_env.files.safe_text import printable
+from uavsense_env.model.objective import COMPLETION, Objective
 
 Evaluation: TypeAlias = Any  # `scores.Evaluation`, which prints itself with this module
 
@@ -39,11 +40,15 @@ def tabulate(evaluation: Evaluation) -> Table:
             own[f"metric {name}"] = printable(name)
             row[f"metric {name}"] = _metric_text(evaluation.metric(policy, name))
     if bound := evaluation.bound:
-        slots = estimate(filter(None, bound.completion_times)).text()
+        slots = estimate(filter(None, bound.values)).text()
         rows.append(
             {"policy": "lower bound", "slots": slots, "cpu": milliseconds(estimate(bound.compute_s).mean)}
         )
-    titles = {"policy": "policy", **headings(evaluation.reference or ""), **own}
+    titles = {
+        "policy": "policy",
+        **headings(evaluation.reference or "", evaluation.scenario.OBJECTIVE),
+        **own,
+    }
     shown = [key for key in titles if any(key in row for row in rows)]
     count, lists = len(evaluation.seeds), " with chosen lists" if evaluation.assigned else ""
     return Table(
@@ -54,10 +59,10 @@ def tabulate(evaluation: Evaluation) -> Table:
     )
 
 
-def headings(reference: str) -> dict[str, str]:
+def headings(reference: str, objective: Objective = COMPLETION) -> dict[str, str]:
     """The heading for each of `summary_cells`, in order."""
     return {
-        "slots": "completion\ntime, slots",
+        "slots": f"{objective.label}, {objective.unit}".replace(" ", "\n", 1),
         "difference": f"difference\nfrom {printable(reference)}",
         "record": "wins/ties\n/losses",
         "timeouts": "time-\nouts",
@@ -73,16 +78,9 @@ def summary_cells(summary: Summary, scores: Scores | None = None) -> dict[str, s
     """The cells that apply to a policy. A star marks a mean that leaves out unfinished missions."""
     failures = scores.failures if scores else 0
     star = "*" if summary.timeouts or failures else ""
-    finished = summary.completion_time.n
-    cells = {
-        "slots": summary.completion_time.text() + star
-        if finished
-        else "unfinished"
-        if failures
-        else "timed out",
-        "timeouts": str(summary.timeouts),
-        "cpu": milliseconds(summary.compute_s),
-    }
+    finished = summary.score.n
+    mean = summary.score.text() + star if finished else "unfinished" if failures else "timed out"
+    cells = {"slots": mean, "timeouts": str(summary.timeouts), "cpu": milliseconds(summary.compute_s)}
     if scores and scores.ran_flat:
         cells["flat"] = str(failures)
     if scores and (energy := scores.energy()) and finished:
@@ -140,7 +138,7 @@ def one_line(heading: str) -> str:
 def _notes(evaluation: Evaluation, summaries: dict[str, Summary]) -> list[str]:
     count, notes = len(evaluation.seeds), []
     for name, summary in summaries.items():
-        if 0 < summary.completion_time.n < count:
+        if 0 < summary.score.n < count:
             ends = {"timed out": summary.timeouts, "ran flat": evaluation.policies[name].failures}
             what = " and ".join(f"{end} on {times:,}" for end, times in ends.items() if times)
             notes.append(

@@ -19,6 +19,7 @@ from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission
 from uavsense_env.policy import Policy, fly, prepared
 from uavsense_env.spaces.arguments import Columns, Reward
+from uavsense_env.spaces.observation import Layout
 from uavsense_env.verifier import verify
 from uavsense_env.verifier.constraints import TOLERANCE
 
@@ -51,6 +52,10 @@ class _Watched:
     def reset(self, mission: Mission) -> None:
         self.stage, self.n_uavs = "reset failed", mission.n_uavs
         self.policy.reset(mission)
+
+    def use_layout(self, layout: Layout) -> None:
+        if hasattr(self.policy, "use_layout"):
+            self.policy.use_layout(layout)
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         self.slot += 1

@@ -119,8 +119,11 @@ def _outcome(work: Work, seed: int) -> Outcome:
     values = {RETURN: trial.flight.total_reward} if reward else {}  # type: ignore[attr-defined]
     for name, metric in (metrics or {}).items():
         values[name] = _measure(f"metric {name} ({name_of(metric)}): {where}", metric, trial)
-    slots, failed = trial.flight.completion_time, trial.failed if mission.network.battery_wh else None
-    return Outcome(slots, trial.compute_s, trial.missed_tasks, values or None, trial.energy_j / 1000, failed)
+    score, failed = (
+        getattr(trial.flight, mission.OBJECTIVE.key),
+        trial.failed if mission.network.battery_wh else None,
+    )
+    return Outcome(score, trial.compute_s, trial.missed_tasks, values or None, trial.energy_j / 1000, failed)
 
 
 def mission_of(scenario: Scenario, seed: int) -> Mission:

@@ -60,12 +60,12 @@ def difference_chart(evaluation: Evaluation) -> Figure | None:
     """Each policy's slots minus the reference's, on the missions that both finished. None if there are none."""
     if evaluation.reference is None:
         return None
-    reference = evaluation.policies[evaluation.reference].completion_times
+    reference = evaluation.policies[evaluation.reference].values
     rows = {
         name: paired
         for name, scores in evaluation.policies.items()
         if name != evaluation.reference
-        and (paired := [a - b for a, b in zip(scores.completion_times, reference) if a and b])
+        and (paired := [a - b for a, b in zip(scores.values, reference) if a and b])
     }
     if not rows:
         return None
@@ -81,6 +81,6 @@ def difference_chart(evaluation: Evaluation) -> Figure | None:
     axes.grid(False, axis="y")
     axes.set_yticks(0.3 - np.arange(len(rows)), [plain_label(name, 20) for name in rows])
     axes.tick_params("y", length=0)
-    axes.set_xlabel(f"slots more than {plain_label(evaluation.reference, 24)}")
+    axes.set_xlabel(f"{evaluation.scenario.OBJECTIVE.unit} more than {plain_label(evaluation.reference, 24)}")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     return figure

@@ -62,9 +62,9 @@ def _overview(measured: Measured) -> str:
         if cell not in measured:
             return "-"
         summary = summarise(measured[cell])
-        if summary.completion_time.n == 0:
+        if summary.score.n == 0:
             return "ran flat" if measured[cell].failures > summary.timeouts else "timed out"
-        return f"{summary.completion_time.mean:.2f}" + "*" * bool(summary.timeouts or measured[cell].failures)
+        return f"{summary.score.mean:.2f}" + "*" * bool(summary.timeouts or measured[cell].failures)
 
     rows = [
         [_label(policy), *(mean(Cell(name, policy)) for name in _scenarios(measured))] for policy in _ROWS
@@ -76,7 +76,7 @@ def _separation(measured: Measured) -> str:
     rows = []
     for policy in POLICIES:
         spaced, free = (measured.get(Cell(name, policy)) for name in ("spaced", "paper"))
-        if spaced and free and (cost := compare(spaced.completion_times, free.completion_times).difference).n:
+        if spaced and free and (cost := compare(spaced.values, free.values).difference).n:
             rows.append([_label(policy), f"{cost.n:,}", cost.text(signed=True)])
     return markdown_table(["policy", "missions", "slots more than on `paper`"], rows)
 
@@ -98,7 +98,7 @@ def _row(measured: Measured, cell: Cell) -> dict[str, str]:
     row = summary_cells(summarise(scores, reference, bound), scores)
     if is_bound:
         del row["timeouts"]
-    missions = f"{len(scores.completion_times):,}"
+    missions = f"{len(scores.values):,}"
     return {"scenario": f"`{cell.scenario_name}`", "policy": _label(cell.policy), "missions": missions, **row}
 
 

@@ -33,15 +33,6 @@ def keep_on_disk(dispatcher: Any) -> None:
         dispatcher._cache = _Cache(dispatcher.py_func)
 
 
-def lacks(dispatcher: Any) -> bool:
-    """Whether a function has a cache, and no machine code in it or in memory."""
-    with suppress(Exception):
-        kept = dispatcher._cache
-        files = Path(kept.cache_path).glob(f"{kept._impl.filename_base}.*.nbc")
-        return not dispatcher.signatures and not any(map(kept.read, files))
-    return False
-
-
 class _Cache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
@@ -49,7 +40,7 @@ class _Cache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
-            if code := self.read(self._file(signature, context.codegen())):
+            if code := self._read(self._file(signature, context.codegen())):
                 rtsys.initialize(context)  # numba would import its whole compiler, a third of our start-up
                 return self._impl.rebuild(context, pickle.loads(code))
         return None
@@ -65,7 +56,7 @@ class _Cache(FunctionCache):
                 finally:
                     part.unlink(missing_ok=True)
 
-    def read(self, file: Path) -> bytes:
+    def _read(self, file: Path) -> bytes:
         """A file's machine code, or nothing if it is stale or damaged."""
         stamp, _, code = file.read_bytes().partition(b"\n")
         return code if stamp == self._stamp(code) else b""

@@ -91,11 +91,6 @@ def entry_point(function: Function, *arguments: Any) -> Function:
     return cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
 
 
-def is_uncompiled(function: Any) -> bool:
-    """Whether a `kernel` has yet to be compiled, and another process could do that for this one."""
-    return bool(cache) and cache.lacks(getattr(function, "dispatcher", function))
-
-
 def _jit(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     dispatcher.compile = uninterrupted(dispatcher.compile)

@@ -6,19 +6,37 @@ from numba import types
 from numba.extending import intrinsic
 
 
-@intrinsic
-def spaced_records(_context: Any, values: Any, count: Any, dtype: Any) -> Any:
-    """`count` records of a dtype, one at the start of each equal part of a flat, contiguous array."""
-    records = types.Array(dtype.dtype, 1, "A")
+def _viewer(kind: Any, values: Any) -> Any:
+    """Make the emitter of a view of a flat array in equal parts. Each part is a record or a row, as `kind` says."""
 
     def emit(target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        flat = target.make_array(values)(target, builder, arguments[0])
-        view = target.make_array(records)(target, builder)
-        stride = builder.udiv(builder.mul(flat.nitems, flat.itemsize), arguments[1])
-        data = builder.bitcast(flat.data, view.data.type)
+        flat, view = (
+            target.make_array(values)(target, builder, arguments[0]),
+            target.make_array(kind)(target, builder),
+        )
+        width, size = (
+            builder.udiv(flat.nitems, arguments[1]),
+            target.get_abi_sizeof(target.get_data_type(kind.dtype)),
+        )
+        shape, strides = [arguments[1], width], [builder.mul(width, flat.itemsize), flat.itemsize]
+        data, n = builder.bitcast(flat.data, view.data.type), kind.ndim
         target.populate_array(
-            view, data=data, shape=[arguments[1]], strides=[stride], itemsize=dtype.dtype.size, meminfo=None
+            view, data=data, shape=shape[:n], strides=strides[:n], itemsize=size, meminfo=None
         )
         return view._getvalue()
 
-    return records(values, types.intp, dtype), emit
+    return emit
+
+
+@intrinsic
+def spaced_records(_context: Any, values: Any, count: Any, dtype: Any) -> Any:
+    """View `count` records of a dtype, one at the start of each equal part of a flat, contiguous array."""
+    kind = types.Array(dtype.dtype, 1, "A")
+    return kind(values, types.intp, dtype), _viewer(kind, values)
+
+
+@intrinsic
+def as_rows(_context: Any, values: Any, count: Any) -> Any:
+    """View a flat, contiguous array as `count` rows, as `reshape` would."""
+    kind = types.Array(values.dtype, 2, "C")
+    return kind(values, types.intp), _viewer(kind, values)

@@ -12,7 +12,7 @@ class MapStore:
     """Holds each array of `map_arrays` once, however many worlds use it."""
 
     def __init__(self) -> None:
-        self.array = np.zeros(1)  # no map begins at 0, which stands for none
+        self.array = np.zeros(1)  # No map begins at 0, because 0 stands for no map.
         self._keys: dict[int, dict[str, Hashable]] = {}  # each world's `map_keys`
         self._places: dict[tuple[str, Hashable], slice] = {}
         self._used = 1
@@ -29,7 +29,7 @@ class MapStore:
         self._point(b, nets)
 
     def _make_room(self, size: int, nets: np.ndarray) -> None:
-        """Drop the maps that no world flies any longer. Spare room is kept once a second network has come."""
+        """Drop the maps that no world flies any longer. From the second network on, allocate twice the need."""
         flown = {item for keys in self._keys.values() for item in keys.items()}
         kept = {item: self.array[place] for item, place in self._places.items() if item in flown}
         needed = size + sum(map(len, kept.values()))

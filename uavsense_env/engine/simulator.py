@@ -1,26 +1,24 @@
-"""The one door to the engine, which every environment class goes through."""
+"""The engine's interface. Every kind of environment is a thin layer over a `Simulator`."""
 
 import threading
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box
 
 from uavsense_env.engine.batch import Batch
-from uavsense_env.engine.buffers import observation_arrays
-from uavsense_env.engine.rule_columns import rule_bits
 from uavsense_env.engine.sources import Sources
 from uavsense_env.engine.step import NEXT_STEP, OBSERVE, SAME_STEP, STAY
 from uavsense_env.engine.user_functions import own_columns, own_rewards, write_columns
 from uavsense_env.engine.worlds import Worlds
 from uavsense_env.errors import InputError
-from uavsense_env.kernel.slot import ACTION_WIDTH
+from uavsense_env.kernel.state import ACTION_WIDTH
 from uavsense_env.limits import MAX_ENVS, MAX_SLOTS, mission_seed, whole_number
 from uavsense_env.model.mission import Mission
 from uavsense_env.spaces.arguments import Columns, Reward, Source, check_columns, check_gamma, check_reward
-from uavsense_env.spaces.observation import ROW_WIDTH, RULE_WIDTHS, observation_space, rows
+from uavsense_env.spaces.observation import Layout
 from uavsense_env.spaces.snapshot import Snapshot
 from uavsense_env.spaces.waypoints import follow_choices, head_home
 
@@ -52,22 +50,21 @@ class Simulator:
         slot_limit = 0 if max_slots is None else whole_number("max_slots", max_slots, 1, MAX_SLOTS)
 
         self._lock = threading.RLock()
-        self.worlds = Worlds(self.n_worlds, self.n_uavs, threads)
+        self.worlds = Worlds(sources[0].OBJECTIVE, self.n_worlds, self.n_uavs, threads)
         self.sources = Sources(self.worlds, sources)
-        self.rules = self.sources.rules  # those whose columns the rows have
+        n_own = self._count_columns(max(sources, key=lambda source: source.n_uavs)) if columns else 0
+        self.rules, self.layout = self.sources.rules, Layout(self.sources.rules, n_own)
         if self.rules:
-            self.worlds.use_rules()
+            self.worlds.use_rules(self.layout)
         episodes = self.batch.episodes
-        episodes["slot_limit"], episodes["shaping"], episodes["gamma"] = slot_limit, reward == "shaped", gamma
-        episodes["pays_energy"], episodes["rule_columns"] = reward == "energy", rule_bits(self.rules)
-        self.started, self._action_shape = False, (self.n_worlds, self.n_uavs, ACTION_WIDTH)
-        self.n_own = self._count_columns(max(sources, key=lambda source: source.n_uavs)) if columns else 0
-        self.n_extra = sum(RULE_WIDTHS[rule] for rule in self.rules) + self.n_own
-        shape = (self.n_worlds, self.n_uavs * (ROW_WIDTH + self.n_extra))
-        self._new_observations = observation_arrays(shape, zeroed=self.sources.padded)
-        # Once steering needs it, a copy of the last observation: the user may have changed their own.
+        episodes["slot_limit"], episodes["gamma"] = slot_limit, gamma
+        episodes["shaping"], episodes["pays_energy"] = reward == "shaped", reward == "energy"
+        self.started, self._action_shape = False, (self.n_worlds, self.n_uavs, self.layout.action_width)
+        shape = (self.n_worlds, self.n_uavs * self.layout.width)
+        self._new_observations = partial(np.zeros if self.sources.padded else np.empty, shape, np.float32)
+        # Steering keeps its own copy of the last observation here, because the user may have changed theirs.
         self._kept: np.ndarray | None = None
-        self.final_observations = np.empty((0, 0), np.float32)  # valid where a SAME_STEP episode just ended
+        self.final_observations: np.ndarray = np.empty(0)  # valid where a SAME_STEP episode just ended
 
     @property
     def batch(self) -> Batch:
@@ -76,12 +73,8 @@ class Simulator:
 
     @property
     def outcomes(self) -> np.ndarray:
-        """(B,) OUTCOME: of the last step, until the next."""
+        """(B,) OUTCOME records of the last step. The next step overwrites them."""
         return self.worlds.outcomes
-
-    def observation_space(self, n_uavs: int) -> Box:
-        """The space of this many rows."""
-        return observation_space(n_uavs, self.n_extra, self.rules)
 
     def reset(
         self,
@@ -130,13 +123,13 @@ class Simulator:
             return observations
 
     def observe(self) -> np.ndarray:
-        """Every world's current observation, afresh."""
+        """Write every world's current observation afresh."""
         with self._lock:
             self._check_started()
             return self._with_columns(self.worlds.run(OBSERVE, self._new_observations()))
 
     def steer(self, choices: np.ndarray) -> np.ndarray | None:
-        """The Box action for a flat int64 waypoint action, or None if one of its choices is out of range."""
+        """Find the Box action for a flat int64 waypoint action, or None if one of its choices is out of range."""
         with self._lock:
             if self._kept is None:
                 self._check_started()
@@ -148,7 +141,7 @@ class Simulator:
                 kept = self._kept
                 self.worlds.share(lambda _helping: follow_choices(kept, choices, box, status))
             if "return_home" in self.rules:
-                head_home(rows(self._kept, self.n_uavs, self.rules).ravel(), box.reshape(-1, ACTION_WIDTH))
+                head_home(self._kept.view(self.layout.dtype).ravel(), box.reshape(-1, ACTION_WIDTH))
             return None if status[1] else box
 
     def snapshot(self) -> Snapshot:
@@ -189,7 +182,7 @@ class Simulator:
         )
 
     def _step_with_python(self, actions: np.ndarray, autoreset: int) -> np.ndarray:
-        """A step in stages, between which the user's functions are called and new missions are loaded."""
+        """Step in stages, between which the user's functions are called and new missions are loaded."""
         worlds, ended = self.worlds, self.worlds.ended()
         if autoreset == NEXT_STEP:
             self.sources.advance(ended)
@@ -210,11 +203,11 @@ class Simulator:
 
     def _with_columns(self, observations: np.ndarray) -> np.ndarray:
         if self._columns:
-            write_columns(self._columns, self.worlds.snapshot(), observations, self.n_own)
+            write_columns(self._columns, self.worlds.snapshot(), observations, self.layout.n_own)
         return observations
 
     def _count_columns(self, source: Source) -> int:
-        """The spaces must be known before the first reset, so the function is tried on a world of its own."""
+        """Count the user's columns on a trial world, because the spaces must be known before the first reset."""
         trial = Simulator([source])
         trial.reset([_FIRST_TRAINING_SEED])
         return own_columns(self._columns, trial.snapshot().repeated(self.n_worlds)).shape[2]

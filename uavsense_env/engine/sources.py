@@ -25,7 +25,7 @@ def _rules_of(source: Source) -> tuple[str, ...]:
 
 
 def _named(source: Source) -> Iterable[tuple[str, Source]]:
-    """Each mission of a list, or else the source itself, with what errors call it."""
+    """Pair each mission of a list, or else the source itself, with the name that errors give it."""
     if isinstance(source, MissionList):
         return zip(source.names, source.missions)
     return [("the scenario" if isinstance(source, Scenario) else "the mission", source)]
@@ -37,14 +37,14 @@ def _random_mission(values: tuple, seed: int) -> Mission:
 
 
 class Sources:
-    """Compiled code can begin a random mission, or the same one again. Any other must first be loaded from here."""
+    """Compiled code can begin a random mission, or the same one again. This class loads any other before it begins."""
 
     def __init__(self, worlds: Worlds, sources: Sequence[Source]) -> None:
         self._worlds = worlds
-        self.padded = len({source.n_uavs for source in sources}) > 1  # then any smaller fleet fits
+        self.padded = len({source.n_uavs for source in sources}) > 1  # Any smaller fleet then fits.
         on = {rule for source in sources for rule in _rules_of(source)}
-        self.rules = tuple(rule for rule in RULES if rule in on)  # those whose columns the rows have
-        self.most_subcarriers = MAX_UAVS  # the Dict action has a place for each, and lowers this
+        self.rules = tuple(rule for rule in RULES if rule in on)  # The rows have the columns of these.
+        self.most_subcarriers = MAX_UAVS  # The Dict action has a place for each, and lowers this.
         self._admit(sources)
         self.defaults = [sources[b % len(sources)] for b in range(worlds.count)]
         self.flying: list[Source | None] = [None] * worlds.count  # a mission, or a scenario of random ones
@@ -89,11 +89,12 @@ class Sources:
         return source
 
     def recall(self) -> None:
-        """After the worlds were restored, ask the user's scenarios again for the missions under way."""
+        """After the worlds were restored, load their networks. A user's scenario is asked for its mission again."""
         for b, source in enumerate(self.defaults):
             if _is_own(source):
                 source = self.flying[b] = self._draw(source, int(self._worlds.batch.episodes[b]["seed"]))
-            self._worlds.load_network(b, source.network)  # its maps lie elsewhere now
+                self._worlds.make_room([source])
+            self._worlds.load_network(b, source.network)
 
     def _plan_next(self, b: int) -> None:
         if self._next[b] is self.flying[b]:
@@ -102,7 +103,7 @@ class Sources:
             self.to_load.add(b)
 
     def _load(self, sources: Mapping[int, Source], seeds: Mapping[int, int | None]) -> None:
-        """All the missions are drawn first, so that a fault in one changes nothing."""
+        """Give the worlds what they are to fly. All the missions are drawn first, so a fault in one changes nothing."""
         new = {
             b: self._draw(each, self._seed(b, seeds.get(b))) if _is_own(each) else each
             for b, each in sources.items()

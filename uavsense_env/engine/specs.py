@@ -10,8 +10,8 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from uavsense_env.maps import HeightMap, RadioMap
+from uavsense_env.model.equipment import Aircraft
 from uavsense_env.model.mission import Mission
-from uavsense_env.model.network import Aircraft
 from uavsense_env.model.scenario import MissionList, Scenario
 
 

@@ -12,7 +12,7 @@ from uavsense_env.spaces.snapshot import Snapshot
 def own_rewards(
     reward: Callable[..., Any], before: Snapshot, after: Snapshot, idle: np.ndarray
 ) -> np.ndarray:
-    """(B,). A world that is `idle` played no slot, and earns 0 whatever the function says."""
+    """Return the user's reward, (B,). A world that is `idle` played no slot, and earns 0 whatever the function says."""
     what = f"reward {name_of(reward)}"
     values = as_numbers(what, call(what, reward, before, after))
     if values.shape != idle.shape:
@@ -25,7 +25,7 @@ def own_rewards(
 
 
 def own_columns(columns: Any, world: Snapshot, count: int | None = None) -> np.ndarray:
-    """(B, M, k), where k must be `count` if that is known."""
+    """Return the user's columns, (B, M, k), where k must be `count` if that is known."""
     what, (n_worlds, n_uavs) = f"columns {name_of(columns)}", world.tasks_left.shape
     values = as_numbers(what, call(what, columns, world))
     if values.ndim != 3 or values.shape != (n_worlds, n_uavs, count or max(values.shape[2], 1)):

@@ -8,41 +8,42 @@ from typing import Any
 import numpy as np
 
 from uavsense_env.compiler.jit import entry_point
-from uavsense_env.engine.batch import Batch, allocate, by_field
+from uavsense_env.engine.batch import Batch, Room, allocate, arrays_of, state_of
 from uavsense_env.engine.map_store import MapStore
-from uavsense_env.engine.step import BEGIN, OUTCOME, Step, run_worlds
+from uavsense_env.engine.problems import PROBLEMS
+from uavsense_env.engine.step import BEGIN, OUTCOME, Step
 from uavsense_env.engine.threads import SharedCall, usable_cores
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.radio import subcarrier_of
 from uavsense_env.kernel.state import CARRIED_MBIT, NONE, STATION
 from uavsense_env.limits import MAX_BATCH_BYTES, MAX_ENVS, whole_number
 from uavsense_env.model.flight import Slot
-from uavsense_env.model.network import Network, constants
+from uavsense_env.model.network import Network
+from uavsense_env.model.objective import Objective
+from uavsense_env.model.packing import constants
 from uavsense_env.model.scenario import Scenario
 from uavsense_env.spaces.arguments import Source
-from uavsense_env.spaces.observation import ROW_WIDTH
+from uavsense_env.spaces.observation import ROW_WIDTH, RULE_COLUMNS, Layout
 from uavsense_env.spaces.snapshot import Snapshot
 
-_UAVS_PER_THREAD = 2048  # with fewer, waking a thread costs more than it saves
+_UAVS_PER_THREAD = 2048  # With fewer, waking a thread costs more than it saves.
 _NO_ACTIONS = np.zeros((MAX_ENVS, 0, 0), np.float32)
 _IN_SNAPSHOT = ("episodes", "uavs", "tasks", "task_xy", "energy_j")
-
-# The step's machine code, with and without fading, and with and without maps and rules of flight.
-_compiled: list[list[Any]] = [[None, None], [None, None]]
 
 
 class Worlds:
     """`count` worlds with room for `n_uavs` each. Only one thread at a time may use it."""
 
-    def __init__(self, count: int, n_uavs: int, threads: int | None) -> None:
+    def __init__(self, objective: Objective, count: int, n_uavs: int, threads: int | None) -> None:
         if threads is None:
             threads = max(1, count * n_uavs // _UAVS_PER_THREAD)
             threads = min(threads, usable_cores()) if threads > 1 else 1
-        self.count, self.n_uavs = count, n_uavs
+        self.objective, self.count, self.n_uavs = objective, count, n_uavs
         self.threads = min(whole_number("threads", threads, 1, 4096), count)
         self.outcomes: np.ndarray = np.zeros(count, OUTCOME)  # of the last step, until the next
         self._step = Step(np.zeros(count, bool), self.outcomes, np.zeros(1, np.int64), self.threads == 1)
-        self._batch = allocate(count, 0, 0, 0)
+        self._room, self._batch = Room(), allocate(PROBLEMS[objective], count, 0, Room())
+        self._compiled: Any = None  # This is the step's machine code for the present types of the batch.
         self._maps = MapStore()
         self._unfinished: SharedCall | None = None
         self._snapshot: Snapshot | None = None
@@ -61,13 +62,13 @@ class Worlds:
     def run(
         self, mode: int, out: np.ndarray, actions: np.ndarray = _NO_ACTIONS, final: np.ndarray | None = None
     ) -> np.ndarray:
-        """Do what `mode` says. Write the standard columns into `out`, (B, M · the width of a row), and return it."""
+        """Do what `mode` says. Write the observations into `out`, (B, M · the width of a row), and return it."""
         if self._unfinished:
             self.finish_step()
         batch, step, final = self._batch, self._step, out if final is None else final
-        if not (compiled := _compiled[batch.fading is None][batch.maps is None]):
-            compiled = entry_point(run_worlds, batch, step, mode, actions, out, final, False)
-            _compiled[batch.fading is None][batch.maps is None] = compiled
+        if not (compiled := self._compiled):
+            run = PROBLEMS[self.objective].run
+            compiled = self._compiled = entry_point(run, batch, step, mode, actions, out, final, False)
         self._snapshot = None
         if self.threads == 1:
             compiled(batch, step, mode, actions, out, final, False)
@@ -104,7 +105,7 @@ class Worlds:
         return self._snapshot
 
     def last_slot(self, b: int) -> Slot:
-        """What happened in world b's last slot, for the flight log."""
+        """Tell what happened in world b's last slot, for the flight log."""
         batch = self.batch
         m = batch.episodes[b]["n_uavs"]
         uavs = batch.uavs[b, :m]
@@ -113,9 +114,8 @@ class Worlds:
         net, rates_mbit, links = batch.nets[b], batch.rate_mbit[b], None
         if batch.links is not None and net["n_stations"] > 1:
             station, rates_mbit = batch.links[b, STATION, senders].astype(int), batch.links[b, CARRIED_MBIT]
-            rank = (subcarrier[senders] - subcarrier_of(batch.nets.view(np.recarray)[b], station, 0)) % net[
-                "subcarriers"
-            ]
+            first = subcarrier_of(batch.nets.view(np.recarray)[b], station, 0)
+            rank = (subcarrier[senders] - first) % net["subcarriers"]
             table = np.column_stack([senders, station, subcarrier[senders]])[np.lexsort((rank, station))]
             senders, links = table[:, 0], table.tolist()
         return Slot(
@@ -142,87 +142,78 @@ class Worlds:
     def load_network(self, b: int, network: Network) -> None:
         batch = self.batch
         batch.nets[b] = constants(network)
-        if batch.maps is not None:
+        if batch.with_rules:
             self._maps.place(b, network, batch.nets)
             self._batch = batch._replace(maps=self._maps.array)
 
-    def use_rules(self) -> None:
-        """Step with the code for rules, which writes their columns, even while no world has one."""
-        self._grow([(0, 0, False, 1)])
-        self._batch = self.batch._replace(maps=self._maps.array)
+    def use_rules(self, layout: Layout) -> None:
+        """Step with the code for rules, and write the layout's columns for them, even while no world has one."""
+        starts = {
+            rule: layout.places[f"rule {rule}"].start if rule in layout.rules else 0 for rule in RULE_COLUMNS
+        }
+        first_columns = np.array([tuple(starts.values())], [(rule, np.uint64) for rule in starts])
+        self._step = self._step._replace(first_columns=first_columns)
+        self._grow([Room(n_stations=1)])
 
     def make_room(self, sources: Iterable[Source]) -> None:
         """Grow the arrays until each source fits, keeping the episodes under way."""
-        self._grow([_size(source) for source in sources])
+        self._grow([_room_for(source) for source in sources])
 
     def state(self) -> dict[str, np.ndarray]:
-        """A copy of the episodes under way, as plain arrays by name, so that another release can read them."""
-        return {name: array.copy() for name, array in by_field(self.batch).items()}
+        """Copy the episodes under way, as plain arrays by name, so that another release can read them."""
+        return {name: array.copy() for name, array in state_of(self.batch).items()}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
-        """Go on from a `state`. A field that it lacks keeps its value."""
-        fading = bool(np.any(state.get("nets.fading", False)))
-        n_stations = int(np.max(state.get("nets.n_stations", 0))) if "links" in state else 0
-        self._grow([(state["task_xy"].shape[1], state["visit_task"].shape[1], fading, n_stations)])
+        """Go on from a `state`. A field that it lacks keeps its value. The caller must then load the networks."""
+        self._grow([Room(state["task_xy"].shape[1], state["visit_task"].shape[1])])
         self._snapshot = None
-        for name, array in by_field(self.batch).items():
+        for name, array in state_of(self.batch).items():
             if name in state:
                 array[tuple(map(slice, state[name].shape))] = state[name]
-        uavs = self._batch.uavs
-        uavs["active"] = (
-            (uavs["tasks_left"] > 0) | (uavs["backlog_mbit"] > 0) | uavs["away"]
-        )  # it may be lacking
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_batch": self.batch, "_unfinished": None, "_snapshot": None}
+        return {**vars(self), "_batch": self.batch, "_unfinished": None, "_snapshot": None, "_compiled": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Ray, Dask and joblib may unpickle arrays into shared, read-only memory. The kernel would write to it."""
         vars(self).update(state)
-        self._batch = Batch._make(
-            None if array is None else np.require(array, requirements=("C", "A", "W"))
-            for array in self._batch
-        )
+        self._batch, self._step = copy.deepcopy(self._batch), copy.deepcopy(self._step)
         if self._batch.maps is not None:
             self._maps.array = self._batch.maps
-        self._step = copy.deepcopy(self._step)
         self.outcomes = self._step.outcomes
 
-    def _grow(self, sizes: list[tuple[int, int, bool, int]]) -> None:
-        old = self.batch
-        n_stations = 0 if old.cells is None else old.cells.shape[1]
-        have = (old.task_xy.shape[1], old.visit_task.shape[1], old.fading is not None, n_stations)
-        room: Any = tuple(map(max, zip(have, *sizes)))
-        if room == have:
-            return
-        observation_bytes = 2 * 4 * ROW_WIDTH * self.n_uavs
-        needed = self.count * (
-            sum(getattr(array, "nbytes", 0) for array in allocate(1, self.n_uavs, *room)) + observation_bytes
+    def _grow(self, rooms: list[Room]) -> None:
+        old, problem, room = (
+            self.batch,
+            PROBLEMS[self.objective],
+            Room._make(map(max, zip(self._room, *rooms))),
         )
+        if room == self._room:
+            return
+        one_world = arrays_of(allocate(problem, 1, self.n_uavs, room)).values()
+        needed = self.count * (sum(array.nbytes for array in one_world) + 2 * 4 * ROW_WIDTH * self.n_uavs)
         if needed > MAX_BATCH_BYTES:
             raise InputError(
                 f"num_envs: {self.count:,} environments of this size need {needed / 2**30:,.1f} GiB; "
                 f"the limit is {MAX_BATCH_BYTES // 2**30} GiB"
             )
-        new = allocate(self.count, self.n_uavs, *room)
-        for before, after in zip(old, new):  # the maps stay as they are
-            if before is not None and after is not None:
-                after[tuple(map(slice, before.shape))] = before
-        self._batch = new._replace(maps=old.maps)
+        new, kept = allocate(problem, self.count, self.n_uavs, room), arrays_of(old)
+        for name, array in arrays_of(new).items():
+            if name in kept:
+                array[tuple(map(slice, kept[name].shape))] = kept[name]
+        self._compiled = None
+        self._room, self._batch = room, new._replace(maps=self._maps.array if new.with_rules else None)
 
 
-def _size(source: Source) -> tuple[int, int, bool, int]:
-    """The last four arguments of `allocate`."""
-    network = source.network
-    return source.n_tasks, _visits(source), network.fading, network.n_stations * network.has_radio
-
-
-def _visits(source: Source) -> int:
+def _room_for(source: Source) -> Room:
     if isinstance(source, Scenario):
-        return source.n_tasks * source.uavs_per_task
-    return sum(len(uav.tasks) for uav in source.uavs)
+        visits = source.n_tasks * source.uavs_per_task
+    else:
+        visits = sum(len(uav.tasks) for uav in source.uavs)
+    network = source.network
+    return Room(source.n_tasks, visits, network.fading, network.n_stations * network.has_radio)
 
 
 def _copy(array: np.ndarray) -> np.ndarray:
-    """As bytes, because NumPy copies records field by field."""
+    """Copy an array as bytes, because NumPy would copy records field by field."""
     return array.view(np.uint8).copy().view(array.dtype)

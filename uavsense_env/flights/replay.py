@@ -9,8 +9,9 @@ from uavsense_env.errors import InputError
 from uavsense_env.kernel.energy import energy_j
 from uavsense_env.model.flight import Flight, Slot
 from uavsense_env.model.mission import Mission
-from uavsense_env.model.network import constants
-from uavsense_env.verifier.constraints import Referee, Violation
+from uavsense_env.model.packing import constants
+from uavsense_env.verifier.completion import Referee
+from uavsense_env.verifier.constraints import Violation
 
 NONE = -1  # no task, or no subcarrier
 

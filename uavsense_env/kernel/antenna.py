@@ -9,9 +9,8 @@ ELEMENTS = 8
 ELEMENT_DBI = 8.0  # towards the horizon
 LEAST_DBI = -30.0
 MOST_DBI = ELEMENT_DBI + 10 * math.log10(ELEMENTS)
-_DB_PER_RADIAN2 = (
-    12 / math.radians(65) ** 2
-)  # 23 dB straight up, so the element's limit of 30 dB is never met
+# This takes 23 dB off straight up, so the element's limit of 30 dB is never met.
+_DB_PER_RADIAN2 = 12 / math.radians(65) ** 2
 
 
 @inline

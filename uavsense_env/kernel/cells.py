@@ -17,29 +17,29 @@ from uavsense_env.kernel.state import (
     INTERFERENCE,
     OTHER_DB,
     STATION,
-    Column,
+    PerUav,
+    Switch,
     World,
 )
 
 
 @inline
-def associate(world: World, maps: np.ndarray) -> None:
-    """Find each UAV's mean gain to every station, the station that serves it, and its rate with no interference."""
+def associate(world: World) -> None:
+    """Find each UAV's mean gain to every station, and the station that serves it."""
     net, links, m = world.net, world.links, len(world.uavs)
-    n = m if net.gains_at else len(world.x)  # the formula's loops are quickest with the unused entries too
+    n = m if net.gains_at else len(world.x)  # The formula is quickest over the unused entries too.
     for i in range(m if net.n_stations > 1 or world.episode.slot == 0 else 0):
         links[GAIN_DB, i], links[OTHER_DB, i] = -math.inf, -math.inf
         links[STATION, i], links[INTERFERENCE, i] = 0, 0
     for s in range(net.n_stations):
         gains = (world.gains_db[s] if net.n_stations > 1 else links[GAIN_DB])[:n]
-        gains_db(net, maps, s, world.x, world.y, world.z, gains)
+        gains_db(net, world.maps, s, world.x, world.y, world.z, gains)
         if net.n_stations > 1:
             _keep_best(s, gains, links[GAIN_DB], links[OTHER_DB], links[STATION])
-    own_rates_mbit(world, maps, world.episode.slot, world.rate_mbit)
 
 
 @inline_loop
-def _keep_best(s: int, gains: Column, best: Column, other: Column, station: Column) -> None:
+def _keep_best(s: int, gains: PerUav, best: PerUav, other: PerUav, station: PerUav) -> None:
     for i in range(len(gains)):
         better = gains[i] > best[i] + TIE_DB
         other[i] = greater(other[i], lesser(gains[i], best[i]))
@@ -48,42 +48,39 @@ def _keep_best(s: int, gains: Column, best: Column, other: Column, station: Colu
 
 
 @inline
-def own_rates_mbit(world: World, maps: np.ndarray, slot: int, out: Column) -> None:
-    """What a subcarrier would carry in a slot from each UAV to its station, with no interference."""
+def own_rates_mbit(world: World, slot: int, out: PerUav) -> None:
+    """Find what a subcarrier would carry in a slot from each UAV to its station, with no interference."""
     for i in range(len(world.uavs)):
         s = int(world.links[STATION, i])
-        out[i] = -_faded_db(world, maps, world.fading, slot, i, s, world.links[GAIN_DB, i])
+        out[i] = -_faded_db(world, world.with_fading, slot, i, s, world.links[GAIN_DB, i])
     for i in range(len(world.uavs), len(world.x)):
         out[i] = 0
-    capacities_mbit(world.net, out[: len(world.x)])
+    capacities_mbit(world.net, out)
 
 
 @inline
-def _faded_db(
-    world: World, maps: np.ndarray, fading: np.ndarray | None, slot: int, i: int, s: int, mean_db: float
-) -> float:
-    """The gain from UAV i to station s in one slot. Without fading, it is the mean."""
-    if fading is not None:  # noqa: SIM102 (numba drops the branch only in this form)
+def _faded_db(world: World, with_fading: Switch, slot: int, i: int, s: int, mean_db: float) -> float:
+    """Find the gain from UAV i to station s in one slot. Without fading, it is the mean."""
+    if with_fading is not None:  # noqa: SIM102 (see `Switch`)
         if world.net.fading:
-            return _drawn_db(world, maps, slot, i, s)
+            return _drawn_db(world, slot, i, s)
     return mean_db
 
 
 @kernel
-def _drawn_db(world: World, maps: np.ndarray, slot: int, i: int, s: int) -> float:
-    net, (east, north, mast_m) = world.net, station_at(world.net, maps, s)
+def _drawn_db(world: World, slot: int, i: int, s: int) -> float:
+    net, (east, north, mast_m) = world.net, station_at(world.net, world.maps, s)
     x, y, z = world.x[i] - east, world.y[i] - north, world.z[i]
     gain = -faded_loss_db(net, mast_m, x, y, z, fading_key(world.episode.seed, slot, i), s)
     return gain + antenna_dbi(net, x, y, z - mast_m) if net.directional else gain
 
 
 @kernel
-def share_subcarriers(world: World, maps: np.ndarray, ranked: np.ndarray, senders: np.ndarray) -> int:
+def share_subcarriers(world: World, ranked: np.ndarray, senders: np.ndarray) -> int:
     """Give each station's subcarriers to its highest bidders, and work out what each link carries.
 
     Args:
-        world: After `associate`.
-        maps: The batch's maps.
+        world: One in which `associate` has found the stations.
         ranked: The bidders' entries, the highest first.
         senders: Gets the UAVs that have a link, by station and then by rank.
 
@@ -107,16 +104,16 @@ def share_subcarriers(world: World, maps: np.ndarray, ranked: np.ndarray, sender
             world.uavs[i].subcarrier = subcarrier - net.subcarriers * (subcarrier >= net.subcarriers)
             cell.senders += 1
     if net.interference:
-        _interfere(world, maps, senders[:count])
+        _interfere(world, senders[:count])
     for i in senders[:count]:
         s = int(links[STATION, i])
-        gain = _faded_db(world, maps, world.fading, world.episode.slot, i, s, links[GAIN_DB, i])
+        gain = _faded_db(world, world.with_fading, world.episode.slot, i, s, links[GAIN_DB, i])
         links[CARRIED_MBIT, i] = link_mbit(net, gain, links[INTERFERENCE, i])
     return count
 
 
 @inline
-def _interfere(world: World, maps: np.ndarray, senders: np.ndarray) -> None:
+def _interfere(world: World, senders: np.ndarray) -> None:
     """Add each sender's power to the links that share its subcarrier at other stations.
 
     A UAV with no link is told the mean over its station's subcarriers.
@@ -125,7 +122,7 @@ def _interfere(world: World, maps: np.ndarray, senders: np.ndarray) -> None:
     for j in senders:
         for s in range(net.n_stations):
             if s != links[STATION, j]:
-                gain = _faded_db(world, maps, world.fading, world.episode.slot, j, s, world.gains_db[s, j])
+                gain = _faded_db(world, world.with_fading, world.episode.slot, j, s, world.gains_db[s, j])
                 cell, power = cells[s], snr(net, gain)
                 cell.heard += power
                 rank = world.uavs[j].subcarrier - cell.first_subcarrier

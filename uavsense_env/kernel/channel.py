@@ -96,18 +96,6 @@ def link_to(net: Record, mast_m: float, x: float, y: float, z: float) -> Link:
 
 
 @inline
-def aerial_link(net: Record, x: float, y: float, z: float) -> Link:
-    """`aerial_link_to` the paper's one BS."""
-    return aerial_link_to(net, net.bs_height_m, x, y, z)
-
-
-@inline
-def link(net: Record, x: float, y: float, z: float) -> Link:
-    """`link_to` the paper's one BS."""
-    return link_to(net, net.bs_height_m, x, y, z)
-
-
-@inline
 def mean_loss_db(path: Link) -> float:
     return path.los_probability * path.los_loss_db + (1 - path.los_probability) * path.nlos_loss_db
 

@@ -12,7 +12,7 @@ import numpy as np
 from uavsense_env.compiler.fastmath import clamp
 from uavsense_env.compiler.jit import Record, inline_loop
 from uavsense_env.kernel.radio import TIE_DB, gain_db, gains_db, station_at
-from uavsense_env.kernel.state import Column
+from uavsense_env.kernel.state import PerUav
 
 SLOPE_UNIT_DB = 20.0
 PER_SLOPE = 64  # the integer for a slope of 1
@@ -48,7 +48,7 @@ def survey(net: Record, maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def typical_gain_db(net: Record, gains_db: np.ndarray) -> float:
-    """The median. Where much is dead, UAVs send from the rest, so it is at least the lower quartile of the rest."""
+    """Take the median gain. UAVs avoid dead zones, so take at least the lower quartile of the gains outside them."""
     return float(max(np.median(gains_db), np.quantile(gains_db[~_is_dead(net, gains_db)], 0.25)))
 
 
@@ -67,9 +67,8 @@ def packed_slopes(net: Record, best_db: np.ndarray) -> np.ndarray:
     slopes = np.stack(np.gradient(reachable_db)[::-1], axis=-1) * (2 / SLOPE_UNIT_DB)
     entries = np.zeros((*best_db.shape, 4), np.int8)
     entries[..., 1:] = np.rint(slopes * PER_SLOPE).clip(-127, 127)
-    return np.concatenate(
-        [header, entries.ravel().view(np.float64)]
-    )  # LAYERS is even, so the bytes fill whole numbers
+    # LAYERS is even, so the bytes fill a whole number of float64.
+    return np.concatenate([header, entries.ravel().view(np.float64)])
 
 
 def _within_reach(gains_db: np.ndarray, slots_apart: tuple[float, float, float]) -> np.ndarray:
@@ -87,7 +86,7 @@ def _within_reach(gains_db: np.ndarray, slots_apart: tuple[float, float, float])
 
 
 @inline_loop
-def find_entries(net: Record, slopes: np.ndarray, x: Column, y: Column, z: Column, out: Column) -> None:
+def find_entries(net: Record, slopes: np.ndarray, x: PerUav, y: PerUav, z: PerUav, out: PerUav) -> None:
     """For each position, the byte of `slopes` at which the entry of the grid's nearest point begins."""
     count = slopes[_ACROSS]
     for i in range(len(x)):

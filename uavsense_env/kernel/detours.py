@@ -12,9 +12,9 @@ import numpy as np
 from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.kernel.obstacles import CELL_M, least_rise_m
 
-DIRECT = -1  # in place of a corner
-OFF_CORNER = 0.02  # cells: how far outside an obstacle its corners are taken to be
-AT_CORNER = 0.1 * OFF_CORNER  # this near to a corner, a UAV heads for the next
+DIRECT = -1  # In place of a corner, this says that the way is straight.
+OFF_CORNER = 0.02  # The corners are taken to lie this many cells outside their obstacle.
+AT_CORNER = 0.1 * OFF_CORNER  # A UAV that is this near to a corner heads for the next.
 
 
 class Roadmap(NamedTuple):

@@ -9,12 +9,11 @@ from uavsense_env.compiler.jit import Record, inline
 
 @inline
 def power_w(net: Record, speed_squared: Any, climb_mps: Any) -> Any:
-    """At a horizontal speed, in (m/s)², and a vertical one. From Python it takes arrays too."""
+    """Find the power at a squared horizontal speed and a vertical speed. From Python it takes arrays too."""
     blades_w = net.profile_w + net.profile_w_per_speed2 * speed_squared
     ratio = speed_squared * net.half_per_hover_speed2
-    induced_w = net.induced_w / np.sqrt(
-        np.sqrt(1 + ratio * ratio) + ratio
-    )  # as √(1 + r²) - r, without cancelling
+    # 1 / (√(1 + r²) + r) equals √(1 + r²) - r, and loses no digits at high speed.
+    induced_w = net.induced_w / np.sqrt(np.sqrt(1 + ratio * ratio) + ratio)
     drag_w = net.drag_w_per_speed3 * speed_squared * np.sqrt(speed_squared)
     return blades_w + induced_w + drag_w + net.weight_n * climb_mps * (climb_mps > 0)
 

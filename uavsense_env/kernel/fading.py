@@ -8,7 +8,6 @@ from uavsense_env.compiler.fastmath import LN10, cos_turns, exp, greater, log
 from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.kernel.channel import AERIAL_ABOVE_M, capacities_mbit, link_to
 from uavsense_env.kernel.rng import FADING, draw, uniform
-from uavsense_env.kernel.state import World
 
 RICIAN_K = 10 ** (15 / 10)  # in LoS; NLoS is Rayleigh
 _DRAWS = 5  # for each link
@@ -49,15 +48,3 @@ def faded_rates_mbit(
     for i in range(len(out)):
         out[i] = faded_loss_db(net, net.bs_height_m, x[i], y[i], z[i], fading_key(seed, slot, i), 0)
     capacities_mbit(net, out)
-
-
-@inline
-def fade(world: World, slot: int, out: np.ndarray, option: np.ndarray | None) -> bool:
-    """Fill `out` with the rates of a slot, if the world has fading. With `option` None, this compiles to nothing."""
-    if option is not None:  # noqa: SIM102 (numba drops the branch only in this form)
-        if world.net.fading:
-            faded_rates_mbit(
-                world.net, world.episode.seed, slot, world.x, world.y, world.z, out[: len(world.x)]
-            )
-            return True
-    return False

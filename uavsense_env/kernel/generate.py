@@ -3,8 +3,7 @@
 import numpy as np
 
 from uavsense_env.compiler.jit import Record, inline, kernel
-from uavsense_env.kernel.obstacles import height_at
-from uavsense_env.kernel.radio import station_at
+from uavsense_env.kernel.airspace import are_apart, is_open
 from uavsense_env.kernel.rng import (
     GROUPS,
     OPEN_STARTS,
@@ -33,9 +32,9 @@ def draw_mission(net: Record, seed: int, data_mbit: float, out: MissionArrays, s
     for i in range(len(out.start)):
         out.start[i, 0], out.start[i, 1], out.start[i, 2] = _random_point(net, key, i)
     n_uavs, n_visits = len(out.start), len(out.visit_task)
-    per_uav, seats = scratch[:n_uavs], scratch[n_uavs : n_uavs + n_visits]
-    _draw_groups(draw(seed, GROUPS), len(out.task_xy), seats, per_uav)
-    _draw_lists(draw(seed, ORDER), seats, per_uav, out)
+    per_uav, members = scratch[:n_uavs], scratch[n_uavs : n_uavs + n_visits]
+    _draw_groups(draw(seed, GROUPS), len(out.task_xy), members, per_uav)
+    _draw_lists(draw(seed, ORDER), members, per_uav, out)
 
 
 @inline
@@ -57,42 +56,42 @@ def _shuffle(key: np.uint64, values: np.ndarray, start: int, stop: int) -> None:
 
 
 @kernel
-def _draw_groups(key: np.uint64, n_tasks: int, seats: np.ndarray, order: np.ndarray) -> None:
-    """Seat q distinct UAVs at each task: deal them round evenly, then swap at random to lose the pattern."""
-    group = len(seats) // n_tasks
+def _draw_groups(key: np.uint64, n_tasks: int, members: np.ndarray, order: np.ndarray) -> None:
+    """Fill `members` with q distinct UAVs for each task. They are assigned round-robin, and then swapped at random."""
+    group = len(members) // n_tasks
     for i in range(len(order)):
         order[i] = i
     _shuffle(draw(key, 0), order, 0, len(order))
-    dealt = 0
-    for seat in range(len(seats)):
-        seats[seat] = order[dealt]
-        dealt = dealt + 1 if dealt + 1 < len(order) else 0
+    turn = 0
+    for place in range(len(members)):
+        members[place] = order[turn]
+        turn = turn + 1 if turn + 1 < len(order) else 0
     for mixing_round in range(_MIXING_ROUNDS):
         round_key = draw(key, 1 + mixing_round)
-        for here in range(0, len(seats), group):
+        for here in range(0, len(members), group):
             for a in range(here, here + group):
                 there = below(round_key, 2 * a, n_tasks) * group
                 b = there + below(round_key, 2 * a + 1, group)
-                first, second = seats[a], seats[b]
+                first, second = members[a], members[b]
                 clash = False
                 for k in range(group):
-                    clash |= (seats[here + k] == second) | (seats[there + k] == first)
-                seats[a] = first if clash else second
-                seats[b] = second if clash else first
+                    clash |= (members[here + k] == second) | (members[there + k] == first)
+                members[a] = first if clash else second
+                members[b] = second if clash else first
 
 
 @kernel
-def _draw_lists(key: np.uint64, seats: np.ndarray, filled: np.ndarray, out: MissionArrays) -> None:
+def _draw_lists(key: np.uint64, members: np.ndarray, filled: np.ndarray, out: MissionArrays) -> None:
     """Turn the groups into each UAV's list, in random order."""
-    first_visit, group = out.first_visit, len(seats) // len(out.task_xy)
+    first_visit, group = out.first_visit, len(members) // len(out.task_xy)
     first_visit[:] = 0
-    for uav in seats:
+    for uav in members:
         first_visit[uav + 1] += 1
     for i in range(len(filled)):
         filled[i] = first_visit[i]
         first_visit[i + 1] += first_visit[i]
     for j in range(len(out.task_xy)):
-        for uav in seats[j * group : (j + 1) * group]:
+        for uav in members[j * group : (j + 1) * group]:
             out.visit_task[filled[uav]] = j
             filled[uav] += 1
     for i in range(len(filled)):
@@ -104,12 +103,12 @@ def redraw_blocked(net: Record, maps: np.ndarray, seed: int, out: MissionArrays)
     """Draw again each task and each start of a random mission that breaks a rule of flight, until it does not."""
     key, drawn = draw(seed, OPEN_TASKS), 0
     for j in range(len(out.task_xy)):
-        while not _is_open(net, maps, (out.task_xy[j, 0], out.task_xy[j, 1], net.min_altitude_m)):
+        while not is_open(net, maps, (out.task_xy[j, 0], out.task_xy[j, 1], net.min_altitude_m)):
             out.task_xy[j, 0], out.task_xy[j, 1], _ = _random_point(net, key, drawn)
             drawn += 1
     key, drawn = draw(seed, OPEN_STARTS), 0
     for i in range(len(out.start)):
-        while not (_is_open(net, maps, _start(out, i)) and _is_apart(net, out, i)):
+        while not (is_open(net, maps, _start(out, i)) and _is_apart(net, out, i)):
             out.start[i, 0], out.start[i, 1], out.start[i, 2] = _random_point(net, key, drawn)
             drawn += 1
 
@@ -120,24 +119,9 @@ def _start(mission: MissionArrays, i: int) -> Point:
 
 
 @inline
-def _are_apart(net: Record, a: Point, b: Point) -> bool:
-    return (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2 >= net.separation_m**2
-
-
-@kernel
-def _is_open(net: Record, maps: np.ndarray, point: Point) -> bool:
-    if net.open_ground_at and height_at(maps[net.open_ground_at :], point[0], point[1]) > point[2]:
-        return False
-    apart = True
-    for s in range(net.n_stations):
-        apart &= _are_apart(net, point, station_at(net, maps, s))
-    return apart
-
-
-@inline
 def _is_apart(net: Record, mission: MissionArrays, i: int) -> bool:
-    """From the starts before it."""
+    """Tell whether UAV i starts far enough from the UAVs before it."""
     apart = True
     for other in range(i if net.separation_m > 0 else 0):
-        apart &= _are_apart(net, _start(mission, i), _start(mission, other))
+        apart &= are_apart(net, _start(mission, i), _start(mission, other))
     return apart

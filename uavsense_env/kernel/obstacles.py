@@ -5,7 +5,6 @@ A border of open ground surrounds the cells, and stands for all that is off the 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,7 +15,7 @@ from uavsense_env.kernel.state import Point
 
 COLUMNS, ROWS, CELL_M, WEST_M, SOUTH_M, HEADER = range(6)
 TOLERANCE_M = 1e-9
-_GRAZING = 1e-12  # of a move: it touches a cell that it is over for less than this only at a corner
+_GRAZING = 1e-12  # A move that is over a cell for less than this share of its length only touches a corner.
 
 
 def packed_heights(height_m: np.ndarray, cell_m: float, origin_m: tuple[float, float]) -> np.ndarray:
@@ -28,7 +27,7 @@ def packed_highest_near(
     height_m: np.ndarray, cell_m: float, origin_m: tuple[float, float], reach_m: float
 ) -> np.ndarray:
     """A coarser height map, which at each place is at least as high as anything within `reach_m` of it."""
-    side = int(reach_m / 2 / cell_m) + 1  # in cells, so two of these blocks are wider than the reach
+    side = int(reach_m / 2 / cell_m) + 1  # Two blocks of this many cells are wider than the reach.
     for axis, count in enumerate(height_m.shape):
         height_m = np.maximum.reduceat(height_m, np.arange(0, count, side), axis)
     highest_m = np.pad(height_m, 4)
@@ -36,40 +35,6 @@ def packed_highest_near(
         highest_m = sliding_window_view(highest_m, 5, axis).max(axis=-1)
     block_m = side * cell_m
     return packed_heights(highest_m, block_m, (origin_m[0] - 2 * block_m, origin_m[1] - 2 * block_m))
-
-
-class Grid(NamedTuple):
-    """A height map, ready for many quick looks. Within rounding of a cell's edge, they may find the cell beside it."""
-
-    cells: np.ndarray
-    columns: int
-    per_m: float
-    west_m: float
-    south_m: float
-    last_u: float  # the last column
-    last_v: float  # and row
-
-
-@inline
-def grid_of(heights: np.ndarray) -> Grid:
-    columns, rows, per_m = heights[COLUMNS], heights[ROWS], 1 / heights[CELL_M]
-    return Grid(
-        heights[HEADER:], int(columns), per_m, heights[WEST_M], heights[SOUTH_M], columns - 1, rows - 1
-    )
-
-
-@inline
-def in_cells(grid: Grid, x: float, y: float) -> tuple[float, float]:
-    """A place's column and row, counting the border, and not rounded."""
-    return (x - grid.west_m) * grid.per_m + 1, (y - grid.south_m) * grid.per_m + 1
-
-
-@inline
-def rough_height_at(grid: Grid, x: float, y: float) -> float:
-    u, v = in_cells(grid, x, y)
-    return grid.cells[
-        np.uint64(int(clamp(v, 0.0, grid.last_v)) * grid.columns + int(clamp(u, 0.0, grid.last_u)))
-    ]
 
 
 @inline
@@ -107,10 +72,8 @@ def least_rise_m(
     """
     x, y, z = start
     column, row = _index(heights, x, WEST_M, COLUMNS), _index(heights, y, SOUTH_M, ROWS)
-    across, along = (
-        _leaves_at(heights, column, x, dx, WEST_M, COLUMNS),
-        _leaves_at(heights, row, y, dy, SOUTH_M, ROWS),
-    )
+    across = _leaves_at(heights, column, x, dx, WEST_M, COLUMNS)
+    along = _leaves_at(heights, row, y, dy, SOUTH_M, ROWS)
     entered, rise_m = 0.0, -z
     while True:
         left = lesser(lesser(across, along), 1.0)
@@ -119,9 +82,8 @@ def least_rise_m(
             if roof_m > top_m:
                 return math.inf
             above_m = lesser(roof_m + margin_m, top_m) - z
-            above_m = (
-                0.0 if 0 < above_m < margin_m / 2 and roof_m < z else above_m
-            )  # near enough to the margin
+            if 0 < above_m < margin_m / 2 and roof_m < z:
+                above_m = 0.0  # Half of the margin is enough.
             rise_m = greater(rise_m, above_m / (greater(entered, _GRAZING) if above_m > 0 else left))
         if left >= 1:
             return rise_m

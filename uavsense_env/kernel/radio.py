@@ -1,6 +1,6 @@
 """The radio of any world, whether its gains come from the formula, the antenna or a map. Planners ask here.
 
-`net` is `network.constants(network)`, and `maps` is `network.packed_maps(network)`. Stations are counted from 0.
+`net` is `constants(network)`, and `maps` is `packed_maps(network)`, from `model.packing`. Stations are counted from 0.
 """
 
 import math
@@ -12,7 +12,7 @@ from uavsense_env.compiler.jit import Record, inline, inline_loop, kernel
 from uavsense_env.kernel.antenna import antenna_dbi
 from uavsense_env.kernel.channel import aerial_link_to, capacities_mbit, link_to, mean_loss_db
 from uavsense_env.kernel.radio_map import mapped_gain_db, mapped_gains_db
-from uavsense_env.kernel.state import Column, Point
+from uavsense_env.kernel.state import PerUav, Point
 
 TIE_DB = 1e-9  # gains that differ by less count as equal, so that rounding never decides who serves
 
@@ -37,7 +37,7 @@ def gain_db(net: Record, maps: np.ndarray, s: int, x: float, y: float, z: float)
 
 
 @kernel
-def gains_db(net: Record, maps: np.ndarray, s: int, x: Column, y: Column, z: Column, out: Column) -> None:
+def gains_db(net: Record, maps: np.ndarray, s: int, x: PerUav, y: PerUav, z: PerUav, out: PerUav) -> None:
     """`gain_db` at many positions: several times faster each, as the loops are vectorised."""
     if net.gains_at:
         mapped_gains_db(maps[net.gains_at :], s, x, y, z, out)
@@ -51,13 +51,13 @@ def gains_db(net: Record, maps: np.ndarray, s: int, x: Column, y: Column, z: Col
 
 
 @inline_loop
-def _aerial_gains_db(net: Record, station: Point, x: Column, y: Column, z: Column, out: Column) -> None:
+def _aerial_gains_db(net: Record, station: Point, x: PerUav, y: PerUav, z: PerUav, out: PerUav) -> None:
     for i in range(len(out)):
         out[i] = -mean_loss_db(aerial_link_to(net, station[2], x[i] - station[0], y[i] - station[1], z[i]))
 
 
 @inline_loop
-def _add_antenna(net: Record, station: Point, x: Column, y: Column, z: Column, out: Column) -> None:
+def _add_antenna(net: Record, station: Point, x: PerUav, y: PerUav, z: PerUav, out: PerUav) -> None:
     for i in range(len(out)):
         out[i] += antenna_dbi(net, x[i] - station[0], y[i] - station[1], z[i] - station[2])
 
@@ -92,7 +92,7 @@ def subcarrier_of(net: Record, station: int, rank: int) -> int:
 
 
 @kernel
-def best_rates_mbit(net: Record, maps: np.ndarray, x: Column, y: Column, z: Column, out: Column) -> None:
+def best_rates_mbit(net: Record, maps: np.ndarray, x: PerUav, y: PerUav, z: PerUav, out: PerUav) -> None:
     """What a subcarrier carries in a slot from each position to its serving station, with no interference."""
     if net.n_stations == 1:
         gains_db(net, maps, 0, x, y, z, out)

@@ -11,7 +11,7 @@ import numpy as np
 from uavsense_env.compiler.fastmath import clamp, lesser
 from uavsense_env.compiler.jit import inline, inline_loop
 from uavsense_env.compiler.stack import scratch_array
-from uavsense_env.kernel.state import Column
+from uavsense_env.kernel.state import PerUav
 
 _HEADER = 6
 _PART = 32  # positions that are looked up together
@@ -68,7 +68,7 @@ def _locate(gains: np.ndarray, axis: _Axis, value: float) -> tuple[float, float]
 
 
 @inline_loop
-def _locate_all(gains: np.ndarray, axis: _Axis, values: Column, corners: Column, shares: Column) -> None:
+def _locate_all(gains: np.ndarray, axis: _Axis, values: PerUav, corners: PerUav, shares: PerUav) -> None:
     """Take each index in `corners` one axis further into the table."""
     if axis.per_m > 0:  # a loop of its own, which vectorises
         for i in range(len(corners)):
@@ -109,14 +109,10 @@ def mapped_gain_db(gains: np.ndarray, s: int, x: float, y: float, z: float) -> f
 
 
 @inline
-def mapped_gains_db(gains: np.ndarray, s: int, x: Column, y: Column, z: Column, out: Column) -> None:
+def mapped_gains_db(gains: np.ndarray, s: int, x: PerUav, y: PerUav, z: PerUav, out: PerUav) -> None:
     """`mapped_gain_db` at many positions. The last loop is short, so that its waits for memory overlap."""
-    (xs, ys, zs), east, north, up = (
-        _axes(gains),
-        scratch_array(_PART),
-        scratch_array(_PART),
-        scratch_array(_PART),
-    )
+    xs, ys, zs = _axes(gains)
+    east, north, up = scratch_array(_PART), scratch_array(_PART), scratch_array(_PART)
     table = gains[zs.at + zs.length :]
     for first in range(0, len(out), _PART):
         part = out[first : first + _PART]

@@ -1,42 +1,63 @@
 """What the rules act on: one world, with M UAVs, N tasks and V visits. A visit is one entry of a UAV's list."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from uavsense_env.compiler.jit import Record
 
-NONE = -1  # no subcarrier, task or UAV
+NONE = -1  # This stands for no subcarrier, no task or no UAV.
 
-Column: TypeAlias = np.ndarray  # a float64 for each UAV
+PerUav: TypeAlias = np.ndarray  # a float64 for each UAV
 Point: TypeAlias = tuple[float, float, float]
+# A switch that is known at compile time. numba drops the code under `if switch is not None` where the switch is None,
+# but only if the switch is an argument of the function and that test is the whole condition.
+Switch: TypeAlias = Literal[True] | None
 
-UAV = np.dtype(
+# One UAV's action is these five numbers.
+VX, VY, VZ, BID, SENSE = range(5)
+ACTION_WIDTH = 5
+
+# Every problem's record of a UAV has these fields.
+UAV_FIELDS = [
+    ("backlog_mbit", np.float64),
+    ("sent_mbit", np.float64),  # in the last slot
+    ("subcarrier", np.int16),  # in the last slot, or NONE
+    ("sensed", np.bool_),  # in the last slot
+    ("active", np.bool_),  # The UAV has not finished. The problem decides this.
+]
+
+EPISODE = np.dtype(
     [
-        ("backlog_mbit", np.float64),
-        ("unsensed_mbit", np.float64),  # the sizes of the tasks left
-        ("sent_mbit", np.float64),  # in the last slot
-        ("next_visit", np.int32),
-        ("tasks_left", np.int32),
-        ("next_task", np.int16),  # the task of the next visit, or NONE
-        ("subcarrier", np.int16),  # in the last slot, or NONE
-        ("sensed", np.bool_),  # in the last slot
-        ("can_sense", np.bool_),  # set before each slot: false if a request is sure to be refused
-        ("active", np.bool_),  # it has a task or a backlog, or is away
-        ("away", np.bool_),  # it must return home, and is not there
+        # The world flies one fixed mission if `uavs_per_task` is 0, and otherwise random ones.
+        *((name, np.int64) for name in ("n_uavs", "n_tasks", "uavs_per_task")),
+        ("data_mbit", np.float64),
+        ("slot_limit", np.int64),  # the user's max_slots, or 0 to follow the mission
+        ("shaping", np.float64),  # 1 for the shaped reward, and otherwise 0
+        ("gamma", np.float64),
+        ("first_seed", np.int64),  # the seed of the last seeded reset
+        ("episodes", np.int64),  # how many have begun since then
+        # These fields describe the current episode.
+        ("seed", np.int64),
+        ("slot", np.int64),  # how many have been played
+        ("max_slots", np.int64),
+        ("typical_mbit", np.float64),  # the rate that estimates of work assume
+        ("potential", np.float64),  # Φ of the shaped reward
+        ("held", np.int32),  # how many moves were held back in the last slot
+        ("alone", np.uint16),  # a bit for each UAV that can meet no other in the next slot
+        ("pays_energy", np.bool_),  # The reward is minus the fleet's kilojoules.
+        ("failed", np.bool_),
+        ("terminated", np.bool_),  # by success or by failure
+        ("truncated", np.bool_),
     ],
     align=True,
 )
 
-TASK = np.dtype([("evidence", np.float64), ("waiting", np.int64)])  # `waiting` members are yet to sense
-
-# The rows of `World.links`. The gains are means: to the serving station, and to the loudest other one. The interference
-# is in units of the noise, and it and the Mbit that a link carried are of the last slot.
-# Two rows tell how often of late its move was held back: for separation, and by an obstacle. The last two hold the next
-# corner of its way round what cannot be flown over, and how far that way goes on from there.
-GAIN_DB, STATION, OTHER_DB, INTERFERENCE, CARRIED_MBIT, HELD, BLOCKED, CORNER, BEYOND_CORNER_M, LINK_ROWS = (
-    range(10)
-)
+# These are the rows of `World.links`. The gains are the mean ones, to the serving station and to the loudest other one.
+# The interference is in units of the noise. It and the Mbit that a link carried are those of the last slot.
+GAIN_DB, STATION, OTHER_DB, INTERFERENCE, CARRIED_MBIT, LINK_ROWS = range(6)
+# These are the rows of `World.holds`. Each is a moving average of how often a rule held the UAV's move back.
+BY_SEPARATION, BY_OBSTACLE, HOLD_ROWS = range(3)
 
 CELL = np.dtype(
     [
@@ -44,7 +65,6 @@ CELL = np.dtype(
         ("senders", np.int64),
         ("first_sender", np.int64),  # where its own begin in the list of all senders
         ("first_subcarrier", np.int64),  # that of its highest bidder
-        ("backlogs", np.int64),  # UAVs that have one
     ]
 )
 
@@ -60,22 +80,24 @@ class MissionArrays(NamedTuple):
 
 
 class World(NamedTuple):
+    with_rules: Switch  # Some world of the batch has a rule. Otherwise the arrays marked * are None.
+    with_fading: Switch  # Some world of the batch has fading.
     net: Record
-    episode: Record  # the rules use its `seed`, `slot`, `terminated`, `failed`, `held` and `alone`
+    episode: Record
     mission: MissionArrays
-    x: np.ndarray  # (M,): this and the next four have unused entries at the end
-    y: np.ndarray  # (M,)
-    z: np.ndarray  # (M,)
-    rate_mbit: np.ndarray  # (M,): what a subcarrier would have carried in the last slot, with no interference
-    energy_j: np.ndarray  # (M,): used so far
-    uavs: np.ndarray  # (M,) UAV
-    tasks: np.ndarray  # (N,) TASK
-    # The batch's maps, end to end. If no world of it has a rule, this, `links`, `gains_db` and `cells` are None.
-    maps: np.ndarray | None
-    links: Any  # (LINK_ROWS, M)
-    # The rest is scratch space.
-    moves: np.ndarray  # (4, M): the x, y and z at which each move would end, and 1 if the UAV is airborne
-    fading: np.ndarray | None  # like `rate_mbit`; None if no world of the batch has fading
-    gains_db: Any  # (S, M): the mean gain to each station
-    cells: Any  # (S,) CELL
-    scratch: np.ndarray  # int64: room for 2 M, and then for 2 M, for V or for the counts of a sort
+    x: PerUav  # Each PerUav array has unused entries at its end, so that loops over it vectorise.
+    y: PerUav
+    z: PerUav
+    rate_mbit: PerUav  # what a subcarrier would have carried in the last slot, with no interference
+    energy_j: PerUav  # used so far
+    uavs: np.ndarray  # (M,): the problem's UAV records
+    tasks: np.ndarray  # (N,): the problem's TASK records
+    maps: Any  # * all the batch's maps, end to end
+    links: Any  # * (LINK_ROWS, M)
+    holds: Any  # * (HOLD_ROWS, M)
+    # The rest do not outlast a slot.
+    moves: np.ndarray  # (3, M): the x, y and z at which each move would end
+    gains_db: Any  # * (S, M): the mean gain to each station
+    cells: Any  # * (S,) CELL
+    spare: np.ndarray  # (3, M): room for any function's temporary numbers
+    scratch: np.ndarray  # int64: room for 2 M temporary numbers, and then for 2 M, V or the counts of a sort

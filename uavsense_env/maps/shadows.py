@@ -9,7 +9,7 @@ from uavsense_env.compiler.jit import Record, kernel
 from uavsense_env.errors import InputError, shown
 from uavsense_env.kernel.antenna import antenna_dbi
 from uavsense_env.kernel.channel import MIN_DISTANCE_M, carrier_db, los_loss_db, nlos_loss_db
-from uavsense_env.kernel.constants import NETWORK
+from uavsense_env.kernel.constants import as_record
 from uavsense_env.kernel.obstacles import is_clear, packed_heights
 from uavsense_env.kernel.state import Point
 from uavsense_env.maps.heights import HeightMap
@@ -50,9 +50,11 @@ def shadowed_gains(
     up: np.ndarray,
 ) -> np.ndarray:
     """(stations, Z, Y, X), on a square grid. With a downtilt the antennas are "3gpp", and without one isotropic."""
-    net = np.zeros(1, NETWORK).view(np.recarray)[0]
-    net.carrier_db, net.directional = carrier_db(carrier_hz), downtilt_deg is not None
-    net.sin_downtilt = math.sin(math.radians(downtilt_deg or 0))
+    antenna_constants = {
+        "directional": downtilt_deg is not None,
+        "sin_downtilt": math.sin(math.radians(downtilt_deg or 0)),
+    }
+    net = as_record({"carrier_db": carrier_db(carrier_hz), **antenna_constants}, {})
     buildings = np.where(np.isinf(heights.height_m), 0, heights.height_m)  # a no-fly zone hides nothing
     packed = packed_heights(buildings, heights.cell_m, heights.origin_m)
     gains = np.empty((len(antennas), len(up), len(across), len(across)))

@@ -11,6 +11,7 @@ from uavsense_env.kernel.state import MissionArrays
 from uavsense_env.limits import MAX_NAME_LENGTH, MAX_TASKS, MAX_UAVS, MISSION_FILE, JsonLimit
 from uavsense_env.model import clearance, feasibility
 from uavsense_env.model.network import Network
+from uavsense_env.model.objective import COMPLETION, Objective
 from uavsense_env.model.schema import Document, Indices, Model, Point, Real
 
 MIN_DATA_MBIT = 1e-5
@@ -67,6 +68,7 @@ class Mission(Document):
 
     FORMAT: ClassVar[str] = "uavsense-mission"
     LIMIT: ClassVar[JsonLimit] = MISSION_FILE
+    OBJECTIVE: ClassVar[Objective] = COMPLETION
 
     network: Network = Network()
     base_station: BaseStation | None = None

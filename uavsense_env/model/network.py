@@ -1,72 +1,45 @@
 """The parameters of the radio, the airspace and the sensors."""
 
 import math
+from functools import lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
+from uavsense_env.compiler.jit import Record
 from uavsense_env.errors import InputError
 from uavsense_env.kernel import radio
 from uavsense_env.kernel.channel import MIN_DISTANCE_M, carrier_db, los_loss_db, shannon_nats
+from uavsense_env.kernel.constants import as_record, joined
 from uavsense_env.kernel.sensing import evidence
 from uavsense_env.limits import MAX_STATIONS, MAX_UAVS
 from uavsense_env.maps import HeightMap, RadioMap
 from uavsense_env.maps.fit import check_extent, check_levels
-from uavsense_env.model.packing import constants, packed_maps, radio_alone
+from uavsense_env.model.equipment import Aircraft, Station
 from uavsense_env.model.schema import Flag, Model, Real, Whole
-
-__all__ = ["FLIGHT_RULES", "RULES", "Aircraft", "Network", "Station", "constants", "packed_maps"]
+from uavsense_env.rules.table import ALL_RULES, OF_FLIGHT
 
 # The altitudes between which each channel's formulas are defined, in metres.
 _CHANNEL_ALTITUDES_M = {"paper": (8.0, math.inf), "3gpp": (1.5, 300.0)}
 
-FLIGHT_RULES = ("return_home", "battery_wh", "max_climb_mps", "separation_m", "height_map")
-# Each rule adds columns to the observation, in this order. "radio" stands for `has_radio`.
-RULES = (*FLIGHT_RULES, "radio", "stations")
+FLIGHT_RULES = tuple(rule.name for rule in OF_FLIGHT)
+RULES = tuple(rule.name for rule in ALL_RULES)
 # A file leaves these out unless they are set.
 _OPTIONAL = (*FLIGHT_RULES, "radio_map", "stations", "antenna", "downtilt_deg", "interference", "aircraft")
-
-
-class Station(Model):
-    """A base station.
-
-    Attributes:
-        x: Metres east of the middle of the airspace. A station may stand outside it.
-        y: Metres north of it.
-        height_m: The height of its antenna above the ground.
-    """
-
-    x: Real = Field(ge=-1e6, le=1e6)
-    y: Real = Field(ge=-1e6, le=1e6)
-    height_m: Real = Field(default=25.0, ge=0, le=1e4)
-
-
-class Aircraft(Model):
-    """The constants of the power model. The defaults are those commonly used for a rotary-wing aircraft of 20 N.
-
-    Attributes:
-        profile_w: P0, the blades' profile power in a hover.
-        induced_w: Pi, the induced power in a hover.
-        tip_speed_mps: U, the speed of a blade's tip.
-        hover_induced_mps: v0, the mean induced air speed in a hover.
-        drag_ratio: d0, the fuselage's drag ratio.
-        air_density: ρ, in kg/m³.
-        rotor_solidity: s, the share of the disc that the blades cover.
-        disc_area_m2: A, the area that the rotors sweep.
-        weight_n: W, the aircraft's weight.
-    """
-
-    profile_w: Real = Field(default=79.86, ge=0, le=1e9)
-    induced_w: Real = Field(default=88.63, gt=0, le=1e9)
-    tip_speed_mps: Real = Field(default=120.0, ge=1e-3, le=1e6)
-    hover_induced_mps: Real = Field(default=4.03, ge=1e-3, le=1e6)
-    drag_ratio: Real = Field(default=0.6, ge=0, le=1e3)
-    air_density: Real = Field(default=1.225, ge=0, le=1e4)
-    rotor_solidity: Real = Field(default=0.05, ge=0, le=1)
-    disc_area_m2: Real = Field(default=0.503, ge=0, le=1e4)
-    weight_n: Real = Field(default=20.0, ge=0, le=1e9)
+# Compiled code gets these attributes of a network as they are.
+_CONSTANTS = (
+    *("subcarriers", "all_subcarriers", "n_stations", "step_m", "slot_s", "min_altitude_m", "max_altitude_m"),
+    *("bs_height_m", "evidence_needed", "evidence_max", "carrier_hz", "peak_mbit", "fading"),
+)
 
 
 class Network(Model):
@@ -137,14 +110,15 @@ class Network(Model):
         off = [name for name in _OPTIONAL if getattr(self, name) == Network.model_fields[name].default]
         return {name: value for name, value in values.items() if name not in off}
 
-    @field_validator("radio_map", "stations", "height_map", "max_climb_mps", "battery_wh", mode="before")
+    @field_validator("radio_map", "stations", *FLIGHT_RULES, mode="before")
     @classmethod
-    def _word_for_off(cls, given: Any) -> Any:
-        """TOML, and so `--set`, has no null."""
-        return None if isinstance(given, str) and given.lower() == "none" else given
+    def _word_for_off(cls, given: Any, field: ValidationInfo) -> Any:
+        """Take the word "none" for None, because TOML, and so `--set`, has no null."""
+        is_word = isinstance(given, str) and given.lower() == "none"
+        return None if is_word and Network.model_fields[str(field.field_name)].default is None else given
 
     def _check_fields(self) -> None:
-        """For a subclass to do before the checks below."""
+        """A subclass may check its own fields here, before the checks below."""
 
     @model_validator(mode="after")
     def _check_height_map(self) -> Self:
@@ -365,3 +339,46 @@ class Network(Model):
         """
         nats = shannon_nats(self.tx_power_dbm - loss_db - self.noise_dbm)
         return self.bandwidth_hz * self.slot_s / 1e6 * nats / math.log(2)
+
+
+def constant_values(network: Network) -> dict[str, float]:
+    """List the fields of the kernel's record `net`, but for those that say where the maps are."""
+    craft = network.aircraft
+    return {
+        **{name: getattr(network, name) for name in _CONSTANTS},
+        "half_area_m": network.area_m / 2,
+        "diagonal_m": math.hypot(
+            network.area_m, network.area_m, network.max_altitude_m
+        ),  # No task is further off.
+        "decay_per_m": network.sensing_decay_per_m,
+        "carrier_db": carrier_db(network.carrier_hz),
+        "budget_db": network.tx_power_dbm - network.noise_dbm,
+        "mbit_per_nat": network.bandwidth_hz
+        * network.slot_s
+        / 1e6
+        / math.log(2),  # for each unit of ln(1 + SNR)
+        "full_3gpp": network.channel == "3gpp",
+        "limits_moves": bool(set(network.flight_rules) - {"return_home", "battery_wh"}),
+        **{name: getattr(craft, name) for name in ("profile_w", "induced_w", "weight_n")},
+        "profile_w_per_speed2": 3 * craft.profile_w / craft.tip_speed_mps**2,
+        "half_per_hover_speed2": 0.5 / craft.hover_induced_mps**2,
+        "drag_w_per_speed3": craft.drag_ratio
+        * craft.air_density
+        * craft.rotor_solidity
+        * craft.disc_area_m2
+        / 2,
+        **{name: value for rule in ALL_RULES for name, value in rule.constants(network).items()},
+    }
+
+
+def radio_arrays(network: Network) -> dict[str, np.ndarray]:
+    """List the stations and the radio map as compiled code reads them, each by the field of `net` that finds it."""
+    arrays = {"stations_at": network.station_points.ravel()} if network.stations else {}
+    return arrays | ({"gains_at": network.radio_map.packed} if network.radio_map else {})
+
+
+@lru_cache(maxsize=2)
+def radio_alone(network: Network) -> tuple[Record, np.ndarray]:
+    """Make a `net` and `maps` that serve only to find gains. They are much quicker to make than the whole ones."""
+    arrays = radio_arrays(network)
+    return as_record(constant_values(network), arrays), joined(arrays)

@@ -1,26 +1,22 @@
 """A network as compiled code takes it: the record `net`, and one flat array of its maps and stations."""
 
-from __future__ import annotations
-
-import math
 from collections.abc import Hashable
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from uavsense_env.compiler.jit import Record
-from uavsense_env.kernel.channel import carrier_db
-from uavsense_env.kernel.constants import NETWORK
+from uavsense_env.kernel.constants import as_record, joined
 from uavsense_env.kernel.coverage import packed_slopes, survey, typical_gain_db
 from uavsense_env.kernel.obstacles import packed_highest_near
 from uavsense_env.maps import HeightMap, RadioMap
 from uavsense_env.maps.ground import Ground, ground_of
 from uavsense_env.maps.roadmap import corners_of, packed_roadmap
-from uavsense_env.spaces.observation import MOST_CORNERS
+from uavsense_env.model.network import Network, constant_values, radio_alone, radio_arrays
+from uavsense_env.rules.obstacles import MOST_CORNERS
 
-if TYPE_CHECKING:
-    from uavsense_env.model.network import Network
+NETWORK = as_record(constant_values(Network()), {}).dtype
 
 # Beside a radio map, the slopes and the peaks depend on these alone.
 _FORMULA = ("stations", "antenna", "downtilt_deg", "channel", "carrier_hz", "bs_height_m")
@@ -31,44 +27,9 @@ _BUDGET = ("tx_power_dbm", "noise_dbm")
 @lru_cache(maxsize=32)
 def constants(network: Network) -> Record:
     """The `net` argument of the kernel's functions. It is shared: do not write to it."""
-    record = _record(network, map_arrays(network))
+    record = as_record(constant_values(network), map_arrays(network))
     if network.has_radio:
         record.typical_mbit = network.capacity_mbit(-_coverage(network).typical_db)
-    return record
-
-
-def _record(network: Network, arrays: dict[str, np.ndarray]) -> Record:
-    """The constants that go with these arrays, once they are `_joined`."""
-    craft, at = network.aircraft, 1
-    values = {
-        **{name: getattr(network, name) for name in NETWORK.names or () if hasattr(network, name)},
-        "half_area_m": network.area_m / 2,
-        "diagonal_m": math.hypot(network.area_m, network.area_m, network.max_altitude_m),
-        "decay_per_m": network.sensing_decay_per_m,
-        "carrier_db": carrier_db(network.carrier_hz),
-        "budget_db": network.tx_power_dbm - network.noise_dbm,
-        "mbit_per_nat": network.bandwidth_hz * network.slot_s / 1e6 / math.log(2),
-        "full_3gpp": network.channel == "3gpp",
-        "directional": network.antenna == "3gpp",
-        "sin_downtilt": math.sin(math.radians(network.downtilt_deg)),
-        "interference": network.interference and network.n_stations > 1,
-        "limits_moves": bool(network.separation_m or network.height_map or network.max_climb_mps),
-        "climb_m": (network.max_climb_mps or math.inf) * network.slot_s,
-        "battery_j": (network.battery_wh or math.inf) * 3600,
-        **{name: getattr(craft, name) for name in ("profile_w", "induced_w", "weight_n")},
-        "profile_w_per_speed2": 3 * craft.profile_w / craft.tip_speed_mps**2,
-        "half_per_hover_speed2": 0.5 / craft.hover_induced_mps**2,
-        "drag_w_per_speed3": craft.drag_ratio
-        * craft.air_density
-        * craft.rotor_solidity
-        * craft.disc_area_m2
-        / 2,
-    }
-    for name, array in arrays.items():
-        values[name], at = at, at + len(array)
-    record = np.zeros(1, NETWORK).view(np.recarray)[0]
-    for name, value in values.items():
-        record[name] = value
     return record
 
 
@@ -82,7 +43,7 @@ def map_arrays(network: Network) -> dict[str, np.ndarray]:
         arrays["roadmap_at"] = _roadmap(heights, network.area_m, network.max_altitude_m)
     if network.has_radio:
         coverage = _coverage(network)
-        arrays |= {**_radio_arrays(network), "slopes_at": coverage.slopes, "peaks_at": coverage.peaks}
+        arrays |= {**radio_arrays(network), "slopes_at": coverage.slopes, "peaks_at": coverage.peaks}
     return arrays
 
 
@@ -110,11 +71,7 @@ def map_keys(network: Network) -> dict[str, Hashable]:
 @lru_cache(maxsize=8)
 def packed_maps(network: Network) -> np.ndarray:
     """The `maps` argument that goes with `constants(network)`. It is shared: do not write to it."""
-    return _joined(map_arrays(network))
-
-
-def _joined(arrays: dict[str, np.ndarray]) -> np.ndarray:
-    return np.concatenate([[0.0], *arrays.values()])
+    return joined(map_arrays(network))
 
 
 def flyable_ground(network: Network) -> Ground:
@@ -158,18 +115,6 @@ def _roadmap(heights: HeightMap, area_m: float, ceiling_m: float) -> np.ndarray:
     """With too many corners, one that has none."""
     too_many = len(corners_of(heights, area_m, ceiling_m)) > MOST_CORNERS
     return np.zeros(1) if too_many else packed_roadmap(heights, area_m, ceiling_m)
-
-
-def _radio_arrays(network: Network) -> dict[str, np.ndarray]:
-    arrays = {"stations_at": network.station_points.ravel()} if network.stations else {}
-    return arrays | ({"gains_at": network.radio_map.packed} if network.radio_map else {})
-
-
-@lru_cache(maxsize=2)
-def radio_alone(network: Network) -> tuple[Record, np.ndarray]:
-    """A `net` and `maps` that are good for gains alone."""
-    arrays = _radio_arrays(network)
-    return _record(network, arrays), _joined(arrays)
 
 
 class _Coverage(NamedTuple):

@@ -8,12 +8,11 @@ import numpy as np
 from gymnasium import spaces
 
 from uavsense_env.compiler.fastmath import all_finite
-from uavsense_env.engine.simulator import Simulator
 from uavsense_env.errors import InputError, unknown_name
-from uavsense_env.kernel.slot import ACTION_WIDTH, BID, SENSE, VX, VZ
+from uavsense_env.kernel.state import ACTION_WIDTH, BID, SENSE, VX, VZ
 from uavsense_env.model.scenario import MissionList, Scenario
 from uavsense_env.spaces.arguments import Source
-from uavsense_env.spaces.observation import rows
+from uavsense_env.spaces.rows import rows
 from uavsense_env.spaces.waypoints import HEADINGS, head_home, steer
 
 # Gives the current observation. The copy that a user holds will not do, as they may have changed it.
@@ -22,6 +21,14 @@ Observe = Callable[[], np.ndarray]
 UAV_WIDTHS = {"box": ACTION_WIDTH, "waypoint": 2, "discrete": 1}  # numbers for each UAV, in the flat forms
 
 _FLOAT32, _INT64 = np.dtype(np.float32), np.dtype(np.int64)
+
+
+class Steering(Protocol):
+    """What the forms need of the engine's `Simulator`."""
+
+    sources: Any
+
+    def steer(self, choices: np.ndarray) -> np.ndarray | None: ...
 
 
 class ActionForm(Protocol):
@@ -153,7 +160,7 @@ class WaypointForm:
     Subcarriers go to the UAVs with most work left.
     """
 
-    def __init__(self, source: Source, simulator: Simulator | None = None) -> None:
+    def __init__(self, source: Source, simulator: Steering | None = None) -> None:
         self._simulator, self._rules = simulator, source.network.rules
         self._counts = np.tile([HEADINGS, 2], source.n_uavs)
         self.space: spaces.Space = spaces.MultiDiscrete(self._counts)
@@ -180,7 +187,7 @@ class WaypointForm:
 class DiscreteForm:
     """The waypoint action as one choice a UAV: twice the heading, plus 1 to ask to sense."""
 
-    def __init__(self, source: Source, simulator: Simulator | None = None) -> None:
+    def __init__(self, source: Source, simulator: Steering | None = None) -> None:
         self._waypoints, self._m = WaypointForm(source, simulator), source.n_uavs
         self.space: spaces.Space = spaces.MultiDiscrete([2 * HEADINGS] * self._m)
 
@@ -209,7 +216,7 @@ ACTION_FORMS: dict[str, Callable[..., ActionForm]] = {
 }
 
 
-def action_form(name: str, source: Source, simulator: Simulator | None = None) -> ActionForm:
+def action_form(name: str, source: Source, simulator: Steering | None = None) -> ActionForm:
     """The form of that name. Its `simulator` steers quickly, and is told to refuse what the form has no room for."""
     if not isinstance(name, str) or name not in ACTION_FORMS:
         raise InputError(unknown_name("form of actions", name, ACTION_FORMS))

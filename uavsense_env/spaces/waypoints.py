@@ -16,8 +16,10 @@ from uavsense_env.compiler.views import spaced_records
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.channel import MIN_DISTANCE_M
 from uavsense_env.kernel.sensing import evidence, reach_m
-from uavsense_env.kernel.slot import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
-from uavsense_env.spaces.observation import LENGTH_STEPS, LOOKAHEAD, ROW, STEP_M, rows, split_extra
+from uavsense_env.kernel.state import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
+from uavsense_env.rules.columns import LENGTH_STEPS, LOOKAHEAD, STEP_M
+from uavsense_env.spaces.observation import ROW
+from uavsense_env.spaces.rows import rows, split_extra
 
 TO_BS = LOOKAHEAD  # headings 0 to LOOKAHEAD - 1 are the next tasks
 HEADINGS = LOOKAHEAD + 1

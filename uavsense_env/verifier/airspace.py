@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from uavsense_env.maps import HeightMap
-    from uavsense_env.model.network import Aircraft
+    from uavsense_env.model.equipment import Aircraft
 
 Point = tuple[float, float, float]
 Move = tuple[Point, Point]

@@ -1,8 +1,9 @@
-"""The constraints of the paper's problem (12), and the optional rules of flight, checked slot by slot."""
+"""The constraints that every problem shares, checked slot by slot: flying, sending and the rules of flight."""
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-6  # in metres and in evidence
 ONE_BIT_MBIT = 1e-6
-HOME_M = 1.0
 
 
 class Violation(NamedTuple):
@@ -40,46 +40,34 @@ class Violation(NamedTuple):
         return f"slot {self.slot}{who}: {self.rule}: {self.detail}"
 
 
-def verify(mission: Mission, flight: Flight) -> Violation | None:
-    """Check a flight against a mission, with a second copy of the rules.
+class FlightReferee(ABC):
+    """Follows a flight one slot at a time. Each check advances the state, or returns the rule that is broken.
 
-    Args:
-        mission: The mission.
-        flight: The log of a flight, from this environment or from anywhere else.
-
-    Returns:
-        The first rule that the flight breaks, or None if it validly completes the mission.
-
-    Example:
-        assert verify(Mission.load("mission.json"), Flight.load("flight.json")) is None
+    Each problem has a subclass, which says what may be sensed, which UAVs have work left, and how a flight must end.
     """
-    referee = Referee(mission, flight.fading_seed)
-    if violation := referee.check_maps(flight):
-        return violation
-    for slot in flight.slots:
-        referee.slot += 1
-        for check in (referee.check_names, referee.sense, referee.fly, referee.send, referee.check_batteries):
-            if violation := check(slot):
-                return violation
-    return referee.finish(flight.completion_time)
-
-
-class Referee:
-    """Follows a flight one slot at a time. Each check advances the state, or returns the rule that is broken."""
 
     def __init__(self, mission: Mission, fading_seed: int | None) -> None:
         self.mission, self.net, self.fading_seed = mission, mission.network, fading_seed
         self.slot = self.last_upload = 0
         self.positions = [uav.start for uav in mission.uavs]
-        self.to_sense = [list(reversed(uav.tasks)) for uav in mission.uavs]
         self.backlog_mbit = [0.0] * len(mission.uavs)
-        self.waiting = [len(group) for group in mission.groups()]
-        self.evidence = [0.0] * len(mission.tasks)
         self.energy_j = [0.0] * len(mission.uavs)  # counted only against a battery
-        self.airborne = [i for i, uav in enumerate(mission.uavs) if uav.tasks]  # as the next slot begins
+        self.airborne = [i for i in range(len(mission.uavs)) if self.is_active(i)]  # as the next slot begins
         self.last_landing = 0
         self.has_rules = bool(self.net.flight_rules)
         self.antennas = antennas(self.net)
+
+    @abstractmethod
+    def take_reading(self, i: int) -> Violation | None:
+        """Let UAV i sense from where it is, which gives it a backlog."""
+
+    @abstractmethod
+    def is_active(self, i: int) -> bool:
+        """Tell whether UAV i has yet to finish."""
+
+    @abstractmethod
+    def finish(self, score: int | None, /) -> Violation | None:
+        """Check how the flight ended, and the score that its log states."""
 
     def broken(self, rule: str, uav: int | None, detail: str) -> Violation:
         return Violation(rule, self.slot, uav, detail)
@@ -108,29 +96,14 @@ class Referee:
 
     def sense(self, slot: Slot) -> Violation | None:
         for i in slot.sensing:
-            if not self.to_sense[i]:
-                return self.broken("sensed-without-task", i, "has already sensed its whole list")
             if self.backlog_mbit[i] > 0:
                 return self.broken(
                     "sensed-with-backlog", i, f"{self.backlog_mbit[i]:.6g} Mbit is still to send"
                 )
             if (moved := math.dist(self.positions[i], slot.positions[i])) > TOLERANCE:
                 return self.broken("moved-while-sensing", i, f"moved {moved:.6g} m instead of hovering")
-            j = self.to_sense[i].pop()
-            task = self.mission.tasks[j]
-            distance = math.dist(self.positions[i], (task.x, task.y, 0))
-            self.evidence[j] -= math.log(1 - math.exp(-self.net.sensing_decay_per_m * distance))
-            self.waiting[j] -= 1
-            self.backlog_mbit[i] = task.data_mbit
-            if (
-                not self.waiting[j]
-                and self.evidence[j] < -math.log(1 - self.net.sensing_threshold) - TOLERANCE
-            ):
-                chance = 1 - math.exp(-self.evidence[j])
-                detail = (
-                    f"task {j} succeeds with probability {chance:.9g}, below {self.net.sensing_threshold}"
-                )
-                return self.broken("sensed-from-too-far", i, detail)
+            if violation := self.take_reading(i):
+                return violation
         return None
 
     def fly(self, slot: Slot) -> Violation | None:
@@ -228,14 +201,9 @@ class Referee:
             self.backlog_mbit[i] = left if left >= ONE_BIT_MBIT else 0.0
             self.last_upload = self.slot
         if self.airborne:
-            self.airborne = [
-                i for i in self.airborne if self.to_sense[i] or self.backlog_mbit[i] or self._away(i)
-            ]
+            self.airborne = [i for i in self.airborne if self.is_active(i)]
             self.last_landing = self.slot
         return None
-
-    def _away(self, i: int) -> bool:
-        return self.net.return_home and math.dist(self.positions[i], self.mission.uavs[i].start) > HOME_M
 
     def check_batteries(self, _slot: Slot | None = None) -> Violation | None:
         for i, used_j in enumerate(self.energy_j if self.net.battery_wh else ()):
@@ -243,19 +211,4 @@ class Referee:
                 return self.broken(
                     "battery-empty", i, f"has used {used_j / 3600:.6g} Wh, of {self.net.battery_wh:g}"
                 )
-        return None
-
-    def finish(self, completion_time: int | None) -> Violation | None:
-        for i, (tasks, backlog) in enumerate(zip(self.to_sense, self.backlog_mbit)):
-            if backlog > 0:
-                return self.broken("upload-unfinished", i, f"the flight ends with {backlog:.6g} Mbit to send")
-            if tasks:
-                return self.broken("task-not-sensed", i, f"the flight ends before it senses task {tasks[-1]}")
-        for i in self.airborne:
-            away_m = math.dist(self.positions[i], self.mission.uavs[i].start)
-            return self.broken("not-home", i, f"the flight ends {away_m:.6g} m from its start")
-        if completion_time != self.last_landing:
-            event = "the last UAV is home" if self.net.return_home else "the last upload ends"
-            detail = f"completion_time is {completion_time}, but {event} in slot {self.last_landing}"
-            return self.broken("wrong-completion-time", None, detail)
         return None

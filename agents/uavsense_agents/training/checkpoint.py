@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 
 from uavsense_agents.run import Record
 from uavsense_agents.tensor_files import Arrays, read_arrays, write_arrays
-from uavsense_agents.training.old_checkpoints import upgraded
+from uavsense_agents.training.old_checkpoints import upgraded, with_links_split
 from uavsense_agents.training.velocity import ScaledRewards
 from uavsense_agents.training.waypoint import FleetView
 from uavsense_agents.velocity.agent import INPUT_VERSIONS
@@ -19,7 +19,7 @@ from uavsense_env.errors import InputError
 from uavsense_env.files import PathLike
 from uavsense_env.limits import MAX_BATCH_BYTES
 
-_FORMAT, _VERSION = "uavsense-checkpoint", 2
+_FORMAT, _VERSION = "uavsense-checkpoint", 3
 
 Weights = list[Layer] | Arrays  # the waypoint agent's, or the velocity agent's
 
@@ -77,6 +77,7 @@ class Checkpoint(NamedTuple):
     @classmethod
     def load(cls, path: PathLike) -> Self:
         about, arrays = read_arrays(path, _FORMAT, _VERSION, 2 * MAX_BATCH_BYTES)
+        arrays = with_links_split(arrays)
         if about.get("agent") == "velocity":
             check_versions(about, INPUT_VERSIONS, path)
             return cls(Record.parse(about.get("record"), path), _part(arrays, "best"), arrays)

@@ -37,7 +37,8 @@ def draw_learning_curve(runs: Sequence[Run], path: PathLike) -> None:
             axes.set_ylim(0.9 * min(line, *best), 1.6 * max(line, *best))
     what = names[0] if len(names) == 1 else f"geometric mean of {len(names)} scenarios"
     axes.set_title(f"{runs[0].settings.validation_episodes:,} validation missions: {style.plain_label(what)}")
-    axes.set(xlabel="Training steps", ylabel="Mean completion time (slots)")
+    objective = runs[0].settings.scenarios[0].OBJECTIVE
+    axes.set(xlabel="Training steps", ylabel=f"Mean {objective.label} ({objective.unit})")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.legend(frameon=False, loc="best", ncols=1 + len(runs) // 8)
     style.save_figure(figure, path)

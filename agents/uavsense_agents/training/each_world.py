@@ -8,10 +8,9 @@ import numpy as np
 from uavsense_env.engine.simulator import Simulator
 from uavsense_env.errors import InputError
 from uavsense_env.files.user_code import call, name_of
-from uavsense_env.kernel.slot import ACTION_WIDTH
-from uavsense_env.policy import Policy
+from uavsense_env.kernel.state import ACTION_WIDTH
+from uavsense_env.policy import Policy, begin_policy
 from uavsense_env.spaces.actions import check_shape
-from uavsense_env.spaces.observation import ROW_WIDTH, RULE_WIDTHS
 
 
 class EachWorld:
@@ -23,15 +22,15 @@ class EachWorld:
     def __init__(self, policies: Sequence[Policy], simulator: Simulator) -> None:
         self._shape = simulator.n_worlds, simulator.n_uavs
         self._worlds = []
-        widths = [ROW_WIDTH, *(RULE_WIDTHS[rule] for rule in simulator.rules), simulator.n_own]
+        batch, columns = simulator.layout, np.arange(simulator.layout.width)
         for b in range(simulator.n_worlds):
             policy, mission = copy.deepcopy(policies[b % len(policies)]), simulator.mission(b)
-            name = f"policy {name_of(policy)}"
-            call(name, policy.reset, mission)
-            kept = np.repeat(
-                [True, *(rule in mission.network.rules for rule in simulator.rules), True], widths
-            )
-            self._worlds.append((name, policy, mission.n_uavs, np.flatnonzero(kept)))
+            name, rules = f"policy {name_of(policy)}", mission.network.rules
+            call(name, begin_policy, policy, mission, batch._replace(rules=rules))
+            kept = [
+                columns[batch.places[block]] for block in ("standard", *(f"rule {r}" for r in rules), "own")
+            ]
+            self._worlds.append((name, policy, mission.n_uavs, np.concatenate(kept)))
 
     def act(self, observations: np.ndarray, worlds: np.ndarray) -> np.ndarray:
         """For every world's observations, every world's actions. Those not in `worlds` get zeros."""

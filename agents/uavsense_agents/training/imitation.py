@@ -1,4 +1,4 @@
-"""The warm start: the network learns a teacher's actions by maximum likelihood, and the critic learns the returns."""
+"""Imitation before PPO. The actor learns a teacher's actions by maximum likelihood, and the critic the returns."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, cast
@@ -16,23 +16,23 @@ from uavsense_baselines.follower import Planner
 from uavsense_env.engine.simulator import Simulator
 from uavsense_env.errors import InputError
 from uavsense_env.files.user_code import name_of
-from uavsense_env.kernel.slot import ACTION_WIDTH, BID
+from uavsense_env.kernel.state import ACTION_WIDTH, BID
 from uavsense_env.model.scenario import checked_mission
 from uavsense_env.policy import Policy, prepared
 from uavsense_env.seeds import training_seed
 
-# A wrong sensing cannot be undone, and the scale of a teacher's bids means nothing.
+# These weigh the parts of the loss. A wrong sensing cannot be undone, and the size of a teacher's bid means little.
 _VELOCITY_WEIGHT, _SENSE_WEIGHT, _BID_WEIGHT = 0.25, 3.0, 0.1
-_BID_SCALE = 0.5  # keeps their order, and keeps a low bid well clear of declining
+_BID_SCALE = 0.5  # Halving the bids keeps their order, and moves them away from -1, which declines.
 # A network that is as sure as its teacher leaves PPO nothing to explore. So some of the teacher's velocities get
-# noise, as a share of their length, and an entropy bonus keeps the logits within about ±_SUREST.
-_BLURRED_SHARE, _BLUR, _SUREST = 0.3, 0.15, 4.0
+# noise, as a share of their length, and an entropy bonus keeps the logits within about ±_LARGEST_LOGIT.
+_NOISY_SHARE, _NOISE, _LARGEST_LOGIT = 0.3, 0.15, 4.0
 _VALUE_WEIGHT = 0.5
 _MINIBATCH, _EPOCHS = 96, 2
 _STUDENT_TEMPERATURE = 0.5
 
 
-class Lessons(NamedTuple):
+class Demonstrations(NamedTuple):
     """A row for each slot of some episodes."""
 
     observations: np.ndarray
@@ -77,8 +77,8 @@ class Imitation:
     def learn_once(self) -> None:
         """Fly one episode in every world, and learn from its slots. Nothing but the model's state carries over."""
         model, settings, policy = self._model, self._settings, self._policy
-        lessons = self._fly()
-        order = np.random.permutation(len(lessons.returns))[: settings.warm_steps - model.num_timesteps]
+        samples = self._fly()
+        order = np.random.permutation(len(samples.returns))[: settings.warm_steps - model.num_timesteps]
         batches = [
             batch
             for _ in range(_EPOCHS)
@@ -91,11 +91,11 @@ class Imitation:
                 policy.optimizer, settings.imitation_rate * min(0.05 + 30 * done, 1, 1.5 * (1 - done))
             )
             observations, actions, returns = (
-                torch.as_tensor(each[batch], device=model.device) for each in lessons
+                torch.as_tensor(each[batch], device=model.device) for each in samples
             )
             distribution, values = policy.network(observations)
-            velocity, sense, bid = (part.mean() for part in distribution.log_probs(_blurred(actions)))
-            choice_bonus, sense_bonus = (part.mean() / _SUREST for part in distribution.entropies())
+            velocity, sense, bid = (part.mean() for part in distribution.log_probs(_with_noise(actions)))
+            choice_bonus, sense_bonus = (part.mean() / _LARGEST_LOGIT for part in distribution.entropies())
             fit = (
                 _VELOCITY_WEIGHT * (velocity + choice_bonus)
                 + _SENSE_WEIGHT * (sense + sense_bonus)
@@ -117,8 +117,8 @@ class Imitation:
         for name, mean in zip(names, np.mean(losses, 0)):
             model.logger.record(name, mean)
 
-    def _fly(self) -> Lessons:
-        """The student flies its share of the slots, so that the teacher also shows it how to mend its mistakes."""
+    def _fly(self) -> Demonstrations:
+        """Collect demonstrations. As in DAgger, the network flies some slots, and the teacher labels those too."""
         simulator, network = self._simulator, self._policy.network
         first = training_seed(self._settings.seed, self._model.num_timesteps + 1)
         observations = simulator.reset([training_seed(first, b) for b in range(simulator.n_worlds)])
@@ -139,15 +139,15 @@ class Imitation:
             bids[bids > -1] *= _BID_SCALE
             slots.append((flying, seen, taught[flying], self._view.rewards_of(simulator)[flying]))
             flying = np.flatnonzero(~(simulator.outcomes["terminated"] | simulator.outcomes["truncated"]))
-        to_come, lessons = np.zeros(simulator.n_worlds, np.float32), []
+        returns, samples = np.zeros(simulator.n_worlds, np.float32), []
         for flying, seen, taught, rewards in reversed(slots):
-            to_come[flying] = rewards + self._settings.gamma * to_come[flying]
-            lessons.append((seen, taught, to_come[flying]))
-        return Lessons(*map(np.concatenate, zip(*lessons)))
+            returns[flying] = rewards + self._settings.gamma * returns[flying]
+            samples.append((seen, taught, returns[flying]))
+        return Demonstrations(*map(np.concatenate, zip(*samples)))
 
 
-def _blurred(actions: torch.Tensor) -> torch.Tensor:
+def _with_noise(actions: torch.Tensor) -> torch.Tensor:
     velocity, rest = actions.view(len(actions), -1, ACTION_WIDTH).split(3, -1)
-    noise = _BLUR * velocity.norm(dim=-1, keepdim=True) * torch.randn_like(velocity)
-    noise *= torch.rand_like(velocity[..., :1]) < _BLURRED_SHARE
+    noise = _NOISE * velocity.norm(dim=-1, keepdim=True) * torch.randn_like(velocity)
+    noise *= torch.rand_like(velocity[..., :1]) < _NOISY_SHARE
     return torch.cat((velocity + noise, rest), -1).flatten(1)

@@ -1,4 +1,4 @@
-"""Reads the worlds of a version 1 checkpoint, which holds each of the simulator's arrays as bare bytes."""
+"""Migrates the worlds of older checkpoints. Version 1 holds each of the simulator's arrays as bare bytes."""
 
 import numpy as np
 
@@ -46,7 +46,7 @@ _RENAMED = {
 
 
 def upgraded(arrays: Arrays) -> Arrays:
-    """The checkpoint's arrays as version 2 names them."""
+    """Name the arrays of a version 1 checkpoint as later versions do."""
     found = {name: array for name, array in arrays.items() if not name.startswith("worlds.")}
     n_worlds = len(arrays["worlds.episodes"]) // _EPISODE.itemsize
     for name, (kind, shape) in _ARRAYS.items():
@@ -57,4 +57,15 @@ def upgraded(arrays: Arrays) -> Arrays:
     tasks = np.take_along_axis(
         visits, np.minimum(found["worlds.uavs.next_visit"], visits.shape[1] - 1), axis=1
     )
-    return {**found, "worlds.uavs.next_task": np.where(found["worlds.uavs.tasks_left"] > 0, tasks, -1)}
+    has_task = found["worlds.uavs.tasks_left"] > 0
+    found["worlds.uavs.active"] = has_task | (found["worlds.uavs.backlog_mbit"] > 0)
+    return {**found, "worlds.uavs.next_task": np.where(has_task, tasks, -1)}
+
+
+def with_links_split(arrays: Arrays) -> Arrays:
+    """Version 2 keeps the holds and the corners as further rows of `links`. Give each its own array."""
+    if "worlds.links" not in arrays or "worlds.holds" in arrays:
+        return arrays
+    links, holds, corners = np.split(arrays["worlds.links"], [5, 7], axis=1)
+    n_uavs = arrays["worlds.start"].shape[1]
+    return {**arrays, "worlds.links": links, "worlds.holds": holds, "worlds.corners": corners[..., :n_uavs]}

@@ -235,16 +235,16 @@ class _Trainer(BaseCallback):
 
     def _log_validation(self, record: Record) -> None:
         """Each scenario gets one chart, with a line for the agent and one for ITSSO."""
-        latest = record.validations[-1]
+        latest, objective = record.validations[-1], self._settings.scenarios[0].OBJECTIVE
         for name, slots in latest.slots.items():
-            self._board.add_scalar(f"completion_time/{name}/ppo", slots, latest.steps)
+            self._board.add_scalar(f"{objective.key}/{name}/ppo", slots, latest.steps)
             if name in record.itsso:
-                self._board.add_scalar(f"completion_time/{name}/itsso", record.itsso[name], latest.steps)
+                self._board.add_scalar(f"{objective.key}/{name}/itsso", record.itsso[name], latest.steps)
         for name, value in (latest.returns or {}).items():
             self._board.add_scalar(f"return/{name}", value, latest.steps)
         if latest.steps == 0:
-            charts = {name: ["Multiline", [f"completion_time/{name}/"]] for name in latest.slots}
-            self._board.add_custom_scalars({"Completion time on validation missions": charts})
+            charts = {name: ["Multiline", [f"{objective.key}/{name}/"]] for name in latest.slots}
+            self._board.add_custom_scalars({f"{objective.label.capitalize()} on validation missions": charts})
 
 
 _VERSIONS = {

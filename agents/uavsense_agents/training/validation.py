@@ -11,7 +11,7 @@ from uavsense_baselines.greedy import Greedy
 from uavsense_baselines.itsso import Itsso
 from uavsense_env.engine.simulator import Simulator
 from uavsense_env.model.scenario import Scenario
-from uavsense_env.policy import Policy, fly
+from uavsense_env.policy import Policy, begin_policy, fly
 from uavsense_env.seeds import training_seed, validation_seeds
 from uavsense_env.spaces.arguments import Columns, Reward
 
@@ -54,9 +54,7 @@ def fly_in_batches(
 def fly_all(policy: Policy, simulator: Simulator, seeds: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     """Each world's last outcome, and (slots, B) rewards. The policy must take batches, and keep no state."""
     observations, rewards = simulator.reset(seeds), []
-    policy.reset(simulator.mission())
-    if hasattr(policy, "expect"):
-        policy.expect(simulator.rules)
+    begin_policy(policy, simulator.mission(), simulator.layout)
     actions = policy.act(observations)
     while True:
         observations = simulator.step(np.ascontiguousarray(actions, np.float32))

@@ -30,7 +30,7 @@ class ScaledRewards(VecEnvWrapper):
         self.simulator, self._cost_weight = worlds.simulator, settings.cost_weight
         self._landed_weight = settings.landed_weight
         self.scale = 1.0 if reward in ("plain", "shaped") else typical_reward(settings)[1]
-        # An empty battery is charged all the slots until the time-out, which would swamp every other lesson.
+        # An empty battery is charged all the slots until the time-out, which would swamp every other reward.
         self._worst = -1 / (1 - settings.gamma) if reward in REWARDS and settings.gamma < 1 else -math.inf
         distinct = {id(each): each for each in settings.scenarios}
         limits = {key: _slot_limit(each) for key, each in distinct.items()}
@@ -52,7 +52,7 @@ class ScaledRewards(VecEnvWrapper):
         )
         if self._landed_weight:
             has_rules = batch.nets["limits_moves"] | batch.nets["return_home"]
-            ended = outcomes["terminated"] | outcomes["truncated"]  # its world may have begun anew
+            ended = outcomes["terminated"] | outcomes["truncated"]  # Such a world may have been reset.
             landed = np.where(ended, 1, 1 - batch.uavs["active"].sum(1) / batch.episodes["n_uavs"])
             rewards += self._landed_weight * has_rules * landed
         return rewards.astype(np.float32)
@@ -71,7 +71,7 @@ def cut_episodes(simulator: Simulator, slot_limits: Sequence[int]) -> None:
 
 
 def _slot_limit(scenario: Scenario) -> int:
-    """An untrained fleet seldom finishes, and would learn little from the hundreds of slots until its time-out."""
+    """Choose where to cut episodes. An untrained fleet seldom finishes, and learns little from waiting to time out."""
     times = [
         fly(Greedy(), scenario=scenario, seed=training_seed(0, k), record=False).completion_time
         for k in range(_SAMPLE_OWN_EPISODES if scenario.has_own_missions else _SAMPLE_EPISODES)

@@ -15,7 +15,6 @@ from uavsense_agents.vec_env import UavSenseVecEnv
 from uavsense_agents.waypoint.features import N_FEATURES, features
 from uavsense_agents.waypoint.moves import to_action
 from uavsense_agents.waypoint.policy import DECISION_WIDTH, HUGE, WaypointPolicy
-from uavsense_env.spaces.observation import split_extra
 
 _MESSAGES = ("duty", "first_duty", "lead", "rival_late", "no_duty", "duty_via_bs", "detour", "late_with")
 _LINK_FORECAST = ("rate_after", "completes", "waste")
@@ -28,7 +27,7 @@ class FleetView(VecEnvWrapper):
         m = worlds.simulator.n_uavs
         super().__init__(
             worlds,
-            spaces.Box(-np.inf, np.inf, (m, N_FEATURES + worlds.simulator.n_own), np.float32),
+            spaces.Box(-np.inf, np.inf, (m, N_FEATURES + worlds.simulator.layout.n_own), np.float32),
             spaces.Box(-HUGE, HUGE, (DECISION_WIDTH, m), np.float32),
         )
         self.simulator, self._masks, self._reward_scale = worlds.simulator, masks, reward_scale
@@ -40,9 +39,9 @@ class FleetView(VecEnvWrapper):
 
     def _features(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The standard observations, and their features followed by the user's columns."""
-        standard, extra = split_extra(observations, self.simulator.n_uavs)
-        seen, n_own = features(standard, masks=self._masks), self.simulator.n_own
-        return standard, np.concatenate([seen, extra[..., -n_own:]], -1) if n_own else seen
+        standard, own = self.simulator.layout.split(observations)
+        seen = features(standard, masks=self._masks)
+        return standard, np.concatenate([seen, own], -1) if own.size else seen
 
     def reset(self) -> np.ndarray:
         return self.see(self.venv.reset())
@@ -70,7 +69,7 @@ def build_ppo(settings: Settings) -> PPO:
         FleetView(worlds, masks="masks" not in without, reward_scale=scale),
         settings,
         widths=settings.widths,
-        n_extra=worlds.simulator.n_own,
+        n_extra=worlds.simulator.layout.n_own,
         slot_value=mean / scale,
         bfloat16=uses_bfloat16(settings),
         cut_off="cut-off" not in without,

@@ -12,7 +12,6 @@ from pydantic import Field
 
 from uavsense_agents.tensor_files import Arrays, write_arrays
 from uavsense_agents.velocity.inputs import INPUT_VERSION
-from uavsense_agents.velocity.layout import Layout
 from uavsense_agents.velocity.network import MessageNetwork
 from uavsense_agents.weights import FORMAT, VELOCITY_VERSION, check_versions, read_weights
 from uavsense_env.errors import InputError, shown
@@ -20,7 +19,7 @@ from uavsense_env.files import PathLike
 from uavsense_env.limits import MAX_SEED, whole_number
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.schema import Flag, Model, Whole
-from uavsense_env.spaces.observation import OBSERVATION_VERSION, RULE_COLUMNS
+from uavsense_env.spaces.observation import OBSERVATION_VERSION, RULE_COLUMNS, Layout
 
 SHIPPED = Path(__file__).parent / "shipped"  # the folder of the run that trained `ppo-velocity`
 INPUT_VERSIONS = {"observation_version": OBSERVATION_VERSION, "input_version": INPUT_VERSION}
@@ -60,11 +59,8 @@ class VelocityAgent:
         seed: int = 0,
         training: Mapping[str, Any] | None = None,
     ) -> None:
-        if (
-            isinstance(temperature, bool)
-            or not isinstance(temperature, int | float)
-            or not 0 <= temperature < math.inf
-        ):
+        is_number = isinstance(temperature, int | float) and not isinstance(temperature, bool)
+        if not (is_number and 0 <= temperature < math.inf):
             raise InputError(f"temperature must be a finite number from 0 up, not {shown(temperature)}")
         self.network, self.temperature, self.training = network, float(temperature), dict(training or {})
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
@@ -79,6 +75,14 @@ class VelocityAgent:
         """
         self._n_uavs, self._rules = mission.n_uavs, mission.network.rules
         self._noise = np.random.default_rng([self.seed, zlib.crc32(mission.arrays().start.tobytes())])
+
+    def use_layout(self, layout: Layout) -> None:
+        """Learn what the rows of this episode hold. `fly` calls this after `reset`.
+
+        Args:
+            layout: The environment's.
+        """
+        self.expect(layout.rules)
 
     def expect(self, rules: tuple[str, ...]) -> None:
         """After `reset`, say that the rows have columns for more rules than the mission has.
@@ -177,7 +181,7 @@ def network_with(
     """A network on the CPU that has these weights. `source` begins any error."""
     if not all(array.dtype == np.float32 and np.isfinite(array).all() for array in arrays.values()):
         raise InputError(f"{source}: damaged: the weights must be finite float32 numbers")
-    with torch.random.fork_rng(devices=[]):  # its first weights must not use up the caller's random numbers
+    with torch.random.fork_rng(devices=[]):  # Its first weights must not use up the caller's random numbers.
         network = MessageNetwork(layout, widths, messages)
     try:
         network.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
@@ -186,6 +190,6 @@ def network_with(
             f"{source}: damaged: the weights do not fit the network that it describes"
         ) from error
     for layer in network.modules():
-        if isinstance(layer, torch.nn.Linear):  # stored by columns, it multiplies a few rows twice as fast
+        if isinstance(layer, torch.nn.Linear):  # A column-major weight multiplies a few rows twice as fast.
             layer.weight.data = layer.weight.data.T.contiguous().T
     return network.requires_grad_(False)

@@ -1,9 +1,10 @@
 """The distribution of a fleet's Box action.
 
-A UAV's velocity is a mixture, because one Gaussian would average two good headings into a bad one. The UAV first
-chooses an aim: to hover, a better signal, a corner, its station, or one of its next four places. It then tosses a coin.
-Either it flies exactly at the aim, or it adds a Gaussian correction along the aim, to its left and upwards. With
-noise, it would seldom arrive within a metre, which sensing often needs. The bid is Gaussian, and sensing is a toss too.
+A UAV's velocity is a mixture, because one Gaussian would average two good headings into a bad one. A categorical draw
+first picks one of eight aims: hovering, a stronger signal, the corner of a detour, the station, or one of the next four
+places. A Bernoulli draw then decides whether the UAV flies exactly at the aim, or adds a Gaussian correction along the
+aim, to its left and upwards. The exact choice exists because a noisy UAV would seldom arrive within a metre, which
+sensing often needs. The bid is Gaussian, and the request to sense is Bernoulli.
 """
 
 from typing import NamedTuple
@@ -12,28 +13,28 @@ import torch
 from torch.nn.functional import logsigmoid
 
 from uavsense_agents.velocity.inputs import Inputs
-from uavsense_env.kernel.slot import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
-from uavsense_env.spaces.observation import LOOKAHEAD
+from uavsense_env.kernel.state import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
+from uavsense_env.rules.columns import LOOKAHEAD
 
-_AIM = 8  # outputs for one: its logit, that of flying exactly, three corrections and three spreads
-_OWN_AIMS = 4  # those that are not places
-PLACE_OUTPUTS = _AIM + 1  # the last is the first place's say in sensing
-UAV_OUTPUTS = _OWN_AIMS * _AIM + 2  # the last are the bid and sensing
+# Each aim has eight outputs: its logit, the logit of flying exactly, three corrections and three standard deviations.
+_AIM = 8
+_OWN_AIMS = 4  # This many aims are not places.
+PLACE_OUTPUTS = _AIM + 1  # The first place's last output is added to the logit of sensing.
+UAV_OUTPUTS = _OWN_AIMS * _AIM + 2  # The last two outputs are the mean bid and the logit of sensing.
 
-# What an output of 1 stands for.
-_LOGIT_GAIN, _CORRECTION_GAIN, _BID_GAIN = 2.0, 0.25, 0.25
-_LEAST_SPREAD, _SPREAD_RANGE, _BID_SPREAD = 0.1, 0.6, 0.2
+_LOGIT_GAIN, _CORRECTION_GAIN, _BID_GAIN = 2.0, 0.25, 0.25  # The network's outputs are multiplied by these.
+_LEAST_STD, _STD_RANGE, _BID_STD = 0.1, 0.6, 0.2
 # A mean far outside the Box would be clipped whatever the noise, and could never be unlearned.
 _MOST_BID = 1.08
-_LEAST_SCALE = 0.15  # of a step
-_EXACT = 2e-3  # a velocity this near to an aim's, in steps, counts as that one
-_NEVER = -1e4  # a log-probability
+_LEAST_SCALE = 0.15  # Corrections shrink near an aim, but to no less than this share of a step.
+_EXACT = 2e-3  # A velocity that is within this many steps of an aim's counts as exactly that one.
+_LOG_ZERO = -1e4  # This stands for the log-probability of what cannot happen.
 _HOLDS = {"separation_m": "held", "height_map": "blocked"}
 _RISE_PER_HOLD, _RISE_WHEN_STUCK, _STUCK_POWER = 20, 4, 8
 
 
 class LogProbs(NamedTuple):
-    """The log-probability of each part of each world's action, but for a constant. Each is (B,)."""
+    """The log-probability of each part of each world's action, up to a constant. Each is (B,)."""
 
     velocity: torch.Tensor
     sense: torch.Tensor
@@ -41,7 +42,7 @@ class LogProbs(NamedTuple):
 
 
 class FleetDistribution:
-    """Made from the network's outputs: (U, UAV_OUTPUTS) for the UAVs, and (V, PLACE_OUTPUTS) for their places.
+    """It is made from the network's outputs: (U, UAV_OUTPUTS) for the UAVs, and (V, PLACE_OUTPUTS) for their places.
 
     The last two axes of most tensors here are the eight aims and the UAVs.
     """
@@ -49,49 +50,50 @@ class FleetDistribution:
     def __init__(self, inputs: Inputs, uavs: torch.Tensor, places: torch.Tensor) -> None:
         self._inputs, aims, count = inputs, inputs.pointers.aims(inputs.table), len(uavs)
         ahead = places.new_zeros(LOOKAHEAD * count, PLACE_OUTPUTS).index_copy_(0, inputs.place, places)
-        ahead, say = ahead.T.contiguous().view(PLACE_OUTPUTS, LOOKAHEAD, count).split(_AIM)
+        ahead, sense_term = ahead.T.contiguous().view(PLACE_OUTPUTS, LOOKAHEAD, count).split(_AIM)
         own, (bid, sense) = uavs.T.contiguous().split(_OWN_AIMS * _AIM)
         outputs = torch.cat((own.view(_AIM, _OWN_AIMS, count), ahead), 1)
-        logits, corrections, spreads = outputs.split((2, 3, 3))
-        choice, self._exactly = _LOGIT_GAIN * logits
+        logits, corrections, stds = outputs.split((2, 3, 3))
+        choice, self._exact_logit = _LOGIT_GAIN * logits
 
         length = aims.ground.hypot(aims.rise)
         # Corrections and noise shrink near an aim, which is where a metre matters.
         scale = length.clamp(_LEAST_SCALE, 1)
-        scale[0] = 1  # but from hovering they may lead anywhere
+        scale[0] = 1  # A correction to hovering may lead anywhere, so it does not shrink.
         if "max_climb_mps" in inputs.table.layout.rules:
             scale = torch.stack((scale, scale, torch.minimum(scale, 2 * inputs.table["climb"])))
 
         self._aims = aims
-        self._log_weights = torch.where(aims.present, choice, _NEVER).log_softmax(0)
+        self._log_weights = torch.where(aims.present, choice, _LOG_ZERO).log_softmax(0)
         self._towards = torch.stack((aims.ground, torch.zeros_like(length), aims.rise)) / length.clamp(min=1)
         self._means = self._towards + _CORRECTION_GAIN * scale * corrections
-        self._spreads = scale * (_LEAST_SPREAD + _SPREAD_RANGE * (spreads - 2).sigmoid())
+        self._stds = scale * (_LEAST_STD + _STD_RANGE * (stds - 2).sigmoid())
         self._bid = _MOST_BID * (_BID_GAIN * bid).tanh()
-        self._sense = _LOGIT_GAIN * (sense + say[0, 0])
+        self._sense_logit = _LOGIT_GAIN * (sense + sense_term[0, 0])
 
     def sample(self, temperature: float = 1.0, generator: torch.Generator | None = None) -> torch.Tensor:
-        """(B, 5 · M) actions, not yet clipped to the Box.
+        """Draw (B, 5 · M) actions, which are not yet clipped to the Box.
 
-        `temperature` scales all the noise: 1 draws from the distribution, and 0 gives its likeliest choices. In
-        between, it rises to 1 for a UAV whose moves were lately held back, which would else try the same ones again,
-        and further after several in a row.
+        `temperature` scales all the noise: 1 draws from the distribution, and 0 gives its mode. A temperature between
+        those is raised to 1 for a UAV whose last moves were held back, because it would otherwise repeat them. After
+        several held moves in a row, it is raised further.
         """
         temperatures = self._temperatures(temperature)
         device, (n_aims, count) = self._bid.device, self._log_weights.shape
         uniform = torch.rand(2 + n_aims, count, generator=generator, device=device).clamp(1e-7, 1 - 1e-7)
         normal = temperatures * torch.randn(4, count, generator=generator, device=device)
-        exact_toss, sense_toss = temperatures * uniform[:2].logit()
+        # A logit exceeds logistic noise with its own probability, and the Gumbel-max trick draws the aim.
+        exact_noise, sense_noise = temperatures * uniform[:2].logit()
         gumbel = -(-uniform[2:].log()).log()
         chosen = (self._log_weights + temperatures * gumbel).max(0).indices
 
-        corrected = self._means + self._spreads * normal[:3, None]
-        along, left, up = torch.where(self._exactly > exact_toss, self._towards, corrected)
+        corrected = self._means + self._stds * normal[:3, None]
+        along, left, up = torch.where(self._exact_logit > exact_noise, self._towards, corrected)
         east, north = self._aims.east, self._aims.north
         velocities = torch.stack((along * east - left * north, along * north + left * east, up))
         velocity = velocities.gather(1, chosen.expand(3, 1, count))[:, 0]
-        bid = self._bid + _BID_SPREAD * normal[3]
-        sense = torch.where(self._sense > sense_toss, 1.0, -1.0)
+        bid = self._bid + _BID_STD * normal[3]
+        sense = torch.where(self._sense_logit > sense_noise, 1.0, -1.0)
         n_worlds, n_uavs = self._inputs.shape
         actions = bid.new_zeros(n_worlds * n_uavs, ACTION_WIDTH)
         actions.index_copy_(0, self._inputs.row, torch.stack((*velocity, bid, sense), 1))
@@ -107,7 +109,7 @@ class FleetDistribution:
         return raised + _RISE_WHEN_STUCK * held**_STUCK_POWER
 
     def log_probs(self, actions: torch.Tensor) -> LogProbs:
-        """For (B, 5 · M) actions.
+        """Find the log-probabilities of (B, 5 · M) actions.
 
         What can have no effect is left out, as it would only add noise to the gradient: the velocity of a UAV that
         senses, a request that cannot be granted, and a bid with nothing to send.
@@ -115,21 +117,21 @@ class FleetDistribution:
         action, table = actions.reshape(-1, ACTION_WIDTH)[self._inputs.row].T.contiguous(), self._inputs.table
         velocity = self._of_velocity(action[VX], action[VY], action[VZ])
         can_sense, asks = table["can_sense"] > 0, action[SENSE] > 0
-        sense = logsigmoid(torch.where(asks, self._sense, -self._sense))
-        bid = -(((action[BID] - self._bid) / _BID_SPREAD) ** 2) / 2
+        sense = logsigmoid(torch.where(asks, self._sense_logit, -self._sense_logit))
+        bid = -(((action[BID] - self._bid) / _BID_STD) ** 2) / 2
         senses = can_sense & asks
         parts = velocity * ~senses, sense * can_sense, bid * (senses | (table["backlog"] > 0))
         return LogProbs(*map(self._per_world, parts))
 
     def _of_velocity(self, vx: torch.Tensor, vy: torch.Tensor, vz: torch.Tensor) -> torch.Tensor:
-        """An exact velocity has a probability, and any other a density. PPO's ratio compares like with like."""
+        """Find the log-probability of an exact velocity, or the log-density of any other. PPO needs only ratios."""
         along, left = self._aims.turned(vx, vy)
         flown = torch.stack((along, left, vz.expand_as(left)))
         is_exact = ((flown - self._towards).abs().amax(0) < _EXACT) & self._aims.present
-        errors = (flown - self._means) / self._spreads
-        log_exactly = logsigmoid(self._exactly)
-        corrected = log_exactly - self._exactly - (errors * errors / 2 + self._spreads.log()).sum(0)
-        given_aim = torch.where(is_exact.any(0), torch.where(is_exact, log_exactly, _NEVER), corrected)
+        errors = (flown - self._means) / self._stds
+        log_exactly = logsigmoid(self._exact_logit)
+        corrected = log_exactly - self._exact_logit - (errors * errors / 2 + self._stds.log()).sum(0)
+        given_aim = torch.where(is_exact.any(0), torch.where(is_exact, log_exactly, _LOG_ZERO), corrected)
         return (self._log_weights + given_aim).logsumexp(0)
 
     def log_prob(self, actions: torch.Tensor) -> torch.Tensor:
@@ -138,10 +140,10 @@ class FleetDistribution:
         return velocity + sense + bid
 
     def entropies(self) -> tuple[torch.Tensor, torch.Tensor]:
-        """Of the choices of aim, with half that of flying exactly; and of the requests to sense. Each is (B,)."""
+        """Return two (B,) entropies: that of the aims plus half that of flying exactly, and that of sensing."""
         log_weights = self._log_weights.clamp(min=-30)
-        choice = (log_weights.exp() * (_entropy_of_toss(self._exactly) / 2 - log_weights)).sum(0)
-        sense = _entropy_of_toss(self._sense) * self._inputs.table["can_sense"]
+        choice = (log_weights.exp() * (_bernoulli_entropy(self._exact_logit) / 2 - log_weights)).sum(0)
+        sense = _bernoulli_entropy(self._sense_logit) * self._inputs.table["can_sense"]
         return self._per_world(choice), self._per_world(sense)
 
     def entropy(self) -> torch.Tensor:
@@ -153,5 +155,5 @@ class FleetDistribution:
         return values.new_zeros(self._inputs.shape[0]).index_add(0, self._inputs.world, values)
 
 
-def _entropy_of_toss(logit: torch.Tensor) -> torch.Tensor:
+def _bernoulli_entropy(logit: torch.Tensor) -> torch.Tensor:
     return logit * (-logit).sigmoid() - logsigmoid(logit)

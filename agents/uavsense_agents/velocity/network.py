@@ -1,4 +1,4 @@
-"""The actor and the critic. Every UAV has the same weights, and so has every place, so they serve any fleet."""
+"""The actor and the critic. All UAVs share their weights, and so do all places, so they serve any fleet."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -8,17 +8,17 @@ from torch import nn
 
 from uavsense_agents.velocity.distribution import PLACE_OUTPUTS, UAV_OUTPUTS, FleetDistribution
 from uavsense_agents.velocity.inputs import Inputs, read
-from uavsense_agents.velocity.layout import Layout
 from uavsense_agents.velocity.messages import Groups, Round
-from uavsense_env.spaces.observation import LENGTH_STEPS, OFFSET, TIME_SLOTS
+from uavsense_env.rules.columns import LENGTH_STEPS, TIME_SLOTS
+from uavsense_env.spaces.observation import OFFSET, Layout
 
-_SUMMARY = 16  # numbers of which the critic takes the fleet's largest
+_SUMMARY = 16  # The critic max-pools this many features over the fleet.
 
 
 class MessageNetwork(nn.Module):
     """From observations with this `layout` to a distribution over the Box action, and a value.
 
-    There is a round of messages for each of `widths`. Without `messages`, UAVs do not hear from each other.
+    There is a round of messages for each of `widths`. Without `messages`, UAVs exchange no messages.
     """
 
     def __init__(self, layout: Layout, widths: Sequence[int], messages: bool = True) -> None:
@@ -27,7 +27,7 @@ class MessageNetwork(nn.Module):
         first, last = widths[0], widths[-1]
         row = torch.full((1, layout.width), 0.5)
         row[0, OFFSET["active"]] = 1
-        sample = read(row, layout)  # only for the numbers of inputs
+        sample = read(row, layout)  # This serves only to count the inputs.
         self.uav_in, self.place_in = (
             nn.Linear(sample.uavs.shape[1], first),
             nn.Linear(sample.places.shape[1], first),
@@ -52,7 +52,7 @@ class MessageNetwork(nn.Module):
                 parameter.data *= factor
 
     def hidden_matrices(self) -> list[torch.Tensor]:
-        """The weights between wide layers, which orthogonalised steps suit."""
+        """List the weights between wide layers, which the Muon optimiser updates."""
         layers = (self.uav_in, self.place_in, self.rounds, self.critic)
         found = (each for layer in layers for each in layer.parameters())
         return [each for each in found if each.ndim == 2 and min(each.shape) > _SUMMARY]
@@ -62,12 +62,12 @@ class MessageNetwork(nn.Module):
         inputs = read(observations, self.layout)
         uavs, places = self._exchange(inputs)
         steps = observations.reshape(*inputs.shape, -1)[..., OFFSET["step"]]
-        fleet_size = steps.sign().sum(1, keepdim=True).clamp(min=1)  # a mixed batch's padding has no step
+        fleet_size = steps.sign().sum(1, keepdim=True).clamp(min=1)  # A row of padding has a step of 0.
         distribution = FleetDistribution(inputs, self.uav_out(uavs), self.place_out(places))
         return distribution, self._value(inputs, uavs, fleet_size)
 
     def actor(self, observations: torch.Tensor, layout: Layout) -> FleetDistribution:
-        """The distribution alone, in any world. It is blind to the columns of a rule that it was not trained under."""
+        """Find the distribution alone, in any world. It ignores the columns of rules that it never trained under."""
         inputs = read(observations, layout)
         uavs, places = self._exchange(inputs)
         return FleetDistribution(inputs, self.uav_out(uavs), self.place_out(places))
@@ -85,7 +85,7 @@ class MessageNetwork(nn.Module):
         return uavs, places
 
     def _value(self, inputs: Inputs, uavs: torch.Tensor, fleet_size: torch.Tensor) -> torch.Tensor:
-        """A learned correction to minus the slots of work that the observation shows."""
+        """Estimate the return: minus the slots of work that the observation shows, plus a learned correction."""
         fleets, table = Groups.of(inputs.world, inputs.shape[0]), inputs.table
         work = table["work_left"][:, None] * TIME_SLOTS
         if "return_home" in self.layout.rules:

@@ -1,11 +1,14 @@
-"""What each UAV can point at: its station or a radio map's peak, and the next four places on its route."""
+"""A pointer is the vector from a UAV to its station, or to one of the next four places on its route.
+
+With a radio map, the station's pointer leads to the place where that station is best heard.
+"""
 
 from typing import NamedTuple, Self
 
 import torch
 
-from uavsense_agents.velocity.layout import RowTable
-from uavsense_env.spaces.observation import COUNT, LENGTH_STEPS, LOOKAHEAD
+from uavsense_agents.velocity.table import RowTable
+from uavsense_env.rules.columns import COUNT, LENGTH_STEPS, LOOKAHEAD
 
 
 class Pointers(NamedTuple):
@@ -19,7 +22,7 @@ class Pointers(NamedTuple):
 
     @classmethod
     def of(cls, table: RowTable) -> Self:
-        """The pointers of a table's UAVs.
+        """Find the pointers of a table's UAVs.
 
         Where they must return, home is the place after the last task. Where the first place needs a detour, its
         pointer has the heading of the next corner, and the length of the whole way.
@@ -44,21 +47,23 @@ class Pointers(NamedTuple):
 
     @classmethod
     def _along(cls, present: torch.Tensor, dx: torch.Tensor, dy: torch.Tensor, dz: torch.Tensor) -> Self:
-        dx = dx.masked_fill(dx.abs() + dy.abs() < 1e-6, 1e-6)  # from straight above, any heading will do
+        dx = dx.masked_fill(dx.abs() + dy.abs() < 1e-6, 1e-6)  # From straight above, any heading will do.
         ground = dx.hypot(dy)
         return cls(present, dx / ground, dy / ground, ground, dz)
 
     def flyable(self, table: RowTable) -> Self:
-        """These, but no steeper than the limit on climbing, as speed spent on a steeper climb would be lost."""
+        """Flatten the pointers to the limit on climbing, because speed spent on a steeper climb would be lost."""
         if "max_climb_mps" not in table.layout.rules:
             return self
         most = torch.where(table["climb"] < 1, table["climb"] * self.ground.clamp(min=1), torch.inf)
         return self._replace(rise=self.rise.clamp(-most, most))
 
     def aims(self, table: RowTable) -> Self:
-        """These after three more: hovering, a step up the slope of the gain, and the next corner of a detour."""
+        """Put three more pointers in front: hovering, a step up the gain's slope, and the next corner of a detour."""
         zero = torch.zeros_like(self.ground[:1])
-        hover = type(self)(zero == 0, self.east[:1], self.north[:1], zero, zero)  # with the station's axes
+        hover = type(self)(
+            zero == 0, self.east[:1], self.north[:1], zero, zero
+        )  # It has the station's heading.
         signal = corner = hover._replace(present=~hover.present)
         if "radio" in table.layout.rules:
             slope = table["gain_slope"][:, None]
@@ -69,5 +74,5 @@ class Pointers(NamedTuple):
         return type(self)(*map(torch.cat, zip(hover, signal, corner, self))).flyable(table)
 
     def turned(self, east: torch.Tensor, north: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        """A horizontal vector's parts along each pointer, and to the left of it."""
+        """Resolve a horizontal vector along each pointer, and to the left of it."""
         return self.east * east + self.north * north, self.east * north - self.north * east

@@ -9,9 +9,9 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.type_aliases import Schedule
 
 from uavsense_agents.optimiser import OrthogonalAdam
-from uavsense_agents.velocity.layout import Layout
 from uavsense_agents.velocity.network import MessageNetwork
 from uavsense_env.errors import InputError
+from uavsense_env.spaces.observation import Layout
 
 
 class FleetPolicy(BasePolicy):

@@ -1,4 +1,4 @@
-"""Inputs from the columns that only some worlds have. A direction is always given as a pointer sees it.
+"""Inputs from the columns that only some worlds have. A direction is given along a pointer and to its left.
 
 Each function is given only the UAVs whose world has its rule. It returns inputs of shape (5, U), with a value for
 each pointer, or (U,) if they are alike for all.
@@ -9,11 +9,12 @@ from collections.abc import Callable, Mapping
 
 import torch
 
-from uavsense_agents.velocity.layout import RowTable
 from uavsense_agents.velocity.pointers import Pointers
-from uavsense_env.spaces.observation import DIRECTIONS, LENGTH_STEPS, LIMIT
+from uavsense_agents.velocity.table import RowTable
+from uavsense_env.rules.columns import LENGTH_STEPS, LIMIT
+from uavsense_env.rules.obstacles import DIRECTIONS
 
-_ANTICLOCKWISE = [0, 4, 1, 5, 2, 6, 3, 7]  # the order of the wall columns, from east
+_ANTICLOCKWISE = [0, 4, 1, 5, 2, 6, 3, 7]  # These indices sort the wall columns anticlockwise from east.
 
 
 def _home(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
@@ -27,19 +28,19 @@ def _battery(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
 
 
 def _climb(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
-    """Also the slots that each pointer's change of altitude takes, and whether its distance takes fewer."""
+    """Give the limit, the slots that each pointer's climb takes, and whether that is longer than its level flight."""
     slots = pointers.rise.abs() / table["climb"].clamp(min=1e-3)
     return [1 - table["climb"], slots / 8, ((slots - pointers.ground) / 2).tanh()]
 
 
-def _of_late(holds: torch.Tensor) -> list[torch.Tensor]:
-    """Whether the last move was held back, and how often the ones before it were."""
+def _recent_holds(holds: torch.Tensor) -> list[torch.Tensor]:
+    """Split the moving average of held moves into whether the last one was held, and the average of those before."""
     last = (holds >= 0.5).float()
     return [3 * last, 6 * holds - 3 * last]
 
 
 def _neighbours(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
-    """Each neighbour's direction, weighted by its nearness; and its nearness to a step along the pointer."""
+    """Give each neighbour's direction, weighted by its nearness, and how far it obstructs a step along each pointer."""
     separation = table["separation"].clamp(min=1e-4)
     dx, dy, dz = (table[f"neighbour_d{axis}"][:, None] for axis in "xyz")
     along, left = pointers.turned(dx, dy)
@@ -54,7 +55,7 @@ def _neighbours(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
     near_end = 4 * separation / (length + 2 * separation)
     return [
         4 * separation,
-        *_of_late(table["held"]),
+        *_recent_holds(table["held"]),
         near_end,
         *(along * weight),
         *(left * weight),
@@ -65,7 +66,7 @@ def _neighbours(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
 
 
 def _walls(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
-    """The eight directions, anticlockwise from the one just to the right of the pointer."""
+    """Give the walls in the eight directions, anticlockwise from the one just to the right of the pointer."""
     distance, height = table["wall_distance"][_ANTICLOCKWISE], table["wall_height"][_ANTICLOCKWISE]
     eighths = torch.atan2(pointers.north, pointers.east) * (DIRECTIONS / math.tau)
     first = eighths.floor()
@@ -76,7 +77,7 @@ def _walls(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
     blocked = 2 * (6 * (pointers.ground - free[:2])).sigmoid() * (free[:2] < 0.999)
     return [
         (2 * table["clearance"]).tanh(),
-        *_of_late(table["blocked"]),
+        *_recent_holds(table["blocked"]),
         2 * between - 1,
         2 * (first % 2) - 1,  # whether the first direction is a diagonal
         blocked[0] * (1 - between),
@@ -87,7 +88,7 @@ def _walls(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
 
 
 def _way(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
-    """The skyline and the detour, which count for a pointer as far as it has the heading of the first place."""
+    """Give the skyline and the detour. Both lie towards the first place, so they fade as a pointer turns from it."""
     aims, skyline = pointers.flyable(table), table["skyline"][:, None]
     climb = table["climb"] if "max_climb_mps" in table.layout.rules else 1.0
     room = torch.atan2(aims.rise, aims.ground) - torch.where(skyline > -LIMIT, skyline.atan(), -math.pi)
@@ -112,7 +113,7 @@ def _obstacles(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
 def _radio(table: RowTable, pointers: Pointers) -> list[torch.Tensor]:
     gain, (east, north, up) = table["gain"], 2 * table["gain_slope"]
     gains = torch.cat((gain[None], table["task_gain"]))
-    weak = 2 * (-15 * gains).sigmoid()  # 1 where the signal is level with the noise
+    weak = 2 * (-15 * gains).sigmoid()  # This is 1 where the SNR is 0 dB.
     return [
         2 * gain - 1,
         2 * gains - 1,

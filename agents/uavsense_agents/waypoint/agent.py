@@ -14,24 +14,18 @@ from uavsense_baselines.navigation import Autopilot
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.model.mission import Mission
-from uavsense_env.spaces.observation import (
-    OBSERVATION_VERSION,
-    ROW_WIDTH,
-    RULE_WIDTHS,
-    observation_space,
-    split_extra,
-    without_extra,
-)
+from uavsense_env.spaces.observation import OBSERVATION_VERSION, ROW_WIDTH, Layout
+from uavsense_env.spaces.rows import StandardReader
 
 SHIPPED = Path(__file__).parent / "shipped"  # the folder of the run that trained `ppo`
 
-_ROW_SPACE = observation_space(1)
+_ROW_SPACE = Layout().space(1)
 _INPUT_VERSIONS = {"observation_version": OBSERVATION_VERSION, "feature_version": FEATURE_VERSION}
 
 Layer = tuple[np.ndarray, np.ndarray]  # a weight (outputs, inputs) and a bias
 
 
-class Agent:
+class Agent(StandardReader):
     """The waypoint agent. It gives each UAV the network's likeliest move and its mean bid.
 
     Args:
@@ -46,9 +40,7 @@ class Agent:
     def __init__(
         self, layers: Sequence[Layer], *, masks: bool = True, training: Mapping[str, Any] | None = None
     ) -> None:
-        self._n_uavs: int | None = None
         self._autopilot: Autopilot | None = None
-        self._n_of_rules = 0  # the columns that rules of flight put before the user's
         self.layers, self.masks, self.training = list(layers), masks, dict(training or {})
 
     @property
@@ -62,9 +54,10 @@ class Agent:
         Args:
             mission: Under its rules of flight, the shared autopilot corrects the network's moves.
         """
-        self._n_uavs, self._autopilot = getattr(mission, "n_uavs", None), Autopilot.if_needed(mission)
-        rules = mission.network.rules if isinstance(mission, Mission) else ()
-        self._n_of_rules = sum(RULE_WIDTHS[rule] for rule in rules)
+        self._begin(mission)
+        self._autopilot = Autopilot.if_needed(mission)
+        if self.n_extra and isinstance(mission, Mission):
+            self._layout = Layout(mission.network.rules, self.n_extra)
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         """Choose the action for a slot, from its observation alone.
@@ -97,17 +90,16 @@ class Agent:
 
     def _split(self, observation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not self.n_extra:
-            plain = without_extra(observation, self._n_uavs) if np.ndim(observation) else observation
-            return plain, np.empty(0)
-        length, width = np.shape(observation)[-1], ROW_WIDTH + self._n_of_rules + self.n_extra
-        if length % width or length // width != (self._n_uavs or length // width):
+            return self._standard(observation), np.empty(0)
+        layout = self._layout or Layout(n_own=self.n_extra)
+        n_uavs, rest = divmod(np.shape(observation)[-1], layout.width)
+        if rest or layout.n_own != self.n_extra or n_uavs != (self._n_uavs or n_uavs):
             used = self.training.get("settings", {}).get("columns")
             raise InputError(
                 f"observation: the agent was trained with the columns {shown(used)}, and needs {self.n_extra} "
                 "more in each row; give the same function, with --columns or columns="
             )
-        plain, extra = split_extra(observation, length // width)
-        return plain, extra[..., self._n_of_rules :]
+        return layout.split(observation)
 
     @classmethod
     def load(cls, path: PathLike | None = None) -> Self:

@@ -10,7 +10,7 @@ import numpy as np
 
 from uavsense_env.compiler.fastmath import log
 from uavsense_env.compiler.jit import Record, inline, kernel
-from uavsense_env.spaces.observation import COUNT, LENGTH_STEPS, LOOKAHEAD, STEP_M
+from uavsense_env.rules.columns import COUNT, LENGTH_STEPS, LOOKAHEAD, STEP_M
 from uavsense_env.spaces.waypoints import evidence_from, steps_to, task_goal
 
 _ROUNDS = 6

@@ -9,8 +9,10 @@ from uavsense_agents.waypoint.duties import share_duties, workspace
 from uavsense_agents.waypoint.moves import MOVES, SENSE
 from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.kernel.channel import rates_mbit
-from uavsense_env.model.network import Network, constants
-from uavsense_env.spaces.observation import COUNT, LENGTH_STEPS, LOOKAHEAD, STEP_M, TIME_SLOTS, rows
+from uavsense_env.model.network import Network
+from uavsense_env.model.packing import constants
+from uavsense_env.rules.columns import COUNT, LENGTH_STEPS, LOOKAHEAD, STEP_M, TIME_SLOTS
+from uavsense_env.spaces.rows import rows
 from uavsense_env.spaces.waypoints import TO_BS, Goal, bs_goal, evidence_from, steps_to, velocity
 
 FEATURE_VERSION = 1

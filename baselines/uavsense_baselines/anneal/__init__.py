@@ -15,7 +15,8 @@ from uavsense_env.errors import InputError, shown
 from uavsense_env.kernel.energy import power_w
 from uavsense_env.limits import MAX_SEED, whole_number
 from uavsense_env.model.mission import Mission, Task, Uav
-from uavsense_env.model.network import Network, constants
+from uavsense_env.model.network import Network
+from uavsense_env.model.packing import constants
 from uavsense_env.policy import Episode, fly
 
 __all__ = ["DEFAULT_MOVES", "Anneal", "default_moves"]

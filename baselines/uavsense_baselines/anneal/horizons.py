@@ -39,7 +39,8 @@ from uavsense_env.kernel.radio import subcarrier_of
 from uavsense_env.kernel.rng import draw
 from uavsense_env.kernel.sensing import EVIDENCE_TOLERANCE, evidence
 from uavsense_env.model.mission import Mission, MissionArrays
-from uavsense_env.model.network import Network, constants, packed_maps
+from uavsense_env.model.network import Network
+from uavsense_env.model.packing import constants, packed_maps
 
 _DATA_MARGIN = 1 + 1e-5  # for float32 drift
 _SPREAD_M = 50.0  # as in `Flying`

@@ -16,7 +16,8 @@ from uavsense_baselines.navigation.paths import roadmap
 from uavsense_baselines.navigation.peaks import rates_at
 from uavsense_env.kernel.energy import energy_j
 from uavsense_env.model.mission import Mission
-from uavsense_env.model.network import Network, constants, packed_maps
+from uavsense_env.model.network import Network
+from uavsense_env.model.packing import constants, packed_maps
 
 # Each style has the least of: slots + a · sends + b · (slots until the upload ends), with its own (a, b).
 _STYLES = np.array([(0.6, 0.01), (0.1, 0.3), (3.0, 0.01)])

@@ -13,7 +13,8 @@ from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.kernel.antenna import MOST_DBI
 from uavsense_env.kernel.channel import AERIAL_ABOVE_M, Link, aerial_link_to, capacity_mbit, mean_loss_db
 from uavsense_env.maps import RadioMap
-from uavsense_env.model.network import Network, constants
+from uavsense_env.model.network import Network
+from uavsense_env.model.packing import constants
 from uavsense_env.verifier.constraints import TOLERANCE
 
 SLACK_M = 2 * TOLERANCE  # what the verifier allows, and as much again for rounding

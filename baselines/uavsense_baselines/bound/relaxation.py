@@ -7,7 +7,7 @@ from uavsense_baselines.bound.pricing import Fleet, open_boxes
 from uavsense_baselines.bound.rates import centre_of, rate_ceiling
 from uavsense_baselines.bound.timetable import STOP
 from uavsense_env.model.mission import Mission
-from uavsense_env.model.network import constants
+from uavsense_env.model.packing import constants
 from uavsense_env.verifier.constraints import ONE_BIT_MBIT, TOLERANCE
 
 _MAX_POOLS = 64

@@ -17,7 +17,8 @@ from uavsense_baselines.geometry import Point, position
 from uavsense_baselines.itsso.rate_map import maps_and_peaks, rate_map
 from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.model.mission import MissionArrays
-from uavsense_env.model.network import Network, constants
+from uavsense_env.model.network import Network
+from uavsense_env.model.packing import constants
 
 _MOST_STRIDES_ACROSS = 32
 

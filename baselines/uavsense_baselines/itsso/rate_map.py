@@ -15,7 +15,8 @@ from uavsense_baselines.navigation.peaks import peaks_of
 from uavsense_env.compiler.jit import Record, expanded, inline, kernel
 from uavsense_env.kernel.channel import capacity_mbit, rate_mbit
 from uavsense_env.kernel.radio import serving
-from uavsense_env.model.network import Network, packed_maps
+from uavsense_env.model.network import Network
+from uavsense_env.model.packing import packed_maps
 
 # Cells outwards from the BS and upwards from the floor. Their edges are at squares, so the first are finest.
 _OUT, _UP = 96, 48

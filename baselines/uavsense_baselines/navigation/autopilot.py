@@ -15,11 +15,12 @@ from uavsense_env.errors import InputError
 from uavsense_env.kernel.detours import Roadmap
 from uavsense_env.kernel.radio import link_mbit, serving, station_at
 from uavsense_env.kernel.separation import comes_within
-from uavsense_env.kernel.slot import SENSE, VX, VY, VZ
-from uavsense_env.kernel.state import MissionArrays, Point
+from uavsense_env.kernel.state import SENSE, VX, VY, VZ, MissionArrays, Point
 from uavsense_env.model.mission import Mission
-from uavsense_env.model.network import Network, constants, packed_maps
-from uavsense_env.spaces.observation import COUNT, rows, without_extra
+from uavsense_env.model.network import Network
+from uavsense_env.model.packing import constants, packed_maps
+from uavsense_env.rules.columns import COUNT
+from uavsense_env.spaces.rows import rows, without_extra
 
 SLOW_UPLOAD_SLOTS = 30  # an upload that would take longer is carried to a peak, if that halves its time
 _TRAPPED_SLOTS = 12

@@ -14,7 +14,8 @@ from uavsense_env.kernel.state import Point
 from uavsense_env.limits import MAX_SLOTS
 from uavsense_env.maps.ground import ground_of
 from uavsense_env.maps.roadmap import corners_of, packed_roadmap
-from uavsense_env.model.network import Network, constants
+from uavsense_env.model.network import Network
+from uavsense_env.model.packing import constants
 
 MAX_CORNERS = 4000
 ROOF_MARGIN_M = 0.02  # well above the error of a float32 action

@@ -13,7 +13,8 @@ from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.kernel.channel import MIN_DISTANCE_M
 from uavsense_env.maps import RadioMap
 from uavsense_env.maps.ground import ground_of
-from uavsense_env.model.network import Network, constants
+from uavsense_env.model.network import Network
+from uavsense_env.model.packing import constants
 
 RATE = 3  # the column after x, y and z
 _LEAST_SHARE = 0.1  # of the best rate: a poorer peak is not worth flying to

@@ -2,7 +2,7 @@
 
 from uavsense_baselines.geometry import Point, distance_m, place, position
 from uavsense_env.compiler.jit import Record, inline
-from uavsense_env.spaces.observation import LENGTH_STEPS, LIMIT
+from uavsense_env.rules.columns import LENGTH_STEPS, LIMIT
 
 
 @inline

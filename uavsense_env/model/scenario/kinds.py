@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import tomli_w
@@ -22,7 +22,9 @@ from uavsense_env.limits import MAX_GROUP, MAX_TASKS, MAX_UAVS, mission_seed
 from uavsense_env.maps.base import maps_beside, maps_by_name
 from uavsense_env.model import clearance, feasibility
 from uavsense_env.model.mission import MAX_DATA_MBIT, MIN_DATA_MBIT, Mission, MissionArrays
-from uavsense_env.model.network import RULES, Network, constants, packed_maps
+from uavsense_env.model.network import RULES, Network
+from uavsense_env.model.objective import COMPLETION, Objective
+from uavsense_env.model.packing import constants, packed_maps
 from uavsense_env.model.scenario.named import PARAMETERS
 from uavsense_env.model.schema import Real, Whole, without_header
 from uavsense_env.model.subclasses import (
@@ -53,6 +55,7 @@ class Scenario(Network):
     """
 
     model_config = ConfigDict(arbitrary_types_allowed=True)  # for a subclass's fields, such as arrays
+    OBJECTIVE: ClassVar[Objective] = COMPLETION
 
     n_uavs: Whole = Field(default=20, ge=1, le=MAX_UAVS)
     n_tasks: Whole = Field(default=20, ge=1, le=MAX_TASKS)

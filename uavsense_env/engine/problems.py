@@ -1,0 +1,35 @@
+"""The problems that worlds can pose. A batch's is chosen once, by the objective of its missions."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uavsense_env.compiler.jit import kernel
+from uavsense_env.engine.batch import Batch
+from uavsense_env.engine.completion import observe
+from uavsense_env.engine.step import Step, run_worlds
+from uavsense_env.kernel import completion
+from uavsense_env.model.objective import COMPLETION
+
+
+class Problem(NamedTuple):
+    rules: Any  # a module of the kernel, as `kernel.slot` describes
+    observer: Any  # a module with `allocate(n_worlds, n_uavs, n_tasks, with_rules)` and `observe`
+    run: Callable[..., None]  # `run_worlds`, compiled for those two
+
+
+@kernel
+def _run_completion(
+    batch: Batch,
+    step: Step,
+    mode: int,
+    actions: np.ndarray,
+    out: np.ndarray,
+    final: np.ndarray,
+    helping: bool,
+) -> None:
+    run_worlds(completion, observe, batch, step, mode, actions, out, final, helping)
+
+
+PROBLEMS = {COMPLETION: Problem(completion, observe, _run_completion)}
