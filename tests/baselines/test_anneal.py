@@ -11,8 +11,8 @@ from uavsense_baselines import anneal
 from uavsense_baselines.anneal import DEFAULT_MOVES, Anneal, default_moves
 from uavsense_baselines.anneal.horizons import shorten
 from uavsense_baselines.anneal.legs import choose_sends
-from uavsense_baselines.anneal.lens import nearest_in_lens
-from uavsense_baselines.anneal.state import STATUS, STOP, Route
+from uavsense_baselines.anneal.reachable import nearest_in_balls
+from uavsense_baselines.anneal.state import STATUS, STOP, Path
 from uavsense_baselines.follower import Planner
 from uavsense_baselines.greedy import Greedy
 from uavsense_baselines.itsso import Itsso
@@ -192,7 +192,7 @@ def test_no_point_of_a_lens_is_nearer_than_the_nearest():
         a, b, target = rng.uniform(-100, 100, (3, 3))
         a_radius = rng.uniform(0, 1.2) * math.dist(a, b)
         b_radius = max(math.dist(a, b) - a_radius, 0) + rng.choice([0, 5, 80])
-        point = nearest_in_lens(tuple(target), tuple(a), a_radius, tuple(b), b_radius)
+        point = nearest_in_balls(tuple(target), tuple(a), a_radius, tuple(b), b_radius)
         assert math.dist(point, a) <= a_radius + 1e-5
         assert math.dist(point, b) <= b_radius + 1e-5
         others = point + rng.normal(0, 2, (300, 3))
@@ -206,7 +206,7 @@ def test_no_point_of_a_lens_is_nearer_than_the_nearest():
 @pytest.mark.parametrize("share", [0.05, 0.5, 0.999, 1.25])
 def test_the_chosen_slots_carry_the_data_or_the_rest_is_owed(length, share):
     rate, price = np.random.default_rng(length).uniform(1, 20, (2, length))
-    route = Route(rate, rate, rate, rate, price, np.ones(length, np.int64))
+    route = Path(rate, rate, rate, rate, price, np.ones(length, np.int64))
     status, stop = np.zeros(1, STATUS)[0], np.zeros(1, STOP)[0]
     stop["data_mbit"] = share * rate.sum()
     choose_sends(status, stop, route, 0, length)

@@ -22,8 +22,8 @@ __all__ = ["DEFAULT_MOVES", "Anneal", "default_moves"]
 
 DEFAULT_MOVES = 500_000  # for a mission of the paper's size
 _PAPER_VISITS = 80
-_REHEARSALS = 2  # how many plans before the shortest are kept, in case that one flies worse
-_SLOWER = 0.75
+_RUNNERS_UP = 2  # This many plans are kept besides the shortest, which may turn out worse when it is flown.
+_SLOWDOWN = 0.75  # If a battery runs flat, the next try plans for this share of the speed.
 _WARM_UP = Mission(
     tasks=(Task(x=200, y=0), Task(x=0, y=-200)),
     uavs=(Uav(start=(100, 0, 50), tasks=(0, 1)), Uav(start=(0, 100, 50), tasks=(1, 0))),
@@ -68,9 +68,8 @@ class Anneal(Planner):
 
     def __init__(self, moves: int | None = None, seconds: float | None = None, seed: int = 0) -> None:
         self.moves = None if moves is None else whole_number("moves", moves, 0, MAX_SEED)
-        if seconds is not None and (
-            isinstance(seconds, bool) or not isinstance(seconds, numbers.Real) or not 0 < seconds < math.inf
-        ):
+        is_number = isinstance(seconds, numbers.Real) and not isinstance(seconds, bool)
+        if seconds is not None and not (is_number and 0 < seconds < math.inf):
             raise InputError(f"seconds must be a finite number above 0, not {shown(seconds)}")
         self.seconds = seconds
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
@@ -92,49 +91,52 @@ class Anneal(Planner):
             moves = default_moves(mission)
         if not mission.network.rules:
             return self._shortened(mission, solve(mission).plan, moves, deadline)[-1]
-        return self._rehearsed(mission, moves, deadline)
+        return self._best_when_flown(mission, moves, deadline)
 
     def _shortened(self, mission: Mission, first: Plan, moves: int | None, deadline: float) -> list[Plan]:
-        """A plan, and each shorter one that the budget finds."""
+        """Anneal from `first` until the budget is spent. Return the last few plans found, with the shortest last."""
         plans, history = [first], [(0, first.completion_time)]
         for spent, plan in shorten(mission, first, self.seed):
             if moves is not None and spent > moves:
                 break
             if plan is not plans[-1]:
-                plans = [*plans[-_REHEARSALS:], plan]
+                plans = [*plans[-_RUNNERS_UP:], plan]
                 history.append((spent, plan.completion_time))
             if perf_counter() >= deadline:
                 break
         self.history = tuple(history)
         return plans
 
-    def _rehearsed(self, mission: Mission, moves: int | None, deadline: float) -> Plan:
-        """Outside the paper's world, plans are judged by flying them. If batteries run flat, it plans to fly slower."""
+    def _best_when_flown(self, mission: Mission, moves: int | None, deadline: float) -> Plan:
+        """Simulate ITSSO's plan and the annealed ones, and return the one that finishes first.
+
+        If a battery runs flat in all of them, this plans again for a lower speed.
+        """
         planned_for = mission
         while True:
             first = solve(planned_for).plan
             # ITSSO's plan ignores interference and most rules, so the search starts from its flight.
-            flown = _rehearse(planned_for.with_network(battery_wh=None), first, record=True)
+            flown = _simulate(planned_for.with_network(battery_wh=None), first, record=True)
             start = Plan.from_flight(flown.flight) if flown.completion_time and flown.flight else None
             found = self._shortened(planned_for, start, moves, deadline)[::-1] if start else []
             if mission.network.battery_wh:
-                flown = _rehearse(mission, first)
+                flown = _simulate(mission, first)
             plans, times = [first], [flown.completion_time or math.inf]
             for plan in found:
                 plans.append(plan)
-                times.append(_rehearse(mission, plan).completion_time or math.inf)
+                times.append(_simulate(mission, plan).completion_time or math.inf)
                 if isinstance(plan, RankedPlan) and times[-1] <= plan.completion_time:
-                    break  # the longer ones use no idle subcarrier, and so cannot overtake it
+                    break  # The rest are longer, and use no idle subcarrier, so none can finish early.
             best = plans[times.index(min(times))]
             if min(times) < math.inf or not mission.network.battery_wh:
                 return best
-            speed_mps, thriftiest_mps = planned_for.network.max_speed_mps, _longest_range_mps(mission.network)
-            if speed_mps <= thriftiest_mps:
+            speed_mps, best_range_mps = planned_for.network.max_speed_mps, _longest_range_mps(mission.network)
+            if speed_mps <= best_range_mps:
                 return best
-            planned_for = mission.with_network(max_speed_mps=max(_SLOWER * speed_mps, thriftiest_mps))
+            planned_for = mission.with_network(max_speed_mps=max(_SLOWDOWN * speed_mps, best_range_mps))
 
 
-class _Given(Planner):
+class _FixedPlanner(Planner):
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
 
@@ -142,10 +144,10 @@ class _Given(Planner):
         return self._plan
 
 
-def _rehearse(mission: Mission, plan: Plan, record: bool = False) -> Episode:
-    """Fading is left out, as a planner cannot know its draws."""
-    calm = mission.with_network(fading=False) if mission.network.fading else mission
-    return fly(_Given(plan), calm, record=record)
+def _simulate(mission: Mission, plan: Plan, record: bool = False) -> Episode:
+    """Fly a plan in the environment. Fading is turned off, because a planner cannot know its draws."""
+    mean_channel = mission.with_network(fading=False) if mission.network.fading else mission
+    return fly(_FixedPlanner(plan), mean_channel, record=record)
 
 
 def _longest_range_mps(network: Network) -> float:
@@ -168,5 +170,5 @@ def warm_up_mission(network: Network) -> Mission:
 
 @cache
 def _compile(small: Mission) -> Plan:
-    """Shorten one small plan, so that loading the compiled code uses up no time limit."""
+    """Plan a small mission, so that compiling and loading the code do not count against a time limit."""
     return Anneal(moves=5000).plan(small)

@@ -1,18 +1,14 @@
-"""From a plan to a search with fewer slots, and from a search that succeeded back to a plan."""
+"""The outer loop: set a horizon below the best plan's length, anneal until a plan fits in it, and repeat."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from uavsense_baselines.anneal.costs import (
-    FIRST_SLOT_WEIGHT,
-    LEAST_CONFLICT_WEIGHT,
-    LEAST_TASK_WEIGHT,
-)
+from uavsense_baselines.anneal.costs import FIRST_SLOT_WEIGHT, LEAST_CONFLICT_WEIGHT, LEAST_TASK_WEIGHT
 from uavsense_baselines.anneal.flying import PEAK
 from uavsense_baselines.anneal.legs import trace
-from uavsense_baselines.anneal.search import anneal, settle
+from uavsense_baselines.anneal.search import anneal, initialise
 from uavsense_baselines.anneal.state import (
     CARRIED,
     CELL,
@@ -41,20 +37,18 @@ from uavsense_env.kernel.sensing import EVIDENCE_TOLERANCE, evidence
 from uavsense_env.model.mission import Mission, MissionArrays
 from uavsense_env.model.network import Network, constants, packed_maps
 
-_DATA_MARGIN = 1 + 1e-5  # for float32 drift
-_SPREAD_M = 50.0  # as in `Flying`
-_BATCH = 1000  # moves between looks at the budget
+_DATA_MARGIN = 1 + 1e-5  # Uploads are planned this much larger, to cover float32 rounding.
+_SPREAD_M = 50.0  # See `Flying.spread_m`.
+_BATCH = 1000  # The budget is checked after this many moves.
 
 
 class _Tuning(NamedTuple):
-    first_cut: (
-        int  # the horizon falls by one part in this many, and by half as much after each cycle that fails
-    )
-    rise: float  # this and the next are as in STATUS
+    first_cut: int  # The horizon falls by 1 / first_cut of itself. The cut halves after a failed cycle.
+    weight_growth: float  # This field and the next are copied into STATUS.
     least_upload_weight: float
 
 
-# With several stations a move takes longer, and ITSSO's flight leaves more to gain, so the search is hastier.
+# With several stations a move takes longer and there is more to gain, so cuts are deeper and weights grow faster.
 _ONE_STATION, _SEVERAL_STATIONS = _Tuning(16, 1.06, 70.0), _Tuning(8, 1.2, 25.0)
 
 _draw = kernel(draw)
@@ -73,32 +67,32 @@ def shorten(mission: Mission, plan: Plan, seed: int) -> Iterator[tuple[int, Plan
     """
     net, arrays = constants(mission.network), mission.arrays()
     tasks, best = _tasks(net, arrays), _stops(mission.network, arrays, plan)
-    send_worth = 2 * plan.sensing.sum() / plan.sending.sum()  # about 1 in the paper's scenario
-    fewest = int(np.diff(arrays.first_visit).max())  # a UAV senses once a slot at most
-    tuning = _ONE_STATION if net["n_stations"] == 1 else _SEVERAL_STATIONS
+    price_scale = 2 * plan.sensing.sum() / plan.sending.sum()  # This is about 1 in the paper's scenario.
+    fewest = int(np.diff(arrays.first_visit).max())  # No plan is shorter, as each sensing takes a slot.
+    first_cut, growth, least_weight = _ONE_STATION if net["n_stations"] == 1 else _SEVERAL_STATIONS
     spent, cut = 0, plan.completion_time
     while plan.completion_time > fewest:
-        cut = max(1, min(cut, plan.completion_time // tuning.first_cut, plan.completion_time - fewest))
+        cut = max(1, min(cut, plan.completion_time // first_cut, plan.completion_time - fewest))
         status = np.zeros(1, STATUS)[0]
-        status["key"], status["temperature"], status["send_worth"] = _draw(seed, spent), 1.0, send_worth
-        status["rise"], status["least_upload_weight"] = tuning.rise, tuning.least_upload_weight
-        stops = _squeezed(best, plan.completion_time, cut)
-        search = _begin(net, status, tasks.copy(), stops, _flying(mission, plan.completion_time - cut))
+        status["key"], status["temperature"], status["price_scale"] = _draw(seed, spent), 1.0, price_scale
+        status["weight_growth"], status["least_upload_weight"] = growth, least_weight
+        stops = _compressed(best, plan.completion_time, cut)
+        search = _new_search(net, status, tasks.copy(), stops, _flying(mission, plan.completion_time - cut))
         spent += len(search.sensings)
-        while status["broken"] and not (cut > 1 and status["cycles"]):
+        while status["violations"] and not (cut > 1 and status["cycles"]):
             yield spent, plan
             spent += anneal(search, _BATCH)
-        if status["broken"]:
+        if status["violations"]:
             cut //= 2
         else:
-            best, plan = search.stops, _plan(search)
+            best, plan = search.stops, _to_plan(search)
             yield spent, plan
 
 
 def _tasks(net: Record, mission: MissionArrays) -> np.ndarray:
     tasks = np.zeros(len(mission.task_xy), TASK)
     tasks["x"], tasks["y"] = mission.task_xy.T
-    # A group that must all sense from overhead has no margin to give, and needs none.
+    # The search counts evidence from `margin_m` further away, so it asks for no more than a group can then give.
     overhead = evidence(net["decay_per_m"], net["min_altitude_m"] + margin_m(net))
     groups = np.bincount(mission.visit_task, minlength=len(tasks))
     tasks["needed"] = np.minimum(net["evidence_needed"], groups * overhead) - EVIDENCE_TOLERANCE / 2
@@ -106,7 +100,7 @@ def _tasks(net: Record, mission: MissionArrays) -> np.ndarray:
 
 
 def _stops(network: Network, mission: MissionArrays, plan: Plan) -> np.ndarray:
-    """Where and when a plan senses. Its paths and subcarriers are not kept."""
+    """Make the stops of a plan, which hold where and when it senses. Its paths and subcarriers are not kept."""
     lengths = np.diff(mission.first_visit) + 2
     ends = np.cumsum(lengths) - 1
     starts = ends - lengths + 1
@@ -120,16 +114,16 @@ def _stops(network: Network, mission: MissionArrays, plan: Plan) -> np.ndarray:
     points[starts], points[sensings] = mission.start, plan.sensing_locations()
     stops["peak"] = np.linalg.norm(points[:, None] - peaks, axis=-1).argmin(axis=1)
     points[ends] = peaks[stops["peak"][ends - 1]]
-    stops["binds"][sensings], stops["aim"][sensings] = True, PEAK
+    stops["must_arrive"][sensings], stops["aim"][sensings] = True, PEAK
     if network.return_home:
-        points[ends], stops["binds"][ends] = mission.start, True
+        points[ends], stops["must_arrive"][ends] = mission.start, True
     stops["x"], stops["y"], stops["z"] = points.T
     stops["slot"][ends] = plan.completion_time + 1
     return stops
 
 
-def _squeezed(stops: np.ndarray, horizon: int, cut: int) -> np.ndarray:
-    """The stops with `cut` slots of flight taken out of every UAV's timeline, evenly."""
+def _compressed(stops: np.ndarray, horizon: int, cut: int) -> np.ndarray:
+    """Return a copy of the stops in which each UAV has `cut` fewer slots of flight, taken evenly from its legs."""
     stops = stops.copy()
     rank = np.arange(len(stops)) - np.searchsorted(stops["uav"], stops["uav"])
     spare = horizon - (np.bincount(stops["uav"]) - 2)[stops["uav"]]
@@ -143,10 +137,8 @@ def _flying(mission: Mission, horizon: int) -> Flying | None:
         return None
     spread_m = _SPREAD_M if network.n_stations > 1 or network.antenna != "isotropic" else 0.0
     flown, gained = np.full((horizon + 1, 3, mission.n_uavs), np.nan), np.zeros(horizon + 1, np.int64)
-    proposed = np.zeros((horizon + 1, 3))
-    return Flying(
-        roadmap(network), packed_maps(network), peaks_of(network), spread_m, flown, proposed, gained
-    )
+    roads, proposed = roadmap(network), np.zeros((horizon + 1, 3))
+    return Flying(roads, packed_maps(network), peaks_of(network), spread_m, flown, proposed, gained)
 
 
 def _links(net: Record, stops: np.ndarray) -> Links | None:
@@ -171,7 +163,7 @@ def _links(net: Record, stops: np.ndarray) -> Links | None:
     )
 
 
-def _begin(
+def _new_search(
     net: Record, status: Record, tasks: np.ndarray, stops: np.ndarray, flying: Flying | None
 ) -> Search:
     size, sensings = stops["slot"][-1], np.flatnonzero(stops["task"] != NO_TASK)
@@ -181,26 +173,13 @@ def _begin(
     x, y, z, rate_mbit, price = np.full((5, size + LANES), net["min_altitude_m"])
     path = Path(x, y, z, rate_mbit, price, np.zeros(size, np.int64))
     sending = np.zeros((stops["uav"][-1] + 1, size), bool)
-    saved = np.zeros(MAX_WINDOW + 1, STOP)
-    search = Search(
-        net,
-        status,
-        stops,
-        tasks,
-        slots,
-        sending,
-        sensings,
-        sensings.copy(),
-        saved,
-        path,
-        flying,
-        _links(net, stops),
-    )
-    settle(search)
+    suspects, saved, links = sensings.copy(), np.zeros(MAX_WINDOW + 1, STOP), _links(net, stops)
+    search = Search(net, status, stops, tasks, slots, sending, sensings, suspects, saved, path, flying, links)
+    initialise(search)
     return search
 
 
-def _plan(search: Search) -> Plan:
+def _to_plan(search: Search) -> Plan:
     plan = Plan.empty(len(search.slots) - 1, len(search.sending))
     sensed = search.stops[search.sensings]
     plan.sensing[sensed["slot"] - 1, sensed["uav"]] = True
@@ -210,13 +189,12 @@ def _plan(search: Search) -> Plan:
         starts = search.stops[np.searchsorted(search.stops["uav"], range(len(search.sending)))]
         here = np.column_stack([starts[axis] for axis in "xyz"])
         for t, places in enumerate(flown[1:]):
-            plan.positions[t] = here = np.where(np.isnan(places), here, places)  # it stays where it landed
+            plan.positions[t] = here = np.where(np.isnan(places), here, places)  # A landed UAV stays put.
     else:
         _trace_all(search.net, search.stops, search.route, plan.positions)
-    last = (
-        len(plan.positions) if search.net["return_home"] else np.flatnonzero(search.sending.any(axis=0))[-1]
-    )
-    plan = Plan(*(array[:last] for array in plan))
+    if not search.net["return_home"]:
+        last = np.flatnonzero(search.sending.any(axis=0))[-1]
+        plan = Plan(*(array[:last] for array in plan))
     if search.links is None:
         return plan
     table, ranks = search.links.table[1:], np.zeros(plan.sending.shape, np.int64)

@@ -1,30 +1,29 @@
-"""A leg, given the stops at its ends: the path that it flies, and the slots in which it sends."""
+"""The path that a UAV flies between two given stops, and the slots of that leg in which it sends."""
 
 import math
 
-from uavsense_baselines.anneal.lens import nearest_in_lens, within
+from uavsense_baselines.anneal.reachable import nearest_in_balls, within
 from uavsense_baselines.anneal.state import Path
 from uavsense_baselines.geometry import Point, between, distance_m, mast, position
 from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.kernel.motion import in_airspace
 
 _NONE = -1
-_FEW = 5  # slots of an upload that are chosen one by one
+_FEW = 5  # About this many of an upload's slots are chosen one by one, and the rest by `_take_bulk`.
 _BISECTIONS = 50
 
 
 @inline
 def trace(net: Record, stop: Record, following: Record, path: Path, at: int) -> None:
-    """`trace_by` in the paper's world, where the aim is the BS or a point above it."""
+    """Write a leg's positions into `path` in the paper's world, where it aims at the BS or at a point above it."""
     base = mast(net)
-    trace_by(
-        net, stop, following, (0.0, 0.0, base[2] + stop.climb * distance_m(position(stop), base)), path, at
-    )
+    aim = 0.0, 0.0, base[2] + stop.climb * distance_m(position(stop), base)
+    trace_by(net, stop, following, aim, path, at)
 
 
 @kernel
 def trace_by(net: Record, stop: Record, following: Record, aim: Point, path: Path, at: int) -> None:
-    """Write a leg's positions into `path`, from `at` on. The first is the stop's own.
+    """Write a leg's positions into `path`, from index `at` on. The first position is that of the stop itself.
 
     The UAV heads for its aim for as long as it can still reach the next stop in time.
     """
@@ -37,9 +36,9 @@ def trace_by(net: Record, stop: Record, following: Record, aim: Point, path: Pat
     here, turn = origin, n
     for i in range(1, n + 1):
         ahead = between(origin, aim, min(i * share, 1.0))
-        turning = following.binds and not within(ahead, goal, (n - i) * step_m)
+        turning = following.must_arrive and not within(ahead, goal, (n - i) * step_m)
         if turning:
-            ahead = goal if i == n else nearest_in_lens(aim, here, step_m, goal, (n - i) * step_m)
+            ahead = goal if i == n else nearest_in_balls(aim, here, step_m, goal, (n - i) * step_m)
         here = ahead
         path.x[at + i], path.y[at + i], path.z[at + i] = in_airspace(net, here)
         if turning:
@@ -52,9 +51,9 @@ def trace_by(net: Record, stop: Record, following: Record, aim: Point, path: Pat
 
 @inline
 def _take_bulk(status: Record, data_mbit: float, path: Path, begin: int, end: int) -> tuple[float, int]:
-    """Mark all but the last few slots of a long upload at once, by bisecting on the bits that a price buys.
+    """Mark all but a few of the slots that a long upload needs, by bisecting for a threshold on rate over price.
 
-    Returns the data left and the number of slots marked. For a short upload it marks none.
+    Return the data that is left and the number of slots marked. For a short upload, no slot is marked.
     """
     rate, cost, sending = path.rate_mbit, path.price, path.sending
     top_mbit = 0.0
@@ -63,18 +62,18 @@ def _take_bulk(status: Record, data_mbit: float, path: Path, begin: int, end: in
     left, taken = data_mbit, 0
     if left <= _FEW * top_mbit:
         return left, taken
-    low, high, bar = 0.0, 0.0, 0.0
+    low, high, threshold = 0.0, 0.0, 0.0
     for i in range(begin, end):
         high = max(high, rate[i] / cost[i])
     for _ in range(_BISECTIONS):
         status.work += end - begin
         carried = 0.0
         for i in range(begin, end):
-            carried += rate[i] * (rate[i] >= bar * cost[i])
-        low, high = (bar, high) if carried >= data_mbit else (low, bar)
+            carried += rate[i] * (rate[i] >= threshold * cost[i])
+        low, high = (threshold, high) if carried >= data_mbit else (low, threshold)
         if high == 0 or 0 < data_mbit - carried <= _FEW * top_mbit:
             break
-        bar = (low + high) / 2
+        threshold = (low + high) / 2
     for i in range(begin, end):
         if rate[i] >= high * cost[i] and rate[i] < left:
             sending[i], left, taken = 1, left - rate[i], taken + 1
@@ -83,14 +82,14 @@ def _take_bulk(status: Record, data_mbit: float, path: Path, begin: int, end: in
 
 @kernel
 def choose_sends(status: Record, stop: Record, path: Path, begin: int, end: int) -> None:
-    """Mark cheap slots of a leg that together carry the stop's data, or all of them if none do.
+    """Mark cheap slots of a leg that together carry the stop's data, or mark every slot if they cannot carry it all.
 
-    This is a covering knapsack. Slots are taken by price a bit; before each, the cheapest single slot that would
-    finish the upload is tried, and the best such finish wins.
+    This is a greedy heuristic for a covering knapsack problem, which takes slots in order of price per bit. Before
+    each pick, it tries to finish the upload with one slot instead, and in the end it keeps the cheapest such finish.
     """
     rate, cost, sending = path.rate_mbit, path.price, path.sending
     left, taken = _take_bulk(status, stop.data_mbit, path, begin, end)
-    if left == 0:  # the leg from a start
+    if left == 0:  # The leg from a start carries no data.
         stop.sends, stop.unsent = 0, 0.0
         return
     spent = 0.0

@@ -1,10 +1,10 @@
 """The search with several stations: who holds which subcarrier of which station, and what interference costs.
 
-A link's rate depends on the other links of its subcarrier, so a move changes what other UAVs' legs deliver. It first
-takes its own UAV's links out, then prices each slot by the harm that a link there would do, and puts the chosen links
-in. The move is judged on the exact rates that result, and is then kept or undone.
+A link's rate depends on the other links on its subcarrier, so a move changes what other UAVs' legs deliver. A move
+first removes its own UAV's links. It then prices each slot by the harm that a link there would do to the others, and
+adds links in the cheap slots. It is accepted or undone according to the exact rates that result.
 
-A station's links fill its first ranks, as the environment's do. A rank decides the subcarrier.
+A link's *rank* is its place among the bids at its station, and decides its subcarrier. Ranks are filled from 0 upwards.
 """
 
 import numpy as np
@@ -14,13 +14,13 @@ from uavsense_baselines.anneal.state import LANES, NOBODY, Links, Search, random
 from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.kernel.radio import TIE_DB, gains_db, link_mbit, snr
 
-_ANY_RANK = 0.03  # the chance that a UAV outbids another, when it could take a free subcarrier
-_HARM = 8.0  # in choosing slots, the price of taking a whole upload's worth from links that have it to spare
+_OUTBID = 0.03  # This is the chance that a UAV outbids another although a subcarrier is free.
+_LOST_RATE_PRICE = 8.0  # Slowing another link costs this per upload's worth, even if it has time to spare.
 
 
 @inline
 def _unsent(links: Links, stop: Record, u: int, lost_mbit: float) -> float:
-    """What `stop.unsent` would be after the move, if its leg lost so much more."""
+    """Return what `unsent` of stop u would be after the current move, if its leg carried `lost_mbit` less."""
     short_mbit = stop.data_mbit - (links.legs[u].carried_mbit + links.legs[u].change_mbit - lost_mbit)
     return stop.late + (short_mbit / stop.data_mbit if stop.data_mbit > 0 and short_mbit > 0 else 0.0)
 
@@ -36,8 +36,8 @@ def _set_rate(search: Search, links: Links, link: Record, rate_mbit: float) -> N
 
 
 @inline
-def _sharing(net: Record, links: Links, t: int, station: int, rank: int, other: int) -> int:
-    """The rank of the link at another station that is on the same subcarrier, or NOBODY."""
+def _cochannel_rank(net: Record, links: Links, t: int, station: int, rank: int, other: int) -> int:
+    """Return the rank of the link at station `other` that shares a subcarrier with this rank, or NOBODY."""
     rank += links.cells[t, station].first - links.cells[t, other].first
     rank += net.subcarriers * (int(rank < 0) - int(rank >= net.subcarriers))
     in_use = rank < links.cells[t, other].load and links.table[t, other, rank].uav != NOBODY
@@ -46,10 +46,10 @@ def _sharing(net: Record, links: Links, t: int, station: int, rank: int, other: 
 
 @kernel
 def _update_rates(search: Search, links: Links, t: int, station: int, rank: int) -> None:
-    """Work out the rates of all links on the subcarrier of this rank."""
+    """Recompute the interference and the rate of every link in slot t that shares a subcarrier with this rank."""
     net, count = search.net, 0
     for s in range(0 if net.interference else station, net.n_stations if net.interference else station + 1):
-        r = _sharing(net, links, t, station, rank, s)
+        r = _cochannel_rank(net, links, t, station, rank, s)
         if r != NOBODY:
             links.sharing[count, 0], links.sharing[count, 1] = s, r
             links.sharing[count, 2] = links.table[t, s, r].uav
@@ -65,8 +65,8 @@ def _update_rates(search: Search, links: Links, t: int, station: int, rank: int)
 
 
 @inline
-def _save(links: Links, t: int, uav: int) -> None:
-    """Note a slot's links before the move first changes them."""
+def _save_slot(links: Links, t: int, uav: int) -> None:
+    """Copy a slot's links before the current move first changes them, so that the move can be undone."""
     if not links.slot_saved[t]:
         links.slot_saved[t] = True
         for s in range(links.cells.shape[1]):
@@ -77,9 +77,9 @@ def _save(links: Links, t: int, uav: int) -> None:
 
 
 @kernel
-def _take_out(search: Search, links: Links, t: int, uav: int) -> None:
-    """End a UAV's link, and leave a gap at its rank."""
-    _save(links, t, uav)
+def _remove_link(search: Search, links: Links, t: int, uav: int) -> None:
+    """Remove a UAV's link in slot t, and leave a gap at its rank."""
+    _save_slot(links, t, uav)
     for s in range(search.net.n_stations):
         for r in range(links.cells[t, s].load):
             if links.table[t, s, r].uav == uav:
@@ -91,7 +91,7 @@ def _take_out(search: Search, links: Links, t: int, uav: int) -> None:
 
 @kernel
 def _close_gap(search: Search, links: Links, t: int) -> None:
-    """Give a rank that was left empty to its station's last link."""
+    """Fill the gap in slot t, if there is one, with the last link of the same station."""
     for s in range(search.net.n_stations):
         cell = links.cells[t, s]
         for r in range(cell.load):
@@ -106,7 +106,7 @@ def _close_gap(search: Search, links: Links, t: int) -> None:
 
 @inline
 def _free_rank(links: Links, t: int, station: int) -> int:
-    """The gap if there is one, and otherwise the rank after the last."""
+    """Return a station's first unused rank, which is either a gap or the one after its last link."""
     for r in range(links.cells[t, station].load):
         if links.table[t, station, r].uav == NOBODY:
             return r
@@ -114,33 +114,33 @@ def _free_rank(links: Links, t: int, station: int) -> int:
 
 
 @inline
-def _harm(search: Search, links: Links, link: Record, rate_mbit: float) -> float:
-    """The price of lowering another UAV's rate to this."""
+def _price_of_harm(search: Search, links: Links, link: Record, rate_mbit: float) -> float:
+    """Return the price of lowering the rate of another UAV's link to `rate_mbit`."""
     stop, lost_mbit = search.stops[link.leg], link.rate_mbit - rate_mbit
     before, after = _unsent(links, stop, link.leg, 0.0), _unsent(links, stop, link.leg, lost_mbit)
-    return share_cost(stop, after) - share_cost(stop, before) + _HARM * lost_mbit / stop.data_mbit
+    return share_cost(stop, after) - share_cost(stop, before) + _LOST_RATE_PRICE * lost_mbit / stop.data_mbit
 
 
 @inline
-def _offer(search: Search, links: Links, t: int, i: int) -> None:
-    """Choose a rank for point i of the path, which is in slot t, and work out its rate and the price of its harm."""
+def _price_link(search: Search, links: Links, t: int, i: int) -> None:
+    """Choose a station and a rank for point i of the path, in slot t. Set its rate, and add its harm to its price."""
     net, path, s = search.net, search.route, 0
     for other in range(1, net.n_stations):
         s = other if links.path_db[other, i] > links.path_db[s, i] + TIE_DB else s
     rank, load = _free_rank(links, t, s), links.cells[t, s].load
     is_full = rank == net.subcarriers
-    if is_full or (load > 0 and random(search.status) < _ANY_RANK):
+    if is_full or (load > 0 and random(search.status) < _OUTBID):
         rank = int(random(search.status) * load)
     if is_full:
-        path.price[i] += _harm(search, links, links.table[t, s, rank], 0.0)
+        path.price[i] += _price_of_harm(search, links, links.table[t, s, rank], 0.0)
     interference = 0.0
     for other in range(net.n_stations if net.interference else 0):
-        r = _sharing(net, links, t, s, rank, other)
+        r = _cochannel_rank(net, links, t, s, rank, other)
         if other != s and r != NOBODY:
             link = links.table[t, other, r]
             interference += links.heard[t, link.uav, s]
             rate_mbit = link_mbit(net, link.gain_db, link.interference + links.path_snr[other, i])
-            path.price[i] += _harm(search, links, link, rate_mbit)
+            path.price[i] += _price_of_harm(search, links, link, rate_mbit)
             search.status.work += 4
     links.offers[i, 0], links.offers[i, 1] = s, rank
     path.rate_mbit[i] = link_mbit(net, links.path_db[s, i], interference)
@@ -148,15 +148,15 @@ def _offer(search: Search, links: Links, t: int, i: int) -> None:
 
 @kernel
 def release_links(search: Search, links: Links, uav: int, begin: int, end: int) -> None:
-    """Take out a UAV's links in the slots from `begin` to before `end`."""
+    """Remove a UAV's links in the slots from `begin` to before `end`."""
     for t in range(begin, end):
         if search.sending[uav, t]:
-            _take_out(search, links, t, uav)
+            _remove_link(search, links, t, uav)
 
 
 @kernel
 def offer_links(search: Search, links: Links, maps: np.ndarray, origin: int, begin: int, end: int) -> None:
-    """Fill in the rates of the path, which starts in slot `origin`, from `begin` on. Add the harm to its prices."""
+    """Work out the rate and price of the path's points from `begin` to before `end`. Point 0 is in slot `origin`."""
     net, path, stop = search.net, search.route, begin + -(-(end - begin) // LANES) * LANES
     for s in range(net.n_stations):
         gains, heard = links.path_db[s, begin:stop], links.path_snr[s, begin:stop]
@@ -165,12 +165,12 @@ def offer_links(search: Search, links: Links, maps: np.ndarray, origin: int, beg
             heard[i] = snr(net, gains[i])
     search.status.work += 2 * net.n_stations * (end - begin)
     for i in range(begin, end):
-        _offer(search, links, origin + i, i)
+        _price_link(search, links, origin + i, i)
 
 
 @inline
 def drop_needless_sends(search: Search, stop: Record, begin: int, end: int) -> None:
-    """Unmark the slots that come after the upload's end, and those that do more harm than good."""
+    """Unmark the slots after the upload's end and, if it cannot end, those that cost more than the penalty saved."""
     path, left_mbit = search.route, stop.data_mbit
     for i in range(begin, end):
         if path.sending[i]:
@@ -182,10 +182,10 @@ def drop_needless_sends(search: Search, stop: Record, begin: int, end: int) -> N
 
 
 @inline
-def _put_in(search: Search, links: Links, t: int, i: int, u: int) -> None:
-    """Make the link that was offered. One that had its rank takes a free one, or loses its subcarrier."""
+def _add_link(search: Search, links: Links, t: int, i: int, u: int) -> None:
+    """Add the link chosen for point i of the path. A link that held its rank moves to a free one, or is dropped."""
     uav, s, rank = search.stops[u].uav, links.offers[i, 0], links.offers[i, 1]
-    _save(links, t, uav)
+    _save_slot(links, t, uav)
     for other in range(search.net.n_stations):
         links.heard[t, uav, other] = links.path_snr[other, i]
     link, free, cell = links.table[t, s, rank], _free_rank(links, t, s), links.cells[t, s]
@@ -201,12 +201,12 @@ def _put_in(search: Search, links: Links, t: int, i: int, u: int) -> None:
 
 @kernel
 def make_links(search: Search, links: Links, first: int, last: int) -> None:
-    """Give the legs from stops `first` to `last` the links that the path marks, and work out what they leave unsent."""
+    """Add a link in each marked slot of the legs from stops `first` to `last`, and update what they leave unsent."""
     stops, origin = search.stops, search.stops[first].slot
     for u in range(first, last + 1):
         for t in range(stops[u].slot, stops[u + 1].slot):
             if search.route.sending[t - origin]:
-                _put_in(search, links, t, t - origin, u)
+                _add_link(search, links, t, t - origin, u)
             if search.sending[stops[u].uav, t]:
                 _close_gap(search, links, t)
         stops[u].unsent = _unsent(links, stops[u], u, 0.0)
@@ -214,7 +214,7 @@ def make_links(search: Search, links: Links, first: int, last: int) -> None:
 
 @kernel
 def others_cost(search: Search, links: Links, uav: int) -> float:
-    """How much the move so far has raised the cost of the other UAVs' legs."""
+    """Return how much the current move has so far raised the penalties of the other UAVs' legs."""
     cost = 0.0
     for u in links.changed[: search.status.n_changed]:
         stop = search.stops[u]
@@ -230,7 +230,7 @@ def keep_links(search: Search, links: Links, begin: int, end: int) -> None:
     for u in links.changed[: status.n_changed]:
         stop, leg = search.stops[u], links.legs[u]
         was_broken, stop.unsent = stop.unsent > 0, _unsent(links, stop, u, 0.0)
-        status.broken += int(stop.unsent > 0) - int(was_broken)
+        status.violations += int(stop.unsent > 0) - int(was_broken)
         leg.carried_mbit, leg.change_mbit, leg.changed = leg.carried_mbit + leg.change_mbit, 0.0, False
     status.n_changed = 0
     for t in range(begin, end):
@@ -260,9 +260,9 @@ def undo_links(search: Search, links: Links, uav: int, begin: int, end: int) -> 
 
 @kernel
 def trim_link(search: Search, links: Links) -> bool:
-    """End one link that comes after its upload is done, as interference has fallen. Returns whether there was one.
+    """Remove one link that its upload no longer needs, because interference has fallen. Tell whether there was one.
 
-    The environment would not grant it, and the ranks after it would shift. That can break other legs.
+    The environment would not grant such a link, so the ranks after it would shift, which can break other uploads.
     """
     for t in range(len(search.slots) - 1, 0, -1):
         for s in range(search.net.n_stations):
@@ -271,7 +271,7 @@ def trim_link(search: Search, links: Links) -> bool:
                 stop = search.stops[link.leg]
                 is_last = not search.sending[stop.uav, t + 1 : search.stops[link.leg + 1].slot].any()
                 if is_last and _unsent(links, stop, link.leg, link.rate_mbit) == 0:
-                    _take_out(search, links, t, stop.uav)
+                    _remove_link(search, links, t, stop.uav)
                     _close_gap(search, links, t)
                     keep_links(search, links, t, t + 1)
                     stop.sends -= 1

@@ -1,4 +1,8 @@
-"""The annealing loop: find a plan that breaks no rule within a fixed horizon."""
+"""The loop of simulated annealing, which looks for a plan that breaks no rule within a fixed horizon.
+
+A move's *allowance* is the largest rise in cost that the Metropolis rule accepts. It is drawn before the move is made,
+so that the move can be given up as soon as it has cost more.
+"""
 
 import math
 
@@ -39,25 +43,24 @@ _WORK_PER_RATE = 4
 @inline
 def _evidence_from(search: Search, stop: Record) -> float:
     task = search.tasks[stop.task]
-    return evidence(
-        search.net.decay_per_m, distance_m(position(stop), (task.x, task.y, 0.0)) + margin_m(search.net)
-    )
+    range_m = distance_m(position(stop), (task.x, task.y, 0.0))
+    return evidence(search.net.decay_per_m, range_m + margin_m(search.net))
 
 
 @inline
-def _credit(search: Search, stop: Record, gained: float) -> float:
+def _set_evidence(search: Search, stop: Record, gained: float) -> float:
     """Change a stop's evidence to `gained`, and return the change in its task's cost."""
     task = search.tasks[stop.task]
     cost, was_short = task_cost(search.net, task), is_short(task)
     task.evidence += gained - stop.evidence
     stop.evidence = gained
-    search.status.broken += int(is_short(task)) - int(was_short)
+    search.status.violations += int(is_short(task)) - int(was_short)
     return task_cost(search.net, task) - cost
 
 
 @inline
-def _rearrange(search: Search, pivot: int, first: int, last: int) -> float:
-    """Move the pivot, then its neighbours out to `last` and `first`. Returns the change in the tasks' cost."""
+def _move_stops(search: Search, pivot: int, first: int, last: int) -> float:
+    """Relocate the pivot, then its neighbours out to `last` and `first`. Return the change in the tasks' penalties."""
     change, shift = 0.0, 0
     for k in range(last - first + 1):
         u = pivot + k if pivot + k <= last else last - k
@@ -68,13 +71,13 @@ def _rearrange(search: Search, pivot: int, first: int, last: int) -> float:
         if u == pivot:
             shift = stop.slot - old_slot
         if position(stop) != old_point:
-            change += _credit(search, stop, _evidence_from(search, stop))
+            change += _set_evidence(search, stop, _evidence_from(search, stop))
     return change
 
 
 @inline
 def _radio_cost(search: Search, first: int, last: int) -> float:
-    """What the legs from stops `first` to `last` cost as they stand."""
+    """Return what the legs from stops `first` to `last` now pay for subcarriers and for unsent data."""
     stops, uav, cost = search.stops, search.stops[first].uav, 0.0
     for u in range(first, last + 1):
         cost += unsent_cost(stops[u])
@@ -85,9 +88,9 @@ def _radio_cost(search: Search, first: int, last: int) -> float:
 
 @inline
 def _trace_legs(search: Search, flying: Flying | None, first: int, last: int) -> float:
-    """Fill in the path's positions. Returns the change in the tasks' cost.
+    """Write the legs' positions into `search.route`, and return the change in the tasks' penalties.
 
-    A stop of the move that its UAV cannot reach in time goes to where the UAV gets.
+    If the UAV cannot reach one of the moved stops in time, that stop is put where the UAV has got to.
     """
     net, stops, path, change = search.net, search.stops, search.route, 0.0
     origin = stops[first].slot
@@ -100,7 +103,7 @@ def _trace_legs(search: Search, flying: Flying | None, first: int, last: int) ->
             end, stops[u].late = fly_leg(search, flying, u, stops[u].slot - origin)
             if stops[u].late and u < last:
                 place(stops[u + 1], end)
-                change += _credit(search, stops[u + 1], _evidence_from(search, stops[u + 1]))
+                change += _set_evidence(search, stops[u + 1], _evidence_from(search, stops[u + 1]))
                 stops[u].late = 0.0
     return change
 
@@ -109,7 +112,7 @@ def _trace_legs(search: Search, flying: Flying | None, first: int, last: int) ->
 def _choose_subcarriers(
     search: Search, flying: Flying | None, first: int, last: int, allowance: float
 ) -> float:
-    """With one station, mark the slots in which the legs send. Returns what is left of the allowance."""
+    """With one station, mark the slots in which the legs send. Return what is left of the allowance."""
     stops, path = search.stops, search.route
     uav, origin = stops[first].uav, stops[first].slot
     rates = path.rate_mbit[: -(-(stops[last + 1].slot - origin) // LANES) * LANES]
@@ -131,21 +134,21 @@ def _choose_subcarriers(
 
 @inline
 def _choose_links(search: Search, links: Links, first: int, last: int, allowance: float) -> float:
-    """As `_choose_subcarriers`, with several stations. The links are made, and must then be kept or undone."""
+    """Do as `_choose_subcarriers` with several stations. This changes the links, which must then be kept or undone."""
     stops, path = search.stops, search.route
     uav, origin = stops[first].uav, stops[first].slot
     release_links(search, links, uav, origin, stops[last + 1].slot)
-    at_best = others_cost(search, links, uav)
+    least_penalty = others_cost(search, links, uav)
     for u in range(first, last + 1):
         begin, end = stops[u].slot - origin, stops[u + 1].slot - origin
         if stops[u].task != NO_TASK:
             offer_links(search, links, search.flying.maps, origin, begin, end)  # type: ignore[union-attr]
         choose_sends(search.status, stops[u], path, begin, end)
         drop_needless_sends(search, stops[u], begin, end)
-        at_best += share_cost(stops[u], stops[u].unsent + stops[u].late)
+        least_penalty += share_cost(stops[u], stops[u].unsent + stops[u].late)
         for i in range(begin, end):
             allowance -= send_cost(search, uav, origin + i) * (path.sending[i] > 0)
-        if allowance < at_best:
+        if allowance < least_penalty:
             return -math.inf
     make_links(search, links, first, last)
     for u in range(first, last + 1):
@@ -157,13 +160,13 @@ def _choose_links(search: Search, links: Links, first: int, last: int, allowance
 def _reroute(
     search: Search, flying: Flying | None, links: Links | None, first: int, last: int, allowance: float
 ) -> bool:
-    """Work out the legs from stops `first` to `last` in `search.route`. False if they cost over the allowance."""
+    """Choose new paths and sends for the legs from stops `first` to `last`. Tell whether they fit the allowance."""
     status, stops, path = search.status, search.stops, search.route
     uav, origin = stops[first].uav, stops[first].slot
     length = stops[last + 1].slot - origin
     allowance -= _trace_legs(search, flying, first, last)
     status.work += _WORK_PER_RATE * length
-    noise = status.send_worth * status.temperature  # so that the choice of slots varies
+    noise = status.price_scale * status.temperature  # Noise in the prices varies which slots are chosen.
     for i in range(length):
         path.price[i] = send_cost(search, uav, origin + i) + noise * random(status)
     if links is None:
@@ -173,7 +176,7 @@ def _reroute(
     if allowance < 0:
         return False
     if flying is not None:
-        lands = stops[last + 1].task == NO_TASK and not stops[last + 1].binds
+        lands = stops[last + 1].task == NO_TASK and not stops[last + 1].must_arrive
         if conflict_cost(search, flying, uav, origin, origin + length, lands) > allowance:
             return False
         book_flight(search, flying, uav, origin, origin + length)
@@ -181,12 +184,12 @@ def _reroute(
 
 
 @inline
-def _book(search: Search, links: Links | None, first: int, last: int) -> None:
-    """Give the legs from stops `first` to `last` the path's subcarriers, in place of those they had."""
+def _commit(search: Search, links: Links | None, first: int, last: int) -> None:
+    """Accept the move: the legs from stops `first` to `last` swap their subcarriers for those in `search.route`."""
     stops, status, limit = search.stops, search.status, search.net.subcarriers
     uav, origin = stops[first].uav, stops[first].slot
     for u in range(first, last + 1):
-        status.broken += int(stops[u].unsent > 0) - int(search.saved[u - first].unsent > 0)
+        status.violations += int(stops[u].unsent > 0) - int(search.saved[u - first].unsent > 0)
     if links is not None:
         keep_links(search, links, origin, stops[last + 1].slot)
         return
@@ -195,7 +198,7 @@ def _book(search: Search, links: Links | None, first: int, last: int) -> None:
         was_crowded = slot.load > limit
         slot.load += int(sends) - int(search.sending[uav, t])
         search.sending[uav, t] = sends
-        status.broken += int(slot.load > limit) - int(was_crowded)
+        status.violations += int(slot.load > limit) - int(was_crowded)
 
 
 @inline
@@ -203,7 +206,7 @@ def _undo(search: Search, links: Links | None, first: int, last: int) -> None:
     stops = search.stops
     for u in range(first, last + 1):
         if stops[u].task != NO_TASK:
-            _credit(search, stops[u], search.saved[u - first].evidence)
+            _set_evidence(search, stops[u], search.saved[u - first].evidence)
         stops[u] = search.saved[u - first]
     if links is not None:
         undo_links(search, links, stops[first].uav, stops[first].slot, stops[last + 1].slot)
@@ -211,7 +214,7 @@ def _undo(search: Search, links: Links | None, first: int, last: int) -> None:
 
 @inline
 def _begin_sweep(search: Search, links: Links | None) -> None:
-    """With several stations, moves are too few to find the conflicts by chance."""
+    """Begin a sweep. With several stations there are fewer moves, so they are also steered to the conflicts."""
     begin_sweep(search)
     if links is not None:
         suspect_conflicts(search, search.flying)  # type: ignore[arg-type]
@@ -220,30 +223,30 @@ def _begin_sweep(search: Search, links: Links | None) -> None:
 @inline
 def _is_solved(search: Search, links: Links | None) -> bool:
     if links is not None:
-        while not search.status.broken and trim_link(search, links):
+        while not search.status.violations and trim_link(search, links):
             pass
-    return not search.status.broken
+    return not search.status.violations
 
 
 @kernel
 def _try_move(search: Search, pivot: int, first: int, last: int, allowance: float) -> None:
-    """Move stops `first` to `last`, and undo that if the cost rises by more than the allowance."""
+    """Relocate stops `first` to `last`, and undo that if the cost rises by more than the allowance."""
     stops, saved = search.stops, search.saved
     # The leg from a start carries no data, so it matters only under rules of flight.
     leg = first if stops[first - 1].task == NO_TASK and search.flying is None else first - 1
     for u in range(leg, last + 1):
         saved[u - leg] = stops[u]
     allowance += _radio_cost(search, leg, last)
-    allowance -= _rearrange(search, pivot, first, last)
+    allowance -= _move_stops(search, pivot, first, last)
     if allowance > 0 and _reroute(search, search.flying, search.links, leg, last, allowance):
-        _book(search, search.links, leg, last)
+        _commit(search, search.links, leg, last)
     else:
         _undo(search, search.links, leg, last)
 
 
 @kernel
 def anneal(search: Search, moves: int) -> int:
-    """Make moves until no rule is broken, or `moves` are spent. Returns how many were."""
+    """Make moves until no rule is broken or `moves` are spent, and return how many were spent."""
     status, spent = search.status, 0
     while not _is_solved(search, search.links) and spent < moves:
         if status.sweep_left == 0:
@@ -257,17 +260,17 @@ def anneal(search: Search, moves: int) -> int:
 
 
 @kernel
-def settle(search: Search) -> None:
-    """Pull each stop within reach of the one before, and enter it in a search that has no evidence or loads yet."""
+def initialise(search: Search) -> None:
+    """Complete a new search: pull each stop within reach of the one before, count its evidence, and route each leg."""
     stops, status = search.stops, search.status
     for task in search.tasks:
-        status.broken += is_short(task)
+        status.violations += is_short(task)
     for v in search.sensings:
         stop, range_m = stops[v], flights(stops, v - 1, v) * search.net.step_m
-        if search.flying is None:  # otherwise the way is not straight, and its leg may be late instead
+        if search.flying is None:  # Otherwise the path may bend, so the leg is left to be late instead.
             place(stop, towards(position(stops[v - 1]), position(stop), range_m))
         stop.evidence = stop.unsent = stops[v - 1].unsent = 0.0
-        _credit(search, stop, _evidence_from(search, stop))
+        _set_evidence(search, stop, _evidence_from(search, stop))
     for v in search.sensings:
         if search.flying is not None and stops[v - 1].task == NO_TASK:
             _try_move(search, v, v, v - 1, math.inf)

@@ -1,4 +1,4 @@
-"""What the search changes: each UAV's stops, and the weights of the rules that they may break."""
+"""The state of the search: each UAV's stops, and the penalty weights of the rules that they may break."""
 
 from typing import NamedTuple
 
@@ -9,35 +9,29 @@ from uavsense_env.kernel.detours import Roadmap
 from uavsense_env.kernel.rng import uniform
 
 NO_TASK = NOBODY = -1
-MAX_WINDOW = 7  # the most stops that one move changes
-LANES = 8  # rates are computed in whole vectors of this many, which is faster than leaving a remainder
+MAX_WINDOW = 7  # One move changes at most this many consecutive stops.
+LANES = 8  # Rates are computed in whole SIMD vectors of this length, as a remainder would be slower.
 
 # A UAV's stops are its start, its sensings in order, and an end. A leg leads from one stop to the next.
 STOP = np.dtype(
     [
-        *((axis, np.float64) for axis in "xyz"),  # an end that does not bind lies at a peak of the radio
+        *((axis, np.float64) for axis in "xyz"),  # an end lies at home, or else at a peak of the radio
         ("evidence", np.float64),
-        ("climb", np.float64),  # the leg aims above the BS by this share of its distance from it
+        ("climb", np.float64),  # the leg aims above the BS by this share of the stop's distance from the BS
         ("data_mbit", np.float64),
-        (
-            "unsent",
-            np.float64,
-        ),  # the share of the data that the leg cannot deliver, plus the slots by which it is late
-        ("late", np.float64),
-        ("weight", np.float64),  # of the rule that it delivers all
-        ("slot", np.int32),  # of the sensing: 0 for a start, and the horizon + 1 for an end
+        ("unsent", np.float64),  # the share of the data that the leg cannot deliver, plus `late`
+        ("late", np.float64),  # the slots by which the leg is late at the next stop
+        ("weight", np.float64),  # the penalty weight of `unsent`
+        ("slot", np.int32),  # the slot of the sensing; 0 for a start, and the horizon + 1 for an end
         ("sends", np.int32),  # how many of the leg's slots have a subcarrier
         ("uav", np.int32),
         ("task", np.int32),  # NO_TASK for a start or an end
-        ("binds", np.bool_),  # the UAV must be there in time: a sensing, or an end at home
-        # Under rules of flight, a leg has an aim of its own, which `flying` chooses.
-        ("aim", np.int8),
-        (
-            "reserve",
-            np.int16,
-        ),  # slots that it keeps for obstacles, when it turns from its aim to the next stop
-        ("peak", np.int16),  # the one that it may aim at
-        ("aside", np.float32, (3,)),
+        ("must_arrive", np.bool_),  # true for a sensing or an end at home, which the UAV must reach in time
+        # The remaining fields are used only by the module `flying`.
+        ("aim", np.int8),  # the kind of point that the leg heads for first
+        ("slack_slots", np.int16),  # the leg turns to the next stop this early, to allow for obstacles
+        ("peak", np.int16),  # the index of the peak, if the leg aims at one
+        ("aim_offset", np.float32, (3,)),  # in metres
     ],
     align=True,
 )
@@ -45,45 +39,45 @@ TASK = np.dtype([(name, np.float64) for name in ("x", "y", "evidence", "needed",
 SLOT = np.dtype(
     [
         ("weight", np.float64),
-        ("load", np.int64),  # UAVs that send
+        ("load", np.int64),  # how many UAVs send
         ("conflict_weight", np.float64),
-        ("conflicts", np.int64),  # pairs that break the rule of separation
+        ("conflicts", np.int64),  # how many pairs break the rule of separation
     ],
     align=True,
 )
 STATUS = np.dtype(
     [
-        ("key", np.uint64),
-        ("draws", np.int64),  # random numbers used
-        ("work", np.int64),  # slots examined in the current move
-        ("broken", np.int64),  # crowded slots, tasks short of evidence, legs with unsent data, and conflicts
-        ("n_suspects", np.int64),
-        ("n_changed", np.int64),  # legs whose links the current move has changed
-        ("sweep_left", np.int64),  # moves until the weights next change
-        ("cycles", np.int64),  # of cooling, completed under this horizon
-        ("progress", np.float64),  # through the current cycle, from 0 to 1
+        ("key", np.uint64),  # the seed of the random numbers
+        ("draws", np.int64),  # how many random numbers have been drawn
+        ("work", np.int64),  # roughly how many slots the current move has examined
+        ("violations", np.int64),  # the count of broken rules, over all slots, tasks, legs and conflicts
+        ("n_suspects", np.int64),  # how many entries of `Search.suspects` are in use
+        ("n_changed", np.int64),  # how many entries of `Links.changed` are in use
+        ("sweep_left", np.int64),  # how many moves remain until the weights next change
+        ("cycles", np.int64),  # how many cooling cycles have ended under this horizon
+        ("progress", np.float64),  # the share of the current cycle that is done
         ("temperature", np.float64),
-        ("rise", np.float64),  # what a sweep multiplies the weight of a broken rule by
+        ("weight_growth", np.float64),  # each sweep multiplies the weight of a broken rule by this
         ("least_upload_weight", np.float64),
-        ("send_worth", np.float64),  # scales prices, so that an upload costs the same for any slot length
+        ("price_scale", np.float64),  # this makes an upload cost the same for any length of slot
     ],
     align=True,
 )
 LINK = np.dtype(
     [
-        ("uav", np.int32),  # NOBODY for a gap, which lasts no longer than a move
-        ("leg", np.int32),  # the stop whose data it carries
+        ("uav", np.int32),  # NOBODY marks a gap in the ranks, which is closed before the move ends
+        ("leg", np.int32),  # the index of the stop whose data the link carries
         ("gain_db", np.float64),
-        ("interference", np.float64),  # over the noise
+        ("interference", np.float64),  # as a multiple of the noise power
         ("rate_mbit", np.float64),
     ]
 )
 CELL = np.dtype(
     [
-        ("first", np.int32),  # the subcarrier of rank 0
-        ("load", np.int32),  # ranks in use
-        ("saved_load", np.int32),  # before the current move
-        ("saved_heard", np.float32),  # likewise, from the UAV of that move
+        ("first", np.int32),  # the subcarrier that the station gives to rank 0
+        ("load", np.int32),  # how many ranks are in use
+        ("saved_load", np.int32),  # `load` before the current move
+        ("saved_heard", np.float32),  # `Links.heard` of the moved UAV before the current move
     ]
 )
 CARRIED = np.dtype(
@@ -103,21 +97,19 @@ class Path(NamedTuple):
 
 
 class Links(NamedTuple):
-    """Every slot's links, in a search with several stations. T is the horizon + 1, and S the stations."""
+    """Every slot's links, in a search with several stations. T is the horizon + 1, and S is the number of stations."""
 
     table: np.ndarray  # (T, S, ranks) LINK
-    saved: np.ndarray  # likewise, before the current move, in the slots that it has changed
-    slot_saved: np.ndarray  # (T,) bool: those slots
+    saved: np.ndarray  # `table` before the current move, valid only in the slots that the move has changed
+    slot_saved: np.ndarray  # (T,) bool: whether the current move has changed the slot
     cells: np.ndarray  # (T, S) CELL
-    heard: (
-        np.ndarray
-    )  # (T, M, S) float32: the power that each station gets from a UAV that sends, over the noise
+    heard: np.ndarray  # (T, M, S) float32: the SNR at each station of each UAV that sends
     legs: np.ndarray  # CARRIED, for each stop: what its links carry, and what the current move adds to that
-    changed: np.ndarray  # the stops whose links that move has changed
-    path_db: np.ndarray  # (S, T + LANES): the gains along the path
-    path_snr: np.ndarray  # the same, as `heard`
+    changed: np.ndarray  # the indices of the stops whose links the current move has changed
+    path_db: np.ndarray  # (S, T + LANES): the gain to each station from each point of the proposed path
+    path_snr: np.ndarray  # (S, T + LANES): the SNR for each of those gains
     offers: np.ndarray  # (T, 2): the station and the rank that each point of the path would have
-    sharing: np.ndarray  # (S, 3): the station, rank and UAV of each link on one subcarrier
+    sharing: np.ndarray  # (S, 3): scratch space for the station, rank and UAV of the links on one subcarrier
 
 
 class Flying(NamedTuple):
@@ -126,14 +118,14 @@ class Flying(NamedTuple):
     roads: Roadmap
     maps: np.ndarray  # the network's `packed_maps`
     peaks: np.ndarray  # where the radio is best
-    spread_m: float  # how far from a peak it may be better to send, as it has lobes or interference
+    spread_m: float  # antenna lobes or interference may put the best place to send this far from a peak
     flown: np.ndarray  # (horizon + 1, 3, M): every position, with NaN for a UAV that has landed
-    proposed: np.ndarray  # (horizon + 1, 3): likewise, for the UAV of the current move
+    proposed: np.ndarray  # (horizon + 1, 3): the positions that the current move proposes for its UAV
     gained: np.ndarray  # (horizon + 1,) int64: the conflicts that the move adds to each slot
 
 
 class Search(NamedTuple):
-    """A search under one horizon."""
+    """The whole state of a search for a plan that fits one horizon."""
 
     net: Record
     status: Record
@@ -142,8 +134,8 @@ class Search(NamedTuple):
     slots: np.ndarray  # (horizon + 1,), indexed by slot number
     sending: np.ndarray  # (M, horizon + 1) bool
     sensings: np.ndarray  # the indices of the stops that have a task
-    suspects: np.ndarray  # those that are to blame for a broken rule
-    saved: np.ndarray  # the stops that the current move changed, as they were
+    suspects: np.ndarray  # the indices of the stops that take part in a broken rule, which moves favour
+    saved: np.ndarray  # copies of the stops from before the current move, for undoing it
     route: Path
     flying: Flying | None = None
     links: Links | None = None
@@ -151,15 +143,12 @@ class Search(NamedTuple):
 
 @inline
 def flights(stops: np.ndarray, a: int, b: int) -> int:
-    """How many slots a UAV has for flying between two of its stops."""
+    """Count the slots between a UAV's stops a and b in which it does not sense, and so can fly."""
     return stops[b].slot - stops[a].slot - (b - a)
 
 
 @inline
 def random(status: Record) -> float:
-    """Uniform on [0, 1)."""
+    """Draw a number that is uniform on [0, 1)."""
     status.draws += 1
     return uniform(status.key, status.draws)
-
-
-Route = Path  # its name in release 0.1
