@@ -10,7 +10,7 @@ import pytest
 
 from uavsense_baselines import assign, assignment
 from uavsense_baselines.anneal import Anneal, warm_up_mission
-from uavsense_baselines.assignment.judging import compare, least_slots
+from uavsense_baselines.assignment.comparison import compare, least_slots
 from uavsense_baselines.assignment.legs import tabulate
 from uavsense_baselines.assignment.places import choose_places
 from uavsense_baselines.assignment.search import search_lists
@@ -72,7 +72,7 @@ def test_only_the_lists_change_and_never_for_the_worse(uneven_mission, seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_shortcuts_of_judging_are_sound(uneven_mission, seed):
+def test_the_shortcuts_of_the_comparison_are_sound(uneven_mission, seed):
     given = uneven_mission(seed, n_uavs=2, return_home=seed % 2 == 0)
     at_most, at_least = compare(given, given)
     assert least_slots(given) <= at_least <= slots(given) <= at_most

@@ -1,7 +1,7 @@
 """Choosing the lists: which UAVs sense each task, and in what order.
 
-`places` and `legs` turn a mission into a table of costs. `search` anneals routes on that table, with the moves of
-`moves` and the aim of `costs`. `judging` then flies the result, and the given lists too, and the sooner wins.
+`places` and `legs` turn a mission into a table of costs. `search` anneals routes on that table, with the neighbourhood
+in `moves` and the objective in `costs`. `comparison` then flies the result and the given lists, to keep the better.
 """
 
 import math
@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from uavsense_baselines.anneal import Anneal, warm_up_mission
-from uavsense_baselines.assignment.judging import compare, flown_slots, is_refuted
+from uavsense_baselines.assignment.comparison import compare, flown_slots, is_refuted
 from uavsense_baselines.assignment.search import search_lists
 from uavsense_env.errors import InputError, shown
 from uavsense_env.limits import whole_number
@@ -27,19 +27,17 @@ GroupSize = int | Literal["least"] | None
 Progress = Callable[[float], None]
 
 _MOVES_PER_VISIT, _LEAST_MOVES = 900, 20_000
-_MOST_WORK, _LARGE_MOVES = (
-    60_000_000,
-    60_000,
-)  # moves times visits; the moves that even the largest mission gets
-_SEARCH_SHARE = 0.85  # of the time; the rest is for judging
+_MOST_WORK = 60_000_000  # This caps the default number of moves times the number of visits.
+_LARGE_MOVES = 60_000  # Even the largest mission gets this many moves.
+_SEARCH_SHARE = 0.85  # The search gets this share of a time limit, and the comparison gets the rest.
 
 
 class Assignment(NamedTuple):
-    """The completion times are the planner's with its default budget, or infinity if it does not finish."""
+    """The lists that were kept, and the planner's completion times with its default budget (infinite if it fails)."""
 
     mission: Mission
-    slots: float  # at most
-    given_slots: float  # at least
+    slots: float  # an upper bound on the time with the lists in `mission`
+    given_slots: float  # a lower bound on the time with the given lists
 
 
 def assign(
@@ -83,8 +81,8 @@ def choose_lists(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Assignment:
-    """As `assign`, with the completion times by which the lists were judged."""
-    Anneal(moves, seconds, seed)  # which checks the same three arguments
+    """Do as `assign`, and also return the completion times by which the two sets of lists were compared."""
+    Anneal(moves, seconds, seed)  # Its constructor checks these three arguments.
     network, fleet = mission.network, _able_to_fly(mission)
     sizes = given_sizes = np.array([len(group) for group in mission.groups()])
     if group_size is not None:
@@ -105,10 +103,9 @@ def choose_lists(
     )
     tasks, may_keep = dict(zip(fleet, lists)), (sizes == given_sizes).all()
     try:
-        chosen = mission.replace(
-            uavs=[uav.replace(tasks=tasks.get(i, ())) for i, uav in enumerate(mission.uavs)]
-        )
-    except InputError as error:  # a UAV was given a task that it cannot reach
+        uavs = [uav.replace(tasks=tasks.get(i, ())) for i, uav in enumerate(mission.uavs)]
+        chosen = mission.replace(uavs=uavs)
+    except InputError as error:  # A UAV was given a task that it cannot reach.
         if not may_keep:
             raise InputError(f"group_size: no lists were found with groups of {sizes[0]}: {error}") from None
         chosen = mission
@@ -121,7 +118,7 @@ def choose_lists(
 
 
 def _able_to_fly(mission: Mission) -> list[int]:
-    """All the UAVs, but for any with no task that is parked too near an antenna or another to take off."""
+    """List the UAVs that can take off. One with no task cannot, if it is parked too near an antenna or another UAV."""
     network, starts = mission.network, mission.arrays().start
     fleet = [i for i, uav in enumerate(mission.uavs) if uav.tasks or not network.separation_m]
     for i in sorted(set(range(mission.n_uavs)) - set(fleet)):
@@ -132,7 +129,7 @@ def _able_to_fly(mission: Mission) -> list[int]:
 
 
 def default_search_moves(n_visits: int) -> int:
-    """A move on a large mission takes longer, so past a few hundred visits there are fewer."""
+    """Return the default number of moves. It falls past a few hundred visits, because each move then takes longer."""
     return min(max(_MOVES_PER_VISIT * n_visits, _LEAST_MOVES), max(_MOST_WORK // n_visits, _LARGE_MOVES))
 
 
@@ -151,7 +148,7 @@ def _checked_size(mission: Mission, group_size: int | str, n_uavs: int) -> int:
 
 @cache
 def _compile(mission: Mission) -> float:
-    """Run all the compiled code on a small mission, so that loading it uses up no time limit."""
+    """Run all the compiled code on a small mission, so that loading it does not count against a time limit."""
     search_lists(mission, np.array([2, 2]), 1, math.inf, 0, lambda share: None)
     is_refuted(mission, 5)
     return flown_slots(Anneal(5000), mission)

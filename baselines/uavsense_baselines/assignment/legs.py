@@ -1,7 +1,7 @@
 """The table of legs: what it costs to sense at one place, upload the data, and reach another place.
 
-A longer leg can come nearer to a hub, and so needs a subcarrier for fewer slots. Where subcarriers are scarce, the
-table therefore has several *styles* of each leg.
+A longer leg can come nearer to a peak of the radio, and so needs a subcarrier for fewer slots. Where subcarriers are
+scarce, the table therefore has several *styles* of each leg, which trade flying time against sending time differently.
 """
 
 from collections.abc import Callable
@@ -18,46 +18,45 @@ from uavsense_env.kernel.energy import energy_j
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.network import Network, constants, packed_maps
 
-# Each style has the least of: slots + a · sends + b · (slots until the upload ends), with its own (a, b).
+# A style is a pair (a, b). Its legs minimise slots + a · sends + b · (slots until the upload ends).
 _STYLES = np.array([(0.6, 0.01), (0.1, 0.3), (3.0, 0.01)])
-_QUICKEST = np.array([(1e-4, 0.0)])  # the only style needed when every UAV has a subcarrier
-_SIZE_CLASSES = 3  # of the data that is sensed away from its task's places
-_MOST_LEGS = 16_000_000  # past which the table has fewer classes of sizes, and then fewer styles
+_QUICKEST = np.array([(1e-4, 0.0)])  # This is the only style needed when every UAV has a subcarrier.
+_SIZE_CLASSES = 3  # A visit that is sensed away from its task has its data rounded to one of this many sizes.
+_MOST_LEGS = 16_000_000  # To stay within this size, the table drops size classes first, and then styles.
 
 
 class Legs(NamedTuple):
     """The cost of every leg between two places."""
 
-    # (layers, P, P + 1) LEG. Layer 0 carries no data; then come the styles of each class of sizes. The last column
-    # is for a leg that may end anywhere.
+    # (layers, P, P + 1) LEG, for P places. Layer 0 carries no data, and then each size class has a layer for each
+    # style. The last column is for a leg that may end anywhere.
     table: np.ndarray
     n_styles: int
     visit_layer: np.ndarray  # (V,): the layer of the first style for each visit's size
-    battery: float  # in the unit of a leg's energy
+    battery: float  # the capacity, in slots of flight at full speed
 
 
 def tabulate(mission: Mission, places: Places, report: Callable[[float], None]) -> Legs:
-    """`report` is told the share that is done."""
+    """Work out the legs between all pairs of places. `report` is called with the share of the work that is done."""
     network, sizes, xyz = mission.network, mission.arrays().data_mbit, places.xyz
-    net, hub, room = constants(network), places.first[-2], _MOST_LEGS // len(xyz) ** 2
-    styles = (
-        _STYLES[: max(room, 1)] if mission.n_uavs > network.subcarriers * network.n_stations else _QUICKEST
-    )
-    most_classes = min(room // len(styles) - 1, _SIZE_CLASSES) if places.visit_roams.any() else 0
+    net, first_peak, most_layers = constants(network), places.first[-2], _MOST_LEGS // len(xyz) ** 2
+    is_scarce = mission.n_uavs > network.subcarriers * network.n_stations
+    styles = _STYLES[: max(most_layers, 1)] if is_scarce else _QUICKEST
+    most_classes = min(most_layers // len(styles) - 1, _SIZE_CLASSES) if places.visit_roams.any() else 0
     classes, task_class = _size_classes(sizes, most_classes)
-    # In class 0, a task's places have its own size, and the others the mean.
-    own = np.append(np.repeat(sizes, np.diff(places.first[:-1])), [sizes.mean()] * (len(xyz) - hub))
+    # In size class 0, a leg from a task's place carries that task's data, and any other leg carries the mean.
+    own = np.append(np.repeat(sizes, np.diff(places.first[:-1])), [sizes.mean()] * (len(xyz) - first_peak))
 
     table = np.zeros((1 + (1 + len(classes)) * len(styles), len(xyz), len(xyz) + 1), LEG)
     by_class = table[1:].reshape(-1, len(styles), len(xyz), len(xyz) + 1)
-    hubs, heights = hub + np.arange(places.n_hubs), roadmap(network).heights
-    from_hubs, rates = np.array([_flying(network, xyz, each) for each in hubs]), rates_at(network, xyz)
-    world = UploadModel(net, packed_maps(network), heights, xyz, rates, hubs, from_hubs, styles, scratch())
+    peaks, heights = first_peak + np.arange(places.n_hubs), roadmap(network).heights
+    from_peaks, rates = np.array([_flight_slots(network, xyz, k) for k in peaks]), rates_at(network, xyz)
+    model = UploadModel(net, packed_maps(network), heights, xyz, rates, peaks, from_peaks, styles, scratch())
     hover_j, cruise_j = energy_j(net, np.array([0, network.step_m]), 0.0, 0.0)
     for a in range(len(xyz)):
-        flying = _flying(network, xyz, a)
+        flying = _flight_slots(network, xyz, a)
         for legs, data_mbit in zip(by_class, [own[a], *classes]):
-            fill_legs(world, a, flying, data_mbit, legs)
+            fill_legs(model, a, flying, data_mbit, legs)
         layers = table[0 if a >= places.first[-1] else 1 :, a]
         if a >= places.first[-1]:
             layers["slots"][0] = np.ceil(flying)
@@ -69,7 +68,7 @@ def tabulate(mission: Mission, places: Places, report: Callable[[float], None]) 
 
 
 def _size_classes(sizes: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """Typical sizes, and the number of the nearest one for each task, counted from 1. There are none for one size."""
+    """Return up to `most` typical sizes, and each task's nearest one, counted from 1. Equal sizes need no classes."""
     distinct = np.unique(sizes)
     if most < 1 or len(distinct) == 1:
         return np.empty(0), np.zeros(len(sizes), int)
@@ -77,6 +76,6 @@ def _size_classes(sizes: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]
     return classes, 1 + np.abs(sizes[:, None] - classes).argmin(axis=1)
 
 
-def _flying(network: Network, xyz: np.ndarray, origin: int) -> np.ndarray:
-    """Slots of flight from one place to every place, and then 0, to anywhere."""
+def _flight_slots(network: Network, xyz: np.ndarray, origin: int) -> np.ndarray:
+    """Return the flying time from one place to each place, followed by a 0 for a leg that may end anywhere."""
     return np.append((travel_slots(network, xyz[origin], xyz)[0] - 1e-6).clip(0, NEVER), 0)

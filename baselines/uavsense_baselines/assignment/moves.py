@@ -1,6 +1,6 @@
-"""One move: take strings of visits out of neighbouring routes, and put each visit back where it costs least.
+"""The ruin-and-recreate move: remove strings of consecutive visits from nearby routes, and reinsert each greedily.
 
-This is Christiaens and Vanden Berghe's "slack induction by string removals", with places and styles to choose too.
+This is Christiaens and Vanden Berghe's "slack induction by string removals", extended to choose places and styles too.
 """
 
 import math
@@ -10,17 +10,17 @@ from uavsense_baselines.assignment.costs import route_cost
 from uavsense_baselines.assignment.state import NOBODY, ListSearch, insert, link, remove
 from uavsense_env.compiler.jit import Record, inline, kernel
 
-_STRINGS = 2.7  # a move removes from one string up to this many, rounded up
-_GAP = 0.5  # the chance that a string leaves some visits in its middle
-_NEAR_FIRST = 0.7  # the chance that visits which must be near their tasks are put back before the others
-_RESTYLE = 0.2  # the chance that a move only changes one leg's style
-_NEW_STYLE = 0.6  # the chance that a visit that is put back draws its style afresh
-_POSITIONS, _LEAST_CANDIDATES = 300, 3  # about how many places in routes, and routes, a visit is tried in
-_SEND_PRICE = 1.0  # at most this, times the UAVs per subcarrier
+_STRINGS = 2.7  # A move removes between one string and this many, rounded up.
+_SPLIT = 0.5  # This is the chance that a string is split, so that some visits in its middle stay.
+_NEAR_FIRST = 0.7  # This is the chance that the visits which must be near their tasks are reinserted first.
+_RESTYLE = 0.2  # This is the chance that a move only changes one leg's style.
+_NEW_STYLE = 0.6  # This is the chance that a reinserted visit draws a new style.
+_POSITIONS, _LEAST_CANDIDATES = 300, 3  # A visit is tried at about 300 positions, in at least 3 routes.
+_SEND_PRICE = 1.0  # Each move draws a price for sending of up to this, times the UAVs per subcarrier.
 
 
 @inline
-def _below(status: Record, count: float) -> int:
+def _randrange(status: Record, count: float) -> int:
     return int(random(status) * count)
 
 
@@ -29,38 +29,37 @@ def make_move(search: ListSearch) -> None:
     """Change the current routes at random."""
     status, stops, removed = search.status, search.now.stops, search.removed
     if status.scheduled and random(status) < _RESTYLE:
-        v = _below(status, len(removed))
-        stops[v].layer = search.legs.visit_layer[v] + _below(status, search.legs.n_styles)
+        v = _randrange(status, len(removed))
+        stops[v].layer = search.legs.visit_layer[v] + _randrange(status, search.legs.n_styles)
         link(search, v, stops[v].after)
         return
-    status.send_price = (
-        _SEND_PRICE * status.crowding * random(status) * len(search.now.totals) / status.subcarriers
-    )
+    price = _SEND_PRICE * status.crowding * random(status)
+    status.send_price = price * len(search.now.totals) / status.subcarriers
     count = _ruin(search)
     for i in range(count):
-        k = i + _below(status, count - i)
+        k = i + _randrange(status, count - i)
         removed[i], removed[k] = removed[k], removed[i]
     near_first = random(status) < _NEAR_FIRST
-    for turn in range(2):
+    for phase in range(2):
         for v in removed[:count]:
-            if stops[v].uav == NOBODY and not (turn == 0 and near_first and search.places.visit_roams[v]):
-                _put_back(search, v)
+            if stops[v].uav == NOBODY and not (phase == 0 and near_first and search.places.visit_roams[v]):
+                _recreate(search, v)
 
 
 @inline
 def _ruin(search: ListSearch) -> int:
-    """Remove a string from each of a few routes that pass near one task. Returns how many visits that was."""
+    """Remove a string from each of a few routes that pass near a random task. Return the number of visits removed."""
     status, stops, totals = search.status, search.now.stops, search.now.totals
-    strings, count = 1 + _below(status, _STRINGS), 0
+    strings, count = 1 + _randrange(status, _STRINGS), 0
     status.mark += 1
-    for j in search.neighbours[search.places.visit_task[_below(status, len(search.removed))]]:
+    for j in search.neighbours[search.places.visit_task[_randrange(status, len(search.removed))]]:
         first, size = search.first_visit[j], search.first_visit[j + 1] - search.first_visit[j]
-        offset = _below(status, size)
+        offset = _randrange(status, size)
         for k in range(size):
             v = first + (k + offset) % size
             if stops[v].uav == NOBODY or totals[stops[v].uav].mark == status.mark:
                 continue
-            if size == 1 or random(status) < 2 / (size + 1):  # or a large group would use up all the strings
+            if size == 1 or random(status) < 2 / (size + 1):  # A large group must not take every string.
                 totals[stops[v].uav].mark = status.mark
                 count, strings = _remove_string(search, v, count), strings - 1
                 if strings == 0:
@@ -70,18 +69,19 @@ def _ruin(search: ListSearch) -> int:
 
 @inline
 def _remove_string(search: ListSearch, v: int, count: int) -> int:
+    """Remove a string round visit v, and append it to the `count` visits in `search.removed`. Return the new count."""
     status, stops, n_visits = search.status, search.now.stops, len(search.removed)
-    length = 1 + _below(status, min(status.longest_string, search.now.totals[stops[v].uav].visits))
-    for _ in range(_below(status, length)):
+    length = 1 + _randrange(status, min(status.longest_string, search.now.totals[stops[v].uav].visits))
+    for _ in range(_randrange(status, length)):
         if stops[v].before < n_visits:
             v = stops[v].before
-    gap_after = _below(status, length) if random(status) < _GAP else -1
+    gap_after = _randrange(status, length) if random(status) < _SPLIT else -1
     for i in range(length):
         if v < n_visits:
             search.removed[count], count, following = v, count + 1, stops[v].after
             remove(search, v)
             v = following
-        for _ in range(1 + _below(status, length) if i == gap_after else 0):
+        for _ in range(1 + _randrange(status, length) if i == gap_after else 0):
             if v < n_visits:
                 v = stops[v].after
     return count
@@ -98,8 +98,8 @@ def _in_range(search: ListSearch, v: int, place: int) -> bool:
 
 
 @inline
-def _added_cost(search: ListSearch, stop: Record, place: int, layer: int, goal: int) -> float:
-    """Of a visit at `place` between a stop and its goal."""
+def _cost_with_visit(search: ListSearch, stop: Record, place: int, layer: int, goal: int) -> float:
+    """Return the cost of a stop's route with a visit at `place` inserted after it, plus the price of the new sends."""
     status, table, route = search.status, search.legs.table, search.now.totals[stop.uav]
     there, onward = table[stop.layer, stop.place, place], table[layer, place, goal]
     slots, sends = there.slots + onward.slots - stop.slots, there.sends + onward.sends - stop.sends
@@ -109,26 +109,23 @@ def _added_cost(search: ListSearch, stop: Record, place: int, layer: int, goal: 
 
 @inline
 def _list_candidates(search: ListSearch, v: int) -> int:
-    """List the UAVs that could take a visit. Of a large mission, list some that pass nearby and a few others."""
+    """List the UAVs that could take visit v, and return how many. A large mission lists mostly those that pass near."""
     status, stops, totals, first = search.status, search.now.stops, search.now.totals, search.first_visit
     j, count = search.places.visit_task[v], 0
     status.mark += 1
     for other in stops[first[j] : first[j + 1]]:
         if other.uav != NOBODY:
-            totals[other.uav].mark = status.mark  # no UAV senses a task twice
+            totals[other.uav].mark = status.mark  # No UAV may sense a task twice.
     most = max(_POSITIONS * len(totals) // len(search.removed), _LEAST_CANDIDATES)
     if most < len(totals) and not search.places.visit_roams[v]:
         for near in search.neighbours[j]:
             for other in stops[first[near] : first[near + 1]]:
                 if other.uav != NOBODY and totals[other.uav].mark != status.mark and count < most * 2 // 3:
-                    totals[other.uav].mark, search.candidates[count], count = (
-                        status.mark,
-                        other.uav,
-                        count + 1,
-                    )
+                    totals[other.uav].mark = status.mark
+                    search.candidates[count], count = other.uav, count + 1
             if count >= most * 2 // 3:
                 break
-    uav = _below(status, len(totals))
+    uav = _randrange(status, len(totals))
     for _ in range(len(totals)):
         uav = uav + 1 if uav + 1 < len(totals) else 0
         if totals[uav].mark != status.mark and count < most:
@@ -137,46 +134,47 @@ def _list_candidates(search: ListSearch, v: int) -> int:
 
 
 @kernel
-def _put_back(search: ListSearch, v: int) -> None:
-    """A visit that may roam is sensed at the hub, or wherever its UAV stops anyway."""
+def _recreate(search: ListSearch, v: int) -> None:
+    """Reinsert visit v where it costs least. If its range allows, it is sensed at a peak or at an adjacent stop."""
     status, stops, totals, places = search.status, search.now.stops, search.now.totals, search.places
     j, roams = places.visit_task[v], places.visit_roams[v]
     own = len(places.first) - 2 if roams else j
     first, count = places.first[own], places.first[own + 1] - places.first[own]
-    usual, layer = first + _below(status, count), stops[v].layer
-    least, after, chosen = math.inf, NOBODY, usual
+    drawn, layer = first + _randrange(status, count), stops[v].layer
+    least, after, chosen = math.inf, NOBODY, drawn
     for uav in search.candidates[: _list_candidates(search, v)]:
         a, route = len(search.removed) + uav, totals[uav]
-        was = route_cost(search, route.slots, route.sends, route.energy)
+        old_cost = route_cost(search, route.slots, route.sends, route.energy)
         for _ in range(route.visits + 1):
             stop = stops[a]
             goal = stops[stop.after].place
             for k in range(3 if roams else 1):
-                place = usual if k == 0 else stop.place if k == 1 else goal
+                place = drawn if k == 0 else stop.place if k == 1 else goal
                 if k == 0 or _in_range(search, v, place):
-                    cost = _added_cost(search, stop, place, layer, goal) - was
+                    cost = _cost_with_visit(search, stop, place, layer, goal) - old_cost
                     if cost < least and (after == NOBODY or random(status) > status.skip):
                         least, after, chosen = cost, a, place
             a = stop.after
     if not first <= chosen < first + count:
         first, count = chosen, 1
-    _settle(search, v, after, first, count)
+    _insert_at_best(search, v, after, first, count)
 
 
 @inline
-def _settle(search: ListSearch, v: int, after: int, first: int, count: int) -> None:
-    """Insert a visit at the best of some places, in the best style, or in any if uploads are scheduled."""
+def _insert_at_best(search: ListSearch, v: int, after: int, first: int, count: int) -> None:
+    """Insert visit v at the best of `count` places from `first`. Its style is the best, or random under a schedule."""
     status, stops, legs = search.status, search.now.stops, search.legs
     stop, least, chosen = stops[after], math.inf, first
     styles = (legs.visit_layer[v], legs.visit_layer[v] + legs.n_styles)
     if status.scheduled:
-        layer = styles[0] + _below(status, legs.n_styles) if random(status) < _NEW_STYLE else stops[v].layer
+        is_new = random(status) < _NEW_STYLE
+        layer = styles[0] + _randrange(status, legs.n_styles) if is_new else stops[v].layer
         styles = (layer, layer + 1)
-    offset = _below(status, count)
+    offset = _randrange(status, count)
     for k in range(count):
         place = first + (k + offset) % count
         for layer in range(styles[0], styles[1]):
-            cost = _added_cost(search, stop, place, layer, stops[stop.after].place)
+            cost = _cost_with_visit(search, stop, place, layer, stops[stop.after].place)
             if cost < least:
                 least, chosen, stops[v].layer = cost, place, layer
     insert(search, v, after, chosen)

@@ -17,19 +17,15 @@ from uavsense_env.compiler.jit import kernel
 from uavsense_env.kernel.rng import draw
 from uavsense_env.model.mission import Mission
 
-_HOT_SHARE, _MOST_HOT_LEGS = (
-    0.18,
-    8,
-)  # the first temperature, as a share of a route made of short legs, and its cap
-_COOLING = 25  # the last is this many times lower
-_TARGET_GAP = 0.003  # the target is this share below the best finish, or one slot
-_MOST_SCHEDULED = (
-    400  # visits. With more, one change shifts so many uploads that a schedule says little of it.
-)
+# The first temperature is this share of the length of a route made of short legs, but at most this many such legs.
+_HOT_SHARE, _MOST_HOT_LEGS = 0.18, 8
+_COOLING = 25  # The last temperature is this many times lower than the first.
+_TARGET_GAP = 0.003  # The target is this share below the best makespan, and at least one slot below it.
+_MOST_SCHEDULED = 400  # With more visits, uploads are only counted, as a schedule's cost would be too noisy.
 _LONGEST_STRING = 15
 _NEIGHBOURS = 64
-_BATCH_VISITS = 50_000  # moves between looks at the budget, times the visits
-_TABLE_SHARE = 0.15  # of the progress bar
+_BATCH_VISITS = 50_000  # The budget is checked after this many moves, divided by the number of visits.
+_TABLE_SHARE = 0.15  # Building the table of legs counts as this share of the progress.
 
 _draw = kernel(draw)
 
@@ -42,19 +38,18 @@ def search_lists(
     seed: int,
     report: Callable[[float], None],
 ) -> list[list[int]]:
-    """Each UAV's tasks. The search cools over `moves`, or until `perf_counter()` reaches the deadline."""
+    """Return each UAV's list of tasks. The search cools over `moves`, or until `perf_counter()` reaches `deadline`."""
     half_s = (deadline - perf_counter()) / 2
-    search = _begin(mission, group_sizes, seed, lambda share: report(_TABLE_SHARE * share))
+    search = _new_search(mission, group_sizes, seed, lambda share: report(_TABLE_SHARE * share))
     first, nearest = search.places.first[:-2], search.neighbours[:, min(1, mission.n_tasks - 1)]
     short_leg = np.median(search.legs.table["slots"][1, first, first[nearest]])
     hottest = short_leg * min(_HOT_SHARE * max(len(search.removed) / mission.n_uavs, 4), _MOST_HOT_LEGS)
     batch, started, spent = max(_BATCH_VISITS // len(search.removed), 1), perf_counter(), 0
-    deadline = max(deadline, started + half_s)  # however long the table took
-    while (
-        share := max(spent / moves, (perf_counter() - started) / max(deadline - started, 1e-9))
-    ) < 1 or not spent:
+    deadline = max(deadline, started + half_s)  # The search gets half the time, however long the table took.
+    allowed_s = max(deadline - started, 1e-9)
+    while (share := max(spent / moves, (perf_counter() - started) / allowed_s)) < 1 or not spent:
         count = int(min(batch, moves - spent))
-        if not search.status["scheduled"]:  # a schedule is too rugged for a steep cost
+        if not search.status["scheduled"]:  # A schedule's finishes jump too much to bear a high penalty.
             search.status["late"] = FIRST_LATE * (LAST_LATE / FIRST_LATE) ** min(share, 1) ** 3
         _anneal(search, count, hottest / _COOLING ** min(share, 1))
         spent += count
@@ -62,14 +57,12 @@ def search_lists(
     return [_tasks_of(search, uav) for uav in range(mission.n_uavs)]
 
 
-def _begin(
+def _new_search(
     mission: Mission, group_sizes: np.ndarray, seed: int, report: Callable[[float], None]
 ) -> ListSearch:
-    """A search whose visits are dealt out to the UAVs in turn."""
-    places, subcarriers = (
-        choose_places(mission, group_sizes),
-        mission.network.subcarriers * mission.network.n_stations,
-    )
+    """Make a search whose first routes give the visits to the UAVs in turn."""
+    places = choose_places(mission, group_sizes)
+    subcarriers = mission.network.subcarriers * mission.network.n_stations
     legs, n_uavs, n_visits = tabulate(mission, places, report), mission.n_uavs, len(places.visit_task)
     status = np.zeros(1, STATUS)[0]
     status["key"], status["subcarriers"] = _draw(seed, 0), min(subcarriers, n_uavs)
@@ -83,10 +76,7 @@ def _begin(
     visits, starts, ends = np.split(stops, [n_visits, n_visits + n_uavs])
     visits["layer"] = legs.visit_layer
     starts["uav"], starts["place"], starts["after"] = uavs, places.first[-1] + uavs, n_visits + n_uavs + uavs
-    ends["uav"], ends["place"] = (
-        uavs,
-        starts["place"] if mission.network.return_home else len(places.xyz),
-    )
+    ends["uav"], ends["place"] = uavs, starts["place"] if mission.network.return_home else len(places.xyz)
 
     xy = mission.arrays().task_xy
     neighbours = KDTree(xy).query(xy, np.arange(1, 1 + min(_NEIGHBOURS, len(xy))))[1]
@@ -97,7 +87,7 @@ def _begin(
     search = ListSearch(
         status, places, legs, first_visit, neighbours, removed, candidates, queue, free_at, *routes
     )
-    _deal(search)
+    _assign_round_robin(search)
     return search
 
 
@@ -110,7 +100,7 @@ def _tasks_of(search: ListSearch, uav: int) -> list[int]:
 
 
 @kernel
-def _deal(search: ListSearch) -> None:
+def _assign_round_robin(search: ListSearch) -> None:
     n_visits, places = len(search.removed), search.places
     for v in range(n_visits):
         insert(search, v, n_visits + v % len(search.now.totals), places.first[places.visit_task[v]])
@@ -136,7 +126,7 @@ def _anneal(search: ListSearch, moves: int, temperature: float) -> None:
 
 @kernel
 def _note_best(search: ListSearch, finish: float) -> None:
-    """Keep the current routes. If they finish sooner than any so far, the target and the radio's weight follow."""
+    """Keep the current routes as the best. If their makespan is a new record, update the target and the crowding."""
     status, totals = search.status, search.now.totals
     if finish < status.best_finish:
         status.best_finish, status.target = finish, max(finish - max(_TARGET_GAP * finish, 1), 0.5)

@@ -1,4 +1,4 @@
-"""What the search changes: each UAV's route, as a linked list of stops."""
+"""The state of the search: each UAV's route, as a doubly linked list of stops."""
 
 from typing import NamedTuple
 
@@ -15,25 +15,25 @@ NOBODY = -1
 STOP = np.dtype([*((name, np.int32) for name in ("before", "after", "uav", "place", "layer")), *LEG.descr])
 ROUTE = np.dtype(
     [
-        *((name, np.int64) for name in ("slots", "sends", "visits")),  # its totals, if it never waits
+        *((name, np.int64) for name in ("slots", "sends", "visits")),  # the totals, without any waiting
         ("energy", np.float64),
-        ("mark", np.int64),  # equal to the status's, if the current move must leave this route alone
+        ("mark", np.int64),  # while this equals the status's `mark`, the route is skipped
     ]
 )
 STATUS = np.dtype(
     [
-        ("key", np.uint64),
-        ("draws", np.int64),  # random numbers used
-        ("mark", np.int64),
+        ("key", np.uint64),  # the seed of the random numbers
+        ("draws", np.int64),  # how many random numbers have been drawn
+        ("mark", np.int64),  # adding 1 to this unmarks every route
         ("subcarriers", np.int64),
         ("scheduled", np.bool_),  # whether uploads are scheduled one by one, or only counted
         ("longest_string", np.float64),  # the most visits in a row that a move removes
-        ("skip", np.float64),  # the chance that a move passes over the best position
-        ("crowding", np.float64),  # from 0 to 1: how far the radio holds up the best routes
-        ("send_price", np.float64),  # in slots, in the current move
-        ("late", np.float64),  # the cost of each slot past the target
-        ("target", np.float64),  # a little below the best finish
-        ("cost", np.float64),  # of the kept routes
+        ("skip", np.float64),  # the chance that an insertion ignores a better position (the "blink rate")
+        ("crowding", np.float64),  # the square of the subcarriers' utilisation in the best routes
+        ("send_price", np.float64),  # what the current move charges for each slot on a subcarrier
+        ("late", np.float64),  # the penalty for each slot past the target
+        ("target", np.float64),  # a makespan just below `best_finish`
+        ("cost", np.float64),  # the cost of `ListSearch.kept`
         ("best_finish", np.float64),
         ("best_cost", np.float64),
     ],
@@ -55,19 +55,19 @@ class ListSearch(NamedTuple):
     places: Places
     legs: Legs
     first_visit: np.ndarray  # (N + 1,): where each task's visits begin
-    neighbours: np.ndarray  # (N, some): each task, and then the nearest others
-    removed: np.ndarray  # (V,): the visits that the current move took out
-    candidates: np.ndarray  # (M,): the UAVs to which it may give one of them
-    queue: np.ndarray  # (5, M) and
-    free_at: np.ndarray  # (K,), for scheduling uploads
-    now: Routes  # as the current move has left them
-    kept: Routes  # as they were before it
+    neighbours: np.ndarray  # a row for each task: the task itself, and then the nearest other tasks
+    removed: np.ndarray  # (V,): the visits that the current move took out; its length also serves as V
+    candidates: np.ndarray  # (M,): the UAVs that could take the visit that is being reinserted
+    queue: np.ndarray  # (5, M): each UAV's state while uploads are scheduled
+    free_at: np.ndarray  # (K,): when each subcarrier falls free, packed with its index
+    now: Routes  # the routes as the current move has left them
+    kept: Routes  # the routes before the current move
     best: Routes
 
 
 @inline
 def link(search: ListSearch, a: int, b: int) -> None:
-    """Let stop b follow stop a."""
+    """Make stop b follow stop a, and update the totals of their route."""
     stop, following = search.now.stops[a], search.now.stops[b]
     route, leg = search.now.totals[stop.uav], search.legs.table[stop.layer, stop.place, following.place]
     route.slots += leg.slots - stop.slots

@@ -1,6 +1,6 @@
 """How long a leg must last for its upload, and in which of its slots the UAV sends.
 
-A leg is flown much as the planner flies it: towards a hub, or a point above it, for as long as there is time.
+A leg is flown much as the planner flies it: towards a peak, or a point above it, for as long as there is time.
 Interference is left to the planner.
 """
 
@@ -17,14 +17,14 @@ from uavsense_env.kernel.radio import best_rates_mbit
 LEG = np.dtype(
     [
         ("slots", np.int32),  # the sensing slot and the flight
-        ("sends", np.int32),  # slots in a row in which it needs a subcarrier
-        ("ready", np.int32),  # slots before the first of those
+        ("sends", np.int32),  # how many consecutive slots the upload needs a subcarrier for
+        ("ready", np.int32),  # how many slots of the leg pass before the upload starts
         ("energy", np.float32),  # in slots of flight at full speed; 0 if there is no battery
     ]
 )
-NEVER = 10**6  # slots, for a leg that cannot be flown
-_CLIMBS = (0.0, 0.18, 0.45)  # how far above the hub a leg may aim, as shares of its distance from it
-_SAMPLES = 8  # rates along a leg
+NEVER = 10**6  # A leg that cannot be flown takes this many slots.
+_CLIMBS = (0.0, 0.18, 0.45)  # A leg may aim above a peak by these shares of its distance from the peak.
+_SAMPLES = 8  # The rate is sampled at up to this many points along a leg.
 
 
 class UploadModel(NamedTuple):
@@ -34,51 +34,52 @@ class UploadModel(NamedTuple):
     maps: np.ndarray  # the network's `packed_maps`
     heights: np.ndarray  # the height map, or empty
     xyz: np.ndarray  # (P, 3): the places
-    rate_mbit: np.ndarray  # (P,): at each
-    hubs: np.ndarray  # (H,): which places they are
-    from_hubs: np.ndarray  # (H, P + 1): slots of flight
-    styles: np.ndarray  # (styles, 2): what each pays for a send, and for each slot until the upload ends
-    samples: np.ndarray  # x, y, z and the rate, at points along the leg in hand
+    rate_mbit: np.ndarray  # (P,): the rate at each place
+    hubs: np.ndarray  # (H,): the indices of the places that are peaks
+    from_hubs: np.ndarray  # (H, P + 1): the flying time from each peak to each place, in slots
+    styles: np.ndarray  # (styles, 2): each style's price for a send, and for a slot until the upload ends
+    samples: np.ndarray  # scratch space: rows of x, y, z and the rate, at points along the current leg
 
 
 def scratch() -> np.ndarray:
-    """Room for `UploadModel.samples`."""
+    """Allocate the array for `UploadModel.samples`."""
     return np.ones((4, len(_CLIMBS) * _SAMPLES))
 
 
 @kernel
-def fill_legs(world: UploadModel, a: int, flying: np.ndarray, data_mbit: float, legs: np.ndarray) -> None:
-    """Work out the legs from place a, in every style. `flying` has the slots to each place, with no data."""
-    here_mbit, styles = world.rate_mbit[a], world.styles
+def fill_legs(model: UploadModel, a: int, flying: np.ndarray, data_mbit: float, legs: np.ndarray) -> None:
+    """Work out the best leg from place a to each place, in each style. `flying` holds the direct flying times."""
+    here_mbit, styles = model.rate_mbit[a], model.styles
     for b in range(len(flying)):
-        ways, direct, h = legs[:, a, b], math.ceil(flying[b]), _quickest_hub(world, b, flying, data_mbit)
-        hub = world.hubs[h]
-        to_hub, at_hub = math.ceil(flying[hub]), math.ceil(min(data_mbit / world.rate_mbit[hub], NEVER))
-        fewest = min(at_hub, math.ceil(min(data_mbit / here_mbit, NEVER)))
-        _offer(styles, ways, min(to_hub + at_hub + math.ceil(world.from_hubs[h, b]), NEVER), at_hub, to_hub)
+        best, direct, h = legs[:, a, b], math.ceil(flying[b]), _quickest_peak(model, b, flying, data_mbit)
+        peak = model.hubs[h]
+        to_peak, at_peak = math.ceil(flying[peak]), math.ceil(min(data_mbit / model.rate_mbit[peak], NEVER))
+        fewest = min(at_peak, math.ceil(min(data_mbit / here_mbit, NEVER)))
+        via_peak = min(to_peak + at_peak + math.ceil(model.from_hubs[h, b]), NEVER)
+        _keep_if_better(styles, best, via_peak, at_peak, to_peak)
         if data_mbit <= here_mbit:
-            _offer(styles, ways, direct + 1, 1, 0)
-        moves = max(direct, fewest - 1, 1)
-        while _could_gain(styles, ways, moves + 1, fewest):
-            count = min(moves, _SAMPLES)
-            _sample(world, a, hub, b, moves, moves - flying[b], count)
+            _keep_if_better(styles, best, direct + 1, 1, 0)
+        steps = max(direct, fewest - 1, 1)
+        while _could_gain(styles, best, steps + 1, fewest):
+            count = min(steps, _SAMPLES)
+            _sample(model, a, peak, b, steps, steps - flying[b], count)
             for k in range(len(_CLIMBS)):
+                rates = model.samples[3, k * count : (k + 1) * count]
                 for first in range(-1, count):
-                    sends = _sends(
-                        data_mbit, here_mbit, world.samples[3, k * count : (k + 1) * count], first, moves
-                    )
+                    sends = _slots_to_send(data_mbit, here_mbit, rates, first, steps)
                     if sends == 0:
                         break
-                    _offer(styles, ways, moves + 1, sends, 0 if first < 0 else 1 + first * moves // count)
-            moves += 1 + moves // _SAMPLES
+                    ready = 0 if first < 0 else 1 + first * steps // count
+                    _keep_if_better(styles, best, steps + 1, sends, ready)
+            steps += 1 + steps // _SAMPLES
 
 
 @inline
-def _quickest_hub(world: UploadModel, b: int, flying: np.ndarray, data_mbit: float) -> int:
-    """The one by which place b is reached soonest, with the upload made there."""
+def _quickest_peak(model: UploadModel, b: int, flying: np.ndarray, data_mbit: float) -> int:
+    """Return the index of the peak by which the UAV reaches place b soonest, if it stops there to upload."""
     best, least = 0, math.inf
-    for h, hub in enumerate(world.hubs):
-        slots = flying[hub] + data_mbit / world.rate_mbit[hub] + world.from_hubs[h, b]
+    for h, peak in enumerate(model.hubs):
+        slots = flying[peak] + data_mbit / model.rate_mbit[peak] + model.from_hubs[h, b]
         if slots < least:
             best, least = h, slots
     return best
@@ -91,64 +92,57 @@ def _is_better(style: np.ndarray, leg: Record, slots: int, sends: int, ready: in
 
 
 @inline
-def _offer(styles: np.ndarray, ways: np.ndarray, slots: int, sends: int, ready: int) -> None:
-    """Keep a way to fly a leg, for each style that it suits better than those so far."""
+def _keep_if_better(styles: np.ndarray, best: np.ndarray, slots: int, sends: int, ready: int) -> None:
+    """Store a candidate leg for each style in which it beats the best so far."""
     for k in range(len(styles)):
-        if _is_better(styles[k], ways[k], slots, sends, ready):
-            ways[k].slots, ways[k].sends, ways[k].ready = slots, sends, ready
+        if _is_better(styles[k], best[k], slots, sends, ready):
+            best[k].slots, best[k].sends, best[k].ready = slots, sends, ready
 
 
 @inline
-def _could_gain(styles: np.ndarray, ways: np.ndarray, slots: int, fewest: int) -> bool:
+def _could_gain(styles: np.ndarray, best: np.ndarray, slots: int, fewest: int) -> bool:
     could = False
     for k in range(len(styles)):
-        could |= _is_better(styles[k], ways[k], slots, fewest, 0)
+        could |= _is_better(styles[k], best[k], slots, fewest, 0)
     return could
 
 
 @inline
-def _point(world: UploadModel, place: int) -> Point:
-    return world.xyz[place, 0], world.xyz[place, 1], world.xyz[place, 2]
+def _point(model: UploadModel, place: int) -> Point:
+    return model.xyz[place, 0], model.xyz[place, 1], model.xyz[place, 2]
 
 
 @inline
-def _sample(world: UploadModel, a: int, by: int, b: int, moves: int, spare_slots: float, count: int) -> None:
-    """The rates at `count` points along a leg, for each climb. Its track ignores obstacles, but its height does not."""
-    net, origin, hub, anywhere = world.net, _point(world, a), _point(world, by), b == len(world.xyz)
+def _sample(model: UploadModel, a: int, via: int, b: int, steps: int, spare_slots: float, count: int) -> None:
+    """Sample the rate at `count` points of a leg, for each climb. The leg goes over obstacles, never round them."""
+    net, origin, peak, anywhere = model.net, _point(model, a), _point(model, via), b == len(model.xyz)
+    samples = model.samples
     for k in range(len(_CLIMBS)):
-        aim = hub[0], hub[1], hub[2] + _CLIMBS[k] * distance_m(origin, hub)
-        end = aim if anywhere else _point(world, b)
+        aim = peak[0], peak[1], peak[2] + _CLIMBS[k] * distance_m(origin, peak)
+        end = aim if anywhere else _point(model, b)
         length_m = spare_slots * net.step_m + (0.0 if anywhere else distance_m(origin, end))
         turn_m = _turn_m(origin, aim, end, length_m)
         turn = towards(origin, aim, turn_m)
         for i in range(count):
-            flown_m, slot = (i + 1) * length_m / count, (i + 1) * moves / count
-            x, y, z = (
-                towards(origin, turn, flown_m)
-                if flown_m <= turn_m
-                else towards(end, turn, length_m - flown_m)
-            )
+            flown_m, slot = (i + 1) * length_m / count, (i + 1) * steps / count
+            if flown_m <= turn_m:
+                x, y, z = towards(origin, turn, flown_m)
+            else:
+                x, y, z = towards(end, turn, length_m - flown_m)
             if net.climb_m < math.inf:
-                z = min(
-                    z,
-                    origin[2] + net.climb_m * slot,
-                    math.inf if anywhere else end[2] + net.climb_m * (moves - slot),
-                )
-            if len(world.heights):
-                z = max(z, height_at(world.heights, x, y))
+                descent_limit_m = math.inf if anywhere else end[2] + net.climb_m * (steps - slot)
+                z = min(z, origin[2] + net.climb_m * slot, descent_limit_m)
+            if len(model.heights):
+                z = max(z, height_at(model.heights, x, y))
             at = k * count + i
-            world.samples[0, at], world.samples[1, at], world.samples[2, at] = (
-                x,
-                y,
-                min(z, net.max_altitude_m),
-            )
-    samples, whole = world.samples, -(-len(_CLIMBS) * count // 8) * 8  # whole vectors are quicker
-    best_rates_mbit(net, world.maps, samples[0], samples[1], samples[2], samples[3, :whole])
+            samples[0, at], samples[1, at], samples[2, at] = x, y, min(z, net.max_altitude_m)
+    padded = -(-len(_CLIMBS) * count // 8) * 8  # Whole SIMD vectors are quicker than a remainder.
+    best_rates_mbit(net, model.maps, samples[0], samples[1], samples[2], samples[3, :padded])
 
 
 @inline
 def _turn_m(origin: Point, aim: Point, end: Point, length_m: float) -> float:
-    """How far a UAV can fly towards its aim, and still reach `end` within `length_m` in all (the law of cosines)."""
+    """Return how far a UAV can fly towards its aim and still reach `end` within `length_m`, by the law of cosines."""
     aim_m, direct_m, onward_m = distance_m(origin, aim), distance_m(origin, end), distance_m(aim, end)
     if onward_m == 0 or aim_m + onward_m <= length_m:
         return aim_m
@@ -159,9 +153,9 @@ def _turn_m(origin: Point, aim: Point, end: Point, length_m: float) -> float:
 
 
 @inline
-def _sends(data_mbit: float, here_mbit: float, rates: np.ndarray, first: int, moves: int) -> int:
-    """The slots that an upload takes from a sample on, where -1 is the sensing slot. 0 if the leg ends too soon."""
-    used, span = 0.0, moves / len(rates)
+def _slots_to_send(data_mbit: float, here_mbit: float, rates: np.ndarray, first: int, steps: int) -> int:
+    """Return the slots that an upload takes from sample `first` (-1 is the sensing slot), or 0 if it cannot end."""
+    used, span = 0.0, steps / len(rates)
     if first < 0:
         used, data_mbit = 1.0, data_mbit - here_mbit
     for i in range(max(first, 0), len(rates)):
