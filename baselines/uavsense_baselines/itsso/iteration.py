@@ -20,22 +20,22 @@ class Result(NamedTuple):
 
     plan: Plan
     history: tuple[int, ...]  # the completion time of the initial solution, and after each iteration
-    moves: int  # those that Algorithm 3 tried, in all
+    moves: int  # how many moves Algorithm 3 tried in all
 
     @property
     def sensing_locations(self) -> np.ndarray:
-        """(V, 3), in the order of `Mission.arrays().visit_task`."""
+        """Where each visit is sensed, as (V, 3) in the order of `Mission.arrays().visit_task`."""
         return self.plan.sensing_locations()
 
 
 def iterate(network: Network, mission: MissionArrays) -> Result:
-    """An iteration that does not gain is the last, and is discarded. So `history` ends in a repeat."""
+    """Run ITSSO until an iteration gains nothing. That one is discarded, so `history` repeats its last value."""
     solution = overhead(network, mission)
     best, history, moves = None, [], 0
-    with suppress(InputError):  # an initial solution past the limit on slots is left out, as the next may fit
+    with suppress(InputError):  # The initial solution may exceed the limit on slots though the next fits.
         best = schedule(solution)
         history.append(best.completion_time)
-    solution.legs["wait"] = 0  # the waits of so poor a solution would only mislead
+    solution.legs["wait"] = 0  # The initial solution is so poor that its waits would only mislead.
     while True:
         optimise_trajectories(solution)
         moves += optimise_locations(solution)

@@ -3,8 +3,8 @@
 A UAV's flight is a chain of legs: one to each sensing location, and a last one for the final upload and any way home.
 A leg after the first begins with a sensing slot, and must deliver that task's data.
 
-A sensing location is stored as its greatest distance from the task, from which Theorem 2 gives the point.
-So a task keeps its evidence however the legs before it change.
+A sensing location is stored as a radius round its task, from which Theorem 2 gives the point. So a task keeps its
+evidence however the earlier legs change.
 """
 
 import math
@@ -24,17 +24,17 @@ _MOST_STRIDES_ACROSS = 32
 LEG = np.dtype(
     [
         ("uav", np.int64),
-        ("first", np.bool_),  # of its UAV
+        ("first", np.bool_),  # whether this is its UAV's first leg
         ("task_x", np.float64),
         ("task_y", np.float64),
-        ("radius_m", np.float64),  # it ends this near to the task; 0 is straight overhead at `floor_m`
-        ("floor_m", np.float64),
-        ("evidence", np.float64),  # what a sensing within that radius is sure to give
-        ("data_mbit", np.float64),  # to deliver on the way
-        ("wait", np.int64),  # slots without a subcarrier in the last schedule
-        *((axis, np.float64) for axis in "xyz"),  # where it ends
+        ("radius_m", np.float64),  # the leg ends within this of the task; 0 means overhead at `floor_m`
+        ("floor_m", np.float64),  # the lowest altitude at which the leg may end
+        ("evidence", np.float64),  # the least evidence that a sensing within the radius gives
+        ("data_mbit", np.float64),  # the data of the previous task, which this leg must deliver
+        ("wait", np.int64),  # how many slots the leg waited for a subcarrier in the last schedule
+        *((axis, np.float64) for axis in "xyz"),  # where the leg ends
         ("slots", np.int64),  # δ: the slots after the sensing slot
-        ("back_m", np.float64),  # the radius that is one slot sooner, or 0 if δ is at its lower bound
+        ("back_m", np.float64),  # the radius at which the leg would end a slot sooner, or 0 if it cannot
     ],
     align=True,
 )
@@ -43,8 +43,8 @@ UAV = np.dtype(
         *((axis, np.float64) for axis in "xyz"),  # its start
         ("first_leg", np.int64),
         ("last_leg", np.int64),
-        ("finish", np.int64),  # T_i
-        ("changed", np.int64),  # the move of Algorithm 3 that last changed it
+        ("finish", np.int64),  # T_i: its completion time
+        ("changed", np.int64),  # the number of the last move of Algorithm 3 that changed its legs
     ],
     align=True,
 )
@@ -65,30 +65,26 @@ class Solution(NamedTuple):
 
 @lru_cache(maxsize=16)
 def _networks(network: Network) -> tuple[Record, Record, int, np.ndarray]:
-    """Slots so short that hundreds span the airspace are taken several at a time, to bound the search."""
+    """Return the first four fields of a `Solution`. Very short slots are taken `stride` at a time, to save time."""
     net = constants(network)
     stride = math.ceil(net["diagonal_m"] / net["step_m"] / _MOST_STRIDES_ACROSS)
-    coarse = net.copy()  # rates stay those of a real slot, and the maps stay where `net` has them
+    coarse = net.copy()  # Only the step changes. Rates are still per real slot, and the maps are the same.
     coarse["step_m"] = network.max_speed_mps * (network.slot_s * stride)
     return net, coarse, stride, maps_and_peaks(network) if network.has_radio else rate_map(net)
 
 
 def overhead(network: Network, mission: MissionArrays) -> Solution:
-    """The paper's initial sensing locations: everyone straight above the task, at the lowest altitude."""
+    """Make the paper's initial solution, in which every UAV senses from straight overhead at the lowest altitude."""
     n_uavs, n_tasks, n_visits = len(mission.start), len(mission.task_xy), len(mission.visit_task)
-    solution = Solution(
-        *_networks(network),
-        np.zeros(n_visits + n_uavs, LEG),
-        np.zeros(n_uavs, UAV),
-        np.zeros(n_tasks + 1, np.int64),
-        np.zeros(n_visits, np.int64),
-    )
-    _lay_out(solution, mission)
+    legs, uavs = np.zeros(n_visits + n_uavs, LEG), np.zeros(n_uavs, UAV)
+    first_member, members = np.zeros(n_tasks + 1, np.int64), np.zeros(n_visits, np.int64)
+    solution = Solution(*_networks(network), legs, uavs, first_member, members)
+    _fill_legs(solution, mission)
     return solution
 
 
 @kernel
-def _lay_out(solution: Solution, mission: MissionArrays) -> None:
+def _fill_legs(solution: Solution, mission: MissionArrays) -> None:
     first_member = solution.first_member
     for j in mission.visit_task:
         first_member[j] += 1
@@ -116,18 +112,18 @@ def _lay_out(solution: Solution, mission: MissionArrays) -> None:
 
 @inline
 def margin_m(net: Record) -> float:
-    """Evidence is counted from this much further away, for float32 drift."""
+    """Return the distance that planners add to a sensing's range, so that float32 rounding cannot spoil it."""
     return 1e-4 * min(net.step_m, net.diagonal_m)
 
 
 @inline
 def task_of(leg: Record) -> Point:
-    """The point on the ground of the task that a leg leads to."""
+    """Return the position, on the ground, of the task that a leg leads to."""
     return leg.task_x, leg.task_y, 0.0
 
 
 @inline
 def start_of(solution: Solution, k: int) -> Point:
-    """Where leg k begins."""
+    """Return the point at which leg k begins."""
     leg = solution.legs[k]
     return position(solution.uavs[leg.uav]) if leg.first else position(solution.legs[k - 1])

@@ -1,13 +1,13 @@
 """Algorithm 3: move sensing locations, a slot at a time, along the line from turning point to task.
 
-For each task in turn, the latest member that can do so senses a slot sooner, and members with time to spare
-move nearer until the task has its evidence. The move stands unless one of them then finishes later than the
-first did before.
+For each task in turn, the member that finishes last, of those that can, senses a slot sooner and so from further away.
+Members with time to spare then move nearer until the task has its evidence. The move is accepted unless it raises the
+latest completion time among the members that it changes.
 
-Keeping only moves that gain at once stalls early, as a slot saved on one leg is often lost on the next.
-Keeping every tie lets two members hand a slot back and forth for ever. So ties stand, but each task has an
-allowance of those that cost a team-mate something. Every other move either lowers the sorted completion times
-or widens a radius at no cost, so the search ends (Theorem 4).
+Accepting only strict gains stalls early, because a slot saved on one leg is often lost on the next. Accepting every
+tie lets two members hand a slot back and forth for ever. So ties are accepted, but each task has a limited number of
+those in which a team-mate must move nearer. Every other move either lowers the sorted completion times or widens a
+radius at no cost, so the search ends (Theorem 4).
 """
 
 from typing import NamedTuple
@@ -20,8 +20,8 @@ from uavsense_baselines.itsso.trajectory import optimise_leg
 from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.kernel.sensing import evidence, reach_m
 
-_TIES_A_MEMBER = 2
-_SETTLED_STEPS = 0.25  # a sensing location that moves less than this is taken to leave later legs as they are
+_TIES_PER_MEMBER = 2
+_SETTLED_STEPS = 0.25  # Later legs are not rerouted once a location moves by less than this many steps.
 
 _MEMBER = np.dtype([("radius_m", np.float64), ("evidence", np.float64), ("finish", np.int64)])
 _TASK = np.dtype([("ties", np.int64), ("failed", np.int64)])
@@ -30,14 +30,14 @@ _TASK = np.dtype([("ties", np.int64), ("failed", np.int64)])
 class LocationSearch(NamedTuple):
     """The working space of Algorithm 3."""
 
-    group: np.ndarray  # (V,) _MEMBER: what is proposed for each member of the task in hand
-    tasks: np.ndarray  # (N,) _TASK: the ties that it has had, and the move at which it last failed
-    saved: np.ndarray  # (V + M,) LEG: the legs that the move in hand has changed, as they were
-    saved_at: np.ndarray  # (V + M,) int64
+    group: np.ndarray  # (V,) _MEMBER: what the current move proposes for each member of its task
+    tasks: np.ndarray  # (N,) _TASK: each task's count of ties, and the number of its last failed move
+    saved: np.ndarray  # (V + M,) LEG: copies of the legs from before the current move, for undoing it
+    saved_at: np.ndarray  # (V + M,) int64: the index of each saved leg
 
 
 def optimise_locations(solution: Solution) -> int:
-    """Sweep over the tasks until no move stands. Returns the number of moves tried."""
+    """Sweep over the tasks until no move is accepted, and return the number of moves tried."""
     n_legs = len(solution.legs)
     tasks = np.zeros(len(solution.first_member) - 1, _TASK)
     group = np.empty(len(solution.members), _MEMBER)
@@ -68,7 +68,7 @@ def _sweep(solution: Solution, search: LocationSearch) -> int:
 
 @inline
 def _set_radius(net: Record, member: Record, radius_m: float) -> float:
-    """Propose a radius, with the evidence that it is sure to give. Returns the evidence gained."""
+    """Set a member's proposed radius and the evidence that it guarantees. Return the evidence gained."""
     before = member.evidence
     member.radius_m, member.evidence = radius_m, net.evidence_max
     if radius_m > net.min_altitude_m:
@@ -77,14 +77,14 @@ def _set_radius(net: Record, member: Record, radius_m: float) -> float:
 
 
 @inline
-def _enough_m(net: Record, member: Record, missing: float) -> float:
-    """The radius at which a member makes up the evidence that its task is missing, or uses up its surplus."""
+def _radius_needed_m(net: Record, member: Record, missing: float) -> float:
+    """Return the radius at which a member gives `missing` more evidence. A negative `missing` is a surplus."""
     return reach_m(net.decay_per_m, member.evidence + missing) - 2 * margin_m(net)
 
 
 @inline
 def _propose(solution: Solution, members: np.ndarray, group: np.ndarray) -> bool:
-    """Fill `group` with radii that let the latest member sense sooner and meet the threshold, if any do."""
+    """Fill `group` with radii that let the last finisher sense sooner and meet the threshold. Tell if there are any."""
     net, latest, latest_finish = solution.net, -1, 0
     missing = net.evidence_needed
     for m in range(len(members)):
@@ -97,26 +97,26 @@ def _propose(solution: Solution, members: np.ndarray, group: np.ndarray) -> bool
     if latest < 0:
         return False
     radius_m = solution.legs[members[latest]].back_m
-    if len(members) == 1:  # no team-mate could use its surplus, so it takes even part of a slot
-        radius_m = min(radius_m, _enough_m(net, group[latest], missing))
+    if len(members) == 1:  # No team-mate can make up evidence, so the radius grows only as far as is allowed.
+        radius_m = min(radius_m, _radius_needed_m(net, group[latest], missing))
         if radius_m <= group[latest].radius_m + margin_m(net):
             return False
     missing -= _set_radius(net, group[latest], radius_m)
-    return _make_up(solution, group[: len(members)], missing, latest_finish)
+    return _cover_shortfall(solution, group[: len(members)], missing, latest_finish)
 
 
 @inline
-def _make_up(solution: Solution, group: np.ndarray, missing: float, latest_finish: int) -> bool:
-    """Move members of the paper's set U nearer, a slot at a time, until no evidence is missing."""
+def _cover_shortfall(solution: Solution, group: np.ndarray, missing: float, latest_finish: int) -> bool:
+    """Move members with time to spare (the paper's set U) nearer, a step at a time. Tell whether that suffices."""
     net = solution.net
     while missing > 0:
         helper, nearest_m = -1, np.inf
-        for m in range(len(group)):  # the nearest has most to give
+        for m in range(len(group)):  # The nearest member gains the most evidence from one step.
             if group[m].finish < latest_finish and net.min_altitude_m < group[m].radius_m < nearest_m:
                 helper, nearest_m = m, group[m].radius_m
         if helper < 0:
             return False
-        enough_m = _enough_m(net, group[helper], missing)
+        enough_m = _radius_needed_m(net, group[helper], missing)
         radius_m = max(nearest_m - solution.coarse.step_m, enough_m, net.min_altitude_m)
         missing -= _set_radius(net, group[helper], radius_m)
         group[helper].finish += solution.stride
@@ -125,7 +125,7 @@ def _make_up(solution: Solution, group: np.ndarray, missing: float, latest_finis
 
 @inline
 def _try(solution: Solution, members: np.ndarray, search: LocationSearch, task: Record, move: int) -> bool:
-    """Reroute the members to their proposed radii, and undo it if the move does not stand."""
+    """Reroute the members to their proposed radii, and undo that if it is rejected. Tell whether it is accepted."""
     n_saved, before, after, costly = 0, 0, 0, False
     for m in range(len(members)):
         member, leg = search.group[m], solution.legs[members[m]]
@@ -135,30 +135,30 @@ def _try(solution: Solution, members: np.ndarray, search: LocationSearch, task: 
             n_saved = _reroute(solution, members[m], member, search, n_saved)
             after = max(after, uav.finish)
     tie = costly and after == before
-    stands = after <= before and not (tie and task.ties >= _TIES_A_MEMBER * len(members))
+    accepted = after <= before and not (tie and task.ties >= _TIES_PER_MEMBER * len(members))
     task.ties += tie
     for s in range(n_saved):
-        k, was = search.saved_at[s], search.saved[s]
-        uav = solution.uavs[was.uav]
-        if stands:
+        k, old = search.saved_at[s], search.saved[s]
+        uav = solution.uavs[old.uav]
+        if accepted:
             uav.changed = move
         else:
-            uav.finish += was.slots - solution.legs[k].slots
-            solution.legs[k] = was
-    return stands
+            uav.finish += old.slots - solution.legs[k].slots
+            solution.legs[k] = old
+    return accepted
 
 
 @inline
 def _reroute(solution: Solution, first: int, member: Record, search: LocationSearch, n_saved: int) -> int:
-    """Give a leg a new radius, and route it and the legs that this shifts. Returns how many are now saved."""
+    """Give leg `first` a new radius, and reroute it and the later legs that it shifts. Return the new `n_saved`."""
     for k in range(first, solution.uavs[solution.legs[first].uav].last_leg + 1):
         leg = solution.legs[k]
         search.saved[n_saved], search.saved_at[n_saved] = leg, k
         n_saved += 1
         if k == first:
             leg.radius_m, leg.evidence = member.radius_m, member.evidence
-        was = position(leg)
+        old = position(leg)
         optimise_leg(solution, k)
-        if k > first and distance_m(was, position(leg)) < _SETTLED_STEPS * solution.coarse.step_m:
+        if k > first and distance_m(old, position(leg)) < _SETTLED_STEPS * solution.coarse.step_m:
             break
     return n_saved

@@ -1,8 +1,8 @@
 """The channel as a table, which the search reads several times faster than the formulas.
 
-It only guides choices: the data that a plan sends is counted with the formulas themselves.
-Any other radio than the paper's has no such table. In its place is a flat array of the network's maps and peaks, which
-is told apart by having one axis. numba compiles only the branch for the one that it is given.
+The table only guides choices: the data that a plan sends is counted with the formulas themselves.
+Only the paper's radio has a table. For any other, the argument `rates` is a flat array of the network's maps and peaks.
+The functions here tell the two apart by `rates.ndim`, and numba compiles only the branch that applies.
 """
 
 import math
@@ -17,7 +17,7 @@ from uavsense_env.kernel.channel import capacity_mbit, rate_mbit
 from uavsense_env.kernel.radio import serving
 from uavsense_env.model.network import Network, packed_maps
 
-# Cells outwards from the BS and upwards from the floor. Their edges are at squares, so the first are finest.
+# The table has this many cells outwards from the BS and up from the floor. Edge i is at i² times the first cell's size.
 _OUT, _UP = 96, 48
 
 
@@ -31,19 +31,19 @@ class Slope(NamedTuple):
 
 def rate_map(net: Record) -> np.ndarray:
     """Tabulate the paper's channel, by ground distance and altitude."""
-    rates = np.empty((_OUT + 2, _UP + 2))  # one to spare, for points on the far edges
+    rates = np.empty((_OUT + 2, _UP + 2))  # A spare row and column serve the points on the far edges.
     _tabulate(net, rates)
     return rates
 
 
 def maps_and_peaks(network: Network) -> np.ndarray:
-    """Make what stands for the table under any radio but the paper's.
+    """Make the array that replaces the table under any radio but the paper's.
 
     Args:
         network: One that `has_radio`.
 
     Returns:
-        Its `packed_maps`, then its peaks, and then the number of values in those.
+        Its `packed_maps`, then its flattened peaks, and last the number of values that the peaks take up.
     """
     peaks = peaks_of(network).ravel()
     return np.concatenate([packed_maps(network), peaks, [len(peaks)]])
@@ -51,15 +51,14 @@ def maps_and_peaks(network: Network) -> np.ndarray:
 
 @expanded
 def peaks_in(rates: np.ndarray) -> np.ndarray:
-    """The peaks in what `maps_and_peaks` gives."""
+    """Return the (n, 4) peaks from an array that `maps_and_peaks` made."""
     return rates[-1 - int(rates[-1]) : -1].reshape(-1, 4)
 
 
 @inline
 def _first_cell_m(net: Record) -> tuple[float, float]:
-    return net.half_area_m * (math.sqrt(2) / _OUT**2), max(
-        net.max_altitude_m - net.min_altitude_m, 1.0
-    ) / _UP**2
+    span_m = max(net.max_altitude_m - net.min_altitude_m, 1.0)
+    return net.half_area_m * (math.sqrt(2) / _OUT**2), span_m / _UP**2
 
 
 @kernel
@@ -80,11 +79,9 @@ def slope_at(net: Record, rates: np.ndarray, point: Point) -> Slope:
     a, b = np.uint32(out), np.uint32(up)
     low_rise, high_rise = rates[a + 1, b] - rates[a, b], rates[a + 1, b + 1] - rates[a, b + 1]
     low, high = rates[a, b] + low_rise * (out - a), rates[a, b + 1] + high_rise * (out - a)
-    return Slope(
-        low + (high - low) * (up - b),
-        (low_rise + (high_rise - low_rise) * (up - b)) / ((2 * a + 1) * width_m),
-        (high - low) / ((2 * b + 1) * height_m),
-    )
+    outwards = (low_rise + (high_rise - low_rise) * (up - b)) / ((2 * a + 1) * width_m)
+    upwards = (high - low) / ((2 * b + 1) * height_m)
+    return Slope(low + (high - low) * (up - b), outwards, upwards)
 
 
 @inline
@@ -105,7 +102,7 @@ def rate_at(net: Record, rates: np.ndarray, point: Point) -> float:
 
 @inline
 def true_rate_at(net: Record, rates: np.ndarray, point: Point) -> float:
-    """`rate_at` exactly as the environment has it, without interference."""
+    """Return the rate at a point from the formulas and not from the table, without interference."""
     if rates.ndim == 1:
         return rate_at(net, rates, point)
     return rate_mbit(net, point[0], point[1], point[2])

@@ -25,25 +25,25 @@ from uavsense_env.limits import MAX_SLOTS
 _FLYER = np.dtype(
     [
         *((axis, np.float64) for axis in "xyz"),
-        *((axis, np.float64) for axis in ("to_x", "to_y", "to_z")),  # its sensing location, from there
+        *((axis, np.float64) for axis in ("to_x", "to_y", "to_z")),  # its goal: the next sensing location
         ("backlog_mbit", np.float64),
         ("leg", np.int64),
-        ("detour", np.int64),  # slots of it still to fly
-        ("routed", np.int64),  # the slot in which its route was last worked out
-        ("leg_end", np.int64),  # the slot in which its leg would end
-        ("later", np.int64),  # the slots of the legs after that
-        ("station", np.int64),  # the one that it would send to in this slot
+        ("detour", np.int64),  # how many more slots it flies up the rate's gradient
+        ("routed_at", np.int64),  # the slot in which its route was last worked out; negative on a new leg
+        ("leg_end", np.int64),  # the slot in which its current leg is expected to end
+        ("later_slots", np.int64),  # the total slots of its later legs
+        ("station", np.int64),  # the station that it would send to in this slot
         ("sensing", np.bool_),
         ("sending", np.bool_),
     ],
     align=True,
 )
-_RATE_MARGIN = 1 - 1e-6  # for float32 drift
-_ROOM = 4096  # UAV-slots; a plan that turns out longer is flown again, to record it
+_RATE_MARGIN = 1 - 1e-6  # Rates are planned this much lower, to cover float32 rounding.
+_FIRST_CAPACITY = 4096  # A plan of more UAV-slots than this is simulated a second time, to record it.
 
 
 def schedule(solution: Solution) -> Plan:
-    """The plan for the solution's sensing locations. Each leg is left with its wait for a subcarrier.
+    """Return the plan for the solution's sensing locations, and store in each leg how long it waits for a subcarrier.
 
     Completion times start as if no one had to wait. A UAV that is denied a subcarrier is routed afresh by
     Algorithm 2, which updates its completion time.
@@ -51,25 +51,25 @@ def schedule(solution: Solution) -> Plan:
     solution.legs["wait"] = 0
     optimise_trajectories(solution)
     n_uavs = len(solution.uavs)
-    room = _ROOM // n_uavs
+    capacity = _FIRST_CAPACITY // n_uavs
     while True:
-        plan = Plan.empty(room, n_uavs)
+        plan = Plan.empty(capacity, n_uavs)
         slots = _schedule(solution, plan, np.zeros(n_uavs + 1, _FLYER), np.empty(n_uavs + 1, np.int64))
-        if slots <= room:
+        if slots <= capacity:
             return Plan(plan.positions[:slots], plan.sensing[:slots], plan.sending[:slots])
         if slots > MAX_SLOTS:
             raise InputError(f"the plan for this mission takes over {MAX_SLOTS:,} slots, which is the limit")
-        room = slots
+        capacity = slots
 
 
 @kernel
 def _schedule(solution: Solution, plan: Plan, flyers: np.ndarray, queue: np.ndarray) -> int:
-    net, fleet = solution.net, flyers[:-1]  # the last is for trying a move
+    net, fleet = solution.net, flyers[:-1]  # The last record is scratch space, for a trial move.
     for i in range(len(fleet)):
         flyer, uav = fleet[i], solution.uavs[i]
         place(flyer, position(uav))
-        flyer.leg, flyer.later = uav.first_leg, uav.finish - solution.legs[uav.first_leg].slots
-        _aim(flyer, solution.legs[flyer.leg])
+        flyer.leg, flyer.later_slots = uav.first_leg, uav.finish - solution.legs[uav.first_leg].slots
+        _update_goal(flyer, solution.legs[flyer.leg])
     for slot in range(1, MAX_SLOTS + 1):
         for i in range(len(fleet)):
             _sense_if_ready(solution, fleet[i], solution.uavs[i].last_leg, slot)
@@ -96,7 +96,7 @@ def _schedule(solution: Solution, plan: Plan, flyers: np.ndarray, queue: np.ndar
 
 
 @inline
-def _aim(flyer: Record, leg: Record) -> None:
+def _update_goal(flyer: Record, leg: Record) -> None:
     flyer.to_x, flyer.to_y, flyer.to_z = sensing_location(leg, position(flyer))
 
 
@@ -108,19 +108,19 @@ def _sense_if_ready(solution: Solution, flyer: Record, last_leg: int, slot: int)
         flyer.leg += 1
         leg = solution.legs[flyer.leg]
         flyer.backlog_mbit, leg.wait = leg.data_mbit, 0
-        flyer.leg_end, flyer.later = slot + leg.slots, flyer.later - 1 - leg.slots
-        flyer.routed = -solution.stride
-        _aim(flyer, leg)
+        flyer.leg_end, flyer.later_slots = slot + leg.slots, flyer.later_slots - 1 - leg.slots
+        flyer.routed_at = -solution.stride
+        _update_goal(flyer, leg)
 
 
 @inline
 def _allocate(fleet: np.ndarray, queue: np.ndarray, station: int, subcarriers: int) -> None:
-    """Choose a station's K requests with the latest completion times, ties going to the lower index."""
+    """Give a station's subcarriers to the UAVs with the latest completion times. Ties go to the lower index."""
     length = 0
     for i in range(len(fleet)):
         if fleet[i].backlog_mbit > 0 and fleet[i].station == station:
-            at, finish = length, fleet[i].leg_end + fleet[i].later
-            while at > 0 and fleet[queue[at - 1]].leg_end + fleet[queue[at - 1]].later < finish:
+            at, finish = length, fleet[i].leg_end + fleet[i].later_slots
+            while at > 0 and fleet[queue[at - 1]].leg_end + fleet[queue[at - 1]].later_slots < finish:
                 queue[at] = queue[at - 1]
                 at -= 1
             queue[at], length = i, min(length + 1, subcarriers)
@@ -130,21 +130,22 @@ def _allocate(fleet: np.ndarray, queue: np.ndarray, station: int, subcarriers: i
 
 @kernel
 def _fly(solution: Solution, flyer: Record, slot: int, waiting: bool) -> None:
+    """Move a UAV for one slot. It is rerouted first if its leg is new, or if it is `waiting` for a subcarrier."""
     net, leg, stride, here = solution.net, solution.legs[flyer.leg], solution.stride, position(flyer)
     if flyer.sensing:
         flyer.leg_end += waiting
         return
-    loaded, goal = flyer.backlog_mbit > 0, (flyer.to_x, flyer.to_y, flyer.to_z)
+    has_data, goal = flyer.backlog_mbit > 0, (flyer.to_x, flyer.to_y, flyer.to_z)
     # A route that was worked out several slots at a time may end in a dead zone with some data left.
-    stranded = loaded and here == goal and is_dead(solution.rates, true_rate_at(net, solution.rates, here))
-    if loaded and (waiting or stranded or flyer.routed < 0) and slot >= flyer.routed + stride:
+    stranded = has_data and here == goal and is_dead(solution.rates, true_rate_at(net, solution.rates, here))
+    if has_data and (waiting or stranded or flyer.routed_at < 0) and slot >= flyer.routed_at + stride:
         best = route(solution.coarse, solution.rates, leg, here, flyer.backlog_mbit / stride, int(waiting))
-        flyer.detour, flyer.routed = best.detour * stride, slot
+        flyer.detour, flyer.routed_at = best.detour * stride, slot
         flyer.leg_end = slot - 1 + slots_of(best) * stride
-    if loaded and flyer.detour > 0:
+    if has_data and flyer.detour > 0:
         place(flyer, climb(net, solution.rates, here)[0])
         flyer.detour -= 1
-        _aim(flyer, leg)
+        _update_goal(flyer, leg)
     else:
         place(flyer, towards(here, goal, net.step_m))
 

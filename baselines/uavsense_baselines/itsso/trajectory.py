@@ -14,7 +14,7 @@ from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.kernel.motion import in_airspace, moved
 from uavsense_env.kernel.radio import gain_db, serving
 
-_LONGEST_HOVER = 1e12  # slots; keeps the count an integer where the rate is next to nothing
+_LONGEST_HOVER = 1e12  # This cap on slots keeps the count within an integer where the rate is almost 0.
 
 
 class Route(NamedTuple):
@@ -41,7 +41,7 @@ def sensing_location(leg: Record, turning_point: Point) -> Point:
 
 @kernel
 def climb(net: Record, rates: np.ndarray, here: Point) -> tuple[Point, float]:
-    """One slot of the sending-priority detour, equations (17) and (18), and the rate at its end.
+    """Fly one slot up the rate's gradient, by equations (17) and (18). Return the new point and the rate there.
 
     A whole step can overshoot. The UAV then heads for the BS, or stays if that is no better either.
     """
@@ -66,7 +66,7 @@ def climb(net: Record, rates: np.ndarray, here: Point) -> tuple[Point, float]:
 
 @inline
 def is_dead(rates: np.ndarray, rate: float) -> bool:
-    """Whether a rate is so far below the best that its slope says nothing. The paper's channel has no such place."""
+    """Tell whether a rate is in a dead zone, too low for its gradient to help. The paper's channel has none."""
     if rates.ndim == 1:
         return rate * SLOW_UPLOAD_SLOTS < peaks_in(rates)[0, RATE]
     return False
@@ -80,7 +80,7 @@ def _gain_db(net: Record, maps: np.ndarray, station: int, point: Point) -> float
 
 @inline
 def _climb_any_radio(net: Record, rates: np.ndarray, here: Point) -> tuple[Point, float]:
-    """As `climb`, up the serving station's real gain. The nearest peak stands for the BS.
+    """Do as `climb` on the gradient of the serving station's gain, with the nearest peak in place of the BS.
 
     From a dead zone, the UAV heads straight for that peak.
     """
@@ -111,9 +111,9 @@ def _slots_to_send(backlog_mbit: float, rate: float) -> int:
 
 @kernel
 def route(net: Record, rates: np.ndarray, leg: Record, start: Point, backlog_mbit: float, wait: int) -> Route:
-    """The quickest way from `start` that delivers a backlog, given no subcarrier for the first `wait` slots.
+    """Return the quickest route from `start` that delivers a backlog, with no subcarrier for the first `wait` slots.
 
-    As printed, the detour grows until the upload ends by the time the UAV arrives. This also weighs each
+    In the paper, the detour grows until the upload ends by the time the UAV arrives. This function also tries each
     shorter detour with a hover at its end, which is sometimes quicker.
     """
     best = Route(0, 0, 0, start, start)
@@ -154,7 +154,7 @@ def optimise_leg(solution: Solution, k: int) -> None:
     if best.straight:
         sooner = towards(best.turning_point, best.end, (best.straight - 1) * net.step_m)
         leg.back_m = distance_m(sooner, task_of(leg))
-    else:  # Theorem 3's lower bound, unless the radius is what keeps it from climbing on
+    else:  # The leg is at Theorem 3's lower bound, unless it hovers because the radius cuts its detour short.
         leg.back_m = leg.radius_m + net.step_m if best.hover and leg.radius_m < net.diagonal_m else 0.0
 
 

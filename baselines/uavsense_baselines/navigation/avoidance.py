@@ -1,8 +1,8 @@
 """Turns the moves that UAVs would like to make into moves that keep them apart.
 
-Moves that conflict are held back, and each UAV that was held then takes the allowed move that ends nearest to the one
-that it wanted. That alone could leave two UAVs facing each other for ever. So a UAV that is stuck gets the right of way
-until its next task is sensed: others must keep clear of its move, and they pass that right on to whoever blocks them.
+A UAV's *wish* is where it would like to be after the slot. A UAV whose move conflicts is held back, and then takes the
+allowed move that ends nearest to its wish. That alone could leave two UAVs facing each other for ever. So a stuck UAV
+gets the right of way until it next senses: others must clear its path, and inherit that priority over their blockers.
 """
 
 import math
@@ -21,28 +21,28 @@ from uavsense_env.kernel.state import NONE, Point
 # What the autopilot knows of one UAV.
 UAV = np.dtype(
     [
-        *((axis, np.float64) for axis in "xyz"),  # reckoned, as the observation is only float32
+        *((axis, np.float64) for axis in "xyz"),  # dead-reckoned, as the observation is only float32
         *((f"wish_{axis}", np.float64) for axis in "xyz"),  # where it would like to be after the slot
         *((f"end_{axis}", np.float64) for axis in "xyz"),  # where the chosen move ends
         *((f"v{axis}", np.float32) for axis in "xyz"),  # the action for that move
-        *((f"anchor_{axis}", np.float64) for axis in "xyz"),  # where it last got anywhere
-        ("trapped", np.int64),  # slots since then
+        *((f"anchor_{axis}", np.float64) for axis in "xyz"),  # where it was when it last made progress
+        ("trapped", np.int64),  # how many slots it has stayed near the anchor
         ("tasks_left", np.int64),
-        ("stalled", np.int64),  # slots in a row in which it got nowhere
-        ("rank", np.int64),  # 0, or its place among those with the right of way, where the lowest comes first
+        ("stalled", np.int64),  # for how many slots in a row it has ended far short of its wish
+        ("rank", np.int64),  # 0 if it has no right of way; otherwise its priority, and the lowest goes first
         ("airborne", np.bool_),
         ("sensing", np.bool_),
-        ("settled", np.bool_),  # others must keep clear of its chosen move
-        ("held", np.bool_),
-        ("stranded", np.bool_),  # the radio is too poor for its upload, which it carries to a peak
+        ("settled", np.bool_),  # its move is fixed, and the others must keep clear of it
+        ("held", np.bool_),  # its move was cancelled in this slot because of a conflict
+        ("stranded", np.bool_),  # the radio is too poor for its upload, so it is carrying the data to a peak
     ],
     align=True,
 )
 SEPARATION_MARGIN = 1 + 1e-4
 _ATTEMPTS = 6
-_WAYS = 24  # directions in which other moves are tried
+_DIRECTIONS = 24  # Evasive moves are tried in this many directions.
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-_AROUND_WISH, _AROUND_HERE = (1.1, 2.2), (1.1, 3.0, math.inf)  # how far, in separations
+_AROUND_WISH, _AROUND_HERE = (1.1, 2.2), (1.1, 3.0, math.inf)  # These are their radii, in separations.
 
 
 @inline
@@ -60,19 +60,17 @@ def end_of(uav: Record) -> Point:
 @inline
 def _velocity(net: Record, here: Point, target: Point) -> tuple[np.float32, np.float32, np.float32]:
     scale = 1 / (net.step_m * max(least_slots(net, here, target), 1.0))
-    low = 1 + 1e-6 if target[2] <= net.min_altitude_m else 1.0  # so that the floor stops it exactly
-    high = 1e-6 if here[2] < net.max_altitude_m <= target[2] + 1e-6 else 0.0  # and likewise the ceiling
+    # The move overshoots the floor or the ceiling slightly, so that the environment stops it exactly there.
+    low = 1 + 1e-6 if target[2] <= net.min_altitude_m else 1.0
+    high = 1e-6 if here[2] < net.max_altitude_m <= target[2] + 1e-6 else 0.0
+    vx, vy = (target[0] - here[0]) * scale, (target[1] - here[1]) * scale
     vz = clamp((target[2] - here[2]) * scale * low + high, -1.0, 1.0)
-    return (
-        np.float32((target[0] - here[0]) * scale),
-        np.float32((target[1] - here[1]) * scale),
-        np.float32(vz),
-    )
+    return np.float32(vx), np.float32(vy), np.float32(vz)
 
 
 @kernel
-def _end(net: Record, here: Point, target: Point) -> Point:
-    """Exactly where the environment puts a UAV that heads for a target."""
+def _end_of_move(net: Record, here: Point, target: Point) -> Point:
+    """Return exactly where the environment puts a UAV that heads for a target for one slot."""
     vx, vy, vz = _velocity(net, here, target)
     x, y, z = moved(net, here[0], here[1], here[2], np.float64(vx), np.float64(vy), np.float64(vz))
     return x, y, clamp(z, here[2] - net.climb_m, here[2] + net.climb_m)
@@ -82,60 +80,60 @@ def _end(net: Record, here: Point, target: Point) -> Point:
 def head_for(net: Record, uav: Record, target: Point) -> None:
     """Choose the move that takes a UAV straight towards a target."""
     uav.vx, uav.vy, uav.vz = _velocity(net, position(uav), target)
-    uav.end_x, uav.end_y, uav.end_z = _end(net, position(uav), target)
+    uav.end_x, uav.end_y, uav.end_z = _end_of_move(net, position(uav), target)
 
 
 @kernel
-def _is_allowed(net: Record, maps: np.ndarray, here: Point, end: Point) -> bool:
-    """By all but the other UAVs."""
+def _clears_obstacles(net: Record, maps: np.ndarray, here: Point, end: Point) -> bool:
+    """Tell whether a move keeps clear of the antennas and the buildings. Other UAVs are not checked."""
     if net.separation_m > 0 and nears_station(net, maps, here, end, net.separation_m * SEPARATION_MARGIN):
         return False
     return net.heights_at == 0 or here == end or is_clear(maps[net.heights_at :], here, end)
 
 
 @inline
-def _meets(net: Record, here: Point, end: Point, other: Record) -> bool:
+def _conflicts_with(net: Record, here: Point, end: Point, other: Record) -> bool:
     return comes_within(here, end, position(other), end_of(other), net.separation_m * SEPARATION_MARGIN)
 
 
 @kernel
 def _cost(net: Record, maps: np.ndarray, fleet: np.ndarray, i: int, target: Point, least: float) -> float:
-    """How far a move ends from the wish, and more if something still stands between. Infinite if it is no use."""
+    """Return how far a move ends from the wish, plus a penalty if the way on from there is blocked.
+
+    The cost is infinite if the move is not allowed, or cannot beat `least`.
+    """
     here, wish = position(fleet[i]), wish_of(fleet[i])
-    end = _end(net, here, target)
+    end = _end_of_move(net, here, target)
     cost = distance_m(end, wish)
-    if cost >= least or not _is_allowed(net, maps, here, end):
+    if cost >= least or not _clears_obstacles(net, maps, here, end):
         return math.inf
-    hidden = nears_station(net, maps, end, wish, net.separation_m)
+    blocked = nears_station(net, maps, end, wish, net.separation_m)
     for j in range(len(fleet) if net.separation_m > 0 else 0):
         if j != i and fleet[j].settled:
-            if _meets(net, here, end, fleet[j]):
+            if _conflicts_with(net, here, end, fleet[j]):
                 return math.inf
-            hidden |= comes_within(end, wish, end_of(fleet[j]), end_of(fleet[j]), net.separation_m)
-    return cost + 2 * net.separation_m * hidden
+            blocked |= comes_within(end, wish, end_of(fleet[j]), end_of(fleet[j]), net.separation_m)
+    return cost + 2 * net.separation_m * blocked
 
 
 @inline
 def aside(point: Point, way: int, slot: int, length_m: float) -> Point:
-    """The ways lie in three rings, one of them level, which turn from slot to slot."""
-    angle, up = (way + _WAYS * slot) * _GOLDEN_ANGLE, 0.9 * (way % 3 - 1) * (1 - 0.4 * (way % 2))
+    """Return the point `length_m` away in direction number `way`. The directions rotate from slot to slot."""
+    angle, up = (way + _DIRECTIONS * slot) * _GOLDEN_ANGLE, 0.9 * (way % 3 - 1) * (1 - 0.4 * (way % 2))
     level_m = length_m * math.sqrt(1 - up * up)
-    return (
-        point[0] + level_m * math.cos(angle),
-        point[1] + level_m * math.sin(angle),
-        point[2] + length_m * up,
-    )
+    dx, dy = level_m * math.cos(angle), level_m * math.sin(angle)
+    return point[0] + dx, point[1] + dy, point[2] + length_m * up
 
 
 @inline
-def _option(net: Record, uav: Record, k: int, slot: int, push: Point) -> Point:
-    """The targets that are tried: on the way to the wish, along with a UAV that pushes, and round about."""
+def _candidate_target(net: Record, uav: Record, k: int, slot: int, push: Point) -> Point:
+    """Return target number k. The first few lie towards the wish, the next follows `push`, and the rest are evasive."""
     here, wish, unit_m = position(uav), wish_of(uav), net.separation_m or 0.01 * net.step_m
     if k < 5:
         return between(here, wish, 1 - k / 4)
     if k == 5:
         return here[0] + push[0], here[1] + push[1], here[2] + push[2]
-    ring, way = divmod(k - 6, _WAYS)
+    ring, way = divmod(k - 6, _DIRECTIONS)
     if ring < len(_AROUND_WISH):
         return aside(wish, way, slot, unit_m * _AROUND_WISH[ring])
     return aside(here, way, slot, min(unit_m * _AROUND_HERE[ring - len(_AROUND_WISH)], net.step_m))
@@ -143,10 +141,10 @@ def _option(net: Record, uav: Record, k: int, slot: int, push: Point) -> Point:
 
 @kernel
 def choose_move(net: Record, maps: np.ndarray, fleet: np.ndarray, i: int, slot: int, push: Point) -> bool:
-    """Give UAV i its best move that keeps clear of the settled UAVs. If it has none, change nothing and say so."""
+    """Give UAV i its best move that keeps clear of the settled UAVs. If it has none, leave it and return False."""
     least, best = math.inf, position(fleet[i])
-    for k in range(6 + _WAYS * (len(_AROUND_WISH) + len(_AROUND_HERE))):
-        target = _option(net, fleet[i], k, slot, push)
+    for k in range(6 + _DIRECTIONS * (len(_AROUND_WISH) + len(_AROUND_HERE))):
+        target = _candidate_target(net, fleet[i], k, slot, push)
         cost = _cost(net, maps, fleet, i, target, least)
         if cost < least:
             least, best = cost, target
@@ -159,7 +157,7 @@ def choose_move(net: Record, maps: np.ndarray, fleet: np.ndarray, i: int, slot: 
 
 @kernel
 def _push(net: Record, maps: np.ndarray, fleet: np.ndarray, first: int, slot: int, queue: np.ndarray) -> int:
-    """Settle a UAV's move, and move whoever blocks it, and whoever blocks them. Returns one that cannot, or NONE."""
+    """Fix a UAV's move, and move its blockers, then theirs, and so on. Return a UAV that cannot yield, or NONE."""
     fleet[first].settled, queue[0], length, done = True, first, 1, 0
     while done < length:
         pusher = fleet[queue[done]]
@@ -167,7 +165,7 @@ def _push(net: Record, maps: np.ndarray, fleet: np.ndarray, first: int, slot: in
         for i in range(len(fleet)):
             uav = fleet[i]
             free = uav.airborne and not (uav.settled or uav.sensing)
-            if free and _meets(net, position(uav), end_of(uav), pusher):
+            if free and _conflicts_with(net, position(uav), end_of(uav), pusher):
                 if not choose_move(net, maps, fleet, i, slot, push):
                     for k in range(length):
                         fleet[queue[k]].settled = False
@@ -180,18 +178,18 @@ def _push(net: Record, maps: np.ndarray, fleet: np.ndarray, first: int, slot: in
 
 @inline
 def _make_way(net: Record, maps: np.ndarray, fleet: np.ndarray, i: int, slot: int, queue: np.ndarray) -> None:
-    """If others cannot make way for its move, it tries shorter ones, and ones along the streets of a map's grid."""
+    """Push others out of UAV i's way. If they cannot yield, try shorter moves, and moves along an axis of the map."""
     uav, cornered = fleet[i], NONE
     here, (x, y, z) = position(uav), end_of(uav)
     along = (x, here[1], z) if abs(x - here[0]) > abs(y - here[1]) else (here[0], y, z)
     for attempt in range(_ATTEMPTS):
         target = between(here, along if attempt % 2 else (x, y, z), 0.5 ** (attempt // 2))
-        if _is_allowed(net, maps, here, _end(net, here, target)):
+        if _clears_obstacles(net, maps, here, _end_of_move(net, here, target)):
             head_for(net, uav, target)
             cornered = _push(net, maps, fleet, i, slot, queue)
             if cornered == NONE:
                 return
-    if cornered != NONE and uav.stalled >= _ATTEMPTS:  # it must be let out first
+    if cornered != NONE and uav.stalled >= _ATTEMPTS:  # The cornered UAV gets top priority, to get out.
         fleet[cornered].rank, uav.stalled = -(slot * len(fleet) + cornered), 0
 
 
@@ -214,7 +212,7 @@ def keep_clear(
         pass
     for uav in fleet:
         uav.settled = uav.airborne
-    for _ in range(2):  # the second time, each knows how the later ones have moved
+    for _ in range(2):  # In the second pass, each UAV knows the new moves of those later in the order.
         for i in order:
             if fleet[i].held:
                 choose_move(net, maps, fleet, i, slot, still)
@@ -222,14 +220,14 @@ def keep_clear(
 
 @inline
 def _hold_back(net: Record, fleet: np.ndarray, order: np.ndarray) -> bool:
-    """Of each pair whose moves conflict, hold the later in the order, or else the one that moves. Say if any was."""
+    """Stop the later UAV of each conflicting pair, or the earlier if the later is still. Tell if any newly stopped."""
     found = False
     for a in range(len(order)):
         later = fleet[order[a]]
         for b in range(a if later.airborne else 0):
             earlier = fleet[order[b]]
-            if earlier.airborne and _meets(net, position(later), end_of(later), earlier):
-                # Rounding can leave one that hovers moving by a hair, so each is held only once.
+            if earlier.airborne and _conflicts_with(net, position(later), end_of(later), earlier):
+                # Rounding can make a hovering UAV move slightly, so each counts only once and the loop ends.
                 uav = earlier if later.held or end_of(later) == position(later) else later
                 found |= not uav.held
                 head_for(net, uav, position(uav))

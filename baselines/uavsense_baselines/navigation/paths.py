@@ -1,4 +1,4 @@
-"""One UAV's way to a goal: round what it cannot fly over, over the rest, and within its limit on climbing."""
+"""One UAV's path to a goal, within its limit on climbing. It flies over the obstacles that it can, and round others."""
 
 import math
 
@@ -17,12 +17,12 @@ from uavsense_env.maps.roadmap import corners_of, packed_roadmap
 from uavsense_env.model.network import Network, constants
 
 MAX_CORNERS = 4000
-ROOF_MARGIN_M = 0.02  # well above the error of a float32 action
-_OVERHEAD_M = 1e-4  # this near to a goal's vertical, a UAV only climbs or descends
+ROOF_MARGIN_M = 0.02  # This is well above the rounding error of a float32 action.
+_OVERHEAD_M = 1e-4  # Within this horizontal distance of its goal, a UAV only climbs or descends.
 
 
 def roadmap(network: Network) -> Roadmap:
-    """A network's roadmap. Each caller needs one of its own."""
+    """Make a network's roadmap. It holds scratch space, so callers must not share one."""
     if network.height_map is None:
         return unpacked_roadmap(np.zeros(0), np.zeros(1), np.zeros(2))
     airspace = network.height_map, network.area_m, network.max_altitude_m
@@ -36,13 +36,13 @@ def roadmap(network: Network) -> Roadmap:
 
 @inline
 def least_slots(net: Record, a: Point, b: Point) -> float:
-    """The flying time if nothing is in the way."""
+    """Return the flying time from a to b, in slots, if nothing is in the way."""
     return max(distance_m(a, b) / net.step_m, abs(b[2] - a[2]) / net.climb_m)
 
 
 @kernel
 def above_roof(net: Record, heights: np.ndarray, point: Point) -> Point:
-    """The point, held to the airspace and lifted out of any building. Its z is infinite if it cannot be."""
+    """Clamp a point to the airspace, and lift it out of any building. Its z is infinite if the roof is too high."""
     x, y, z = in_airspace(net, point)
     roof_m = height_at(heights, x, y) if len(heights) else 0.0
     if roof_m > net.max_altitude_m:
@@ -51,8 +51,8 @@ def above_roof(net: Record, heights: np.ndarray, point: Point) -> Point:
 
 
 @kernel
-def _over(net: Record, heights: np.ndarray, here: Point, goal: Point) -> Point:
-    """A slot along a straight track, on the lowest slope that clears every roof on it. Infinite z if none does."""
+def _step_over_roofs(net: Record, heights: np.ndarray, here: Point, goal: Point) -> Point:
+    """Fly one slot straight towards a goal, on the lowest slope that clears every roof. If none does, z is infinite."""
     dx, dy, rise_m = goal[0] - here[0], goal[1] - here[1], goal[2] - here[2]
     if len(heights) and abs(dx) + abs(dy) > _OVERHEAD_M:
         rise_m = max(rise_m, least_rise_m(heights, here, dx, dy, ROOF_MARGIN_M, net.max_altitude_m))
@@ -66,10 +66,10 @@ def _over(net: Record, heights: np.ndarray, here: Point, goal: Point) -> Point:
 
 @kernel
 def next_point(net: Record, roads: Roadmap, here: Point, goal: Point) -> Point:
-    """Where to be after one slot, for a goal that is `above_roof`. It is `here` if there is no way."""
+    """Return where to be after one slot, or `here` if there is no way. The goal must come from `above_roof`."""
     if goal[2] == math.inf:
         return here
-    ahead = _over(net, roads.heights, here, goal)
+    ahead = _step_over_roofs(net, roads.heights, here, goal)
     if ahead[2] < math.inf:
         return ahead
     left_m, corner = way_round(net, roads, here[0], here[1], goal[0], goal[1])
@@ -77,15 +77,14 @@ def next_point(net: Record, roads: Roadmap, here: Point, goal: Point) -> Point:
         return here
     dx, dy = roads.corner_x[corner] - here[0], roads.corner_y[corner] - here[1]
     first_m, best, least_m = math.hypot(dx, dy), here, math.inf
-    # A UAV cannot turn within a slot. To fly on past a near corner is often better than to stop at it.
+    # A UAV cannot turn within a slot, so it is often better to overshoot a near corner than to stop at it.
     for quarters in range(5):
         length_m = quarters * net.step_m / 4 if quarters else first_m
         if length_m >= first_m:
-            x, y, _ = in_airspace(
-                net, (here[0] + dx * length_m / first_m, here[1] + dy * length_m / first_m, 0.0)
-            )
+            x, y = here[0] + dx * length_m / first_m, here[1] + dy * length_m / first_m
+            x, y, _ = in_airspace(net, (x, y, 0.0))
             z = here[2] + (goal[2] - here[2]) * min(length_m / left_m, 1.0)
-            ahead = _over(net, roads.heights, here, (x, y, z))
+            ahead = _step_over_roofs(net, roads.heights, here, (x, y, z))
             if ahead[2] < math.inf:
                 after_m = way_round(net, roads, ahead[0], ahead[1], goal[0], goal[1])[0]
                 if quarters == 0 or after_m < least_m:
@@ -102,7 +101,7 @@ def travel_slots(network: Network, origins: np.ndarray, targets: np.ndarray) -> 
         targets: (B, 3). A point that is inside a building stands for the roof above it.
 
     Returns:
-        (A, B) slots, of which the last may be a part. The time is infinite where there is no way.
+        (A, B) times in slots, which are not rounded. The time is infinite where there is no way.
     """
     origins, targets = (np.ascontiguousarray(points, float).reshape(-1, 3) for points in (origins, targets))
     slots = np.empty((len(origins), len(targets)))
@@ -116,18 +115,15 @@ def _time_all(net: Record, roads: Roadmap, origins: np.ndarray, targets: np.ndar
         goal = above_roof(net, roads.heights, (targets[b, 0], targets[b, 1], targets[b, 2]))
         for a in range(len(origins)):
             here = above_roof(net, roads.heights, (origins[a, 0], origins[a, 1], origins[a, 2]))
-            out[a, b] = _time(net, roads, here, goal) if here[2] + goal[2] < math.inf else math.inf
+            out[a, b] = _slots_between(net, roads, here, goal) if here[2] + goal[2] < math.inf else math.inf
 
 
 @inline
-def _time(net: Record, roads: Roadmap, here: Point, goal: Point) -> float:
+def _slots_between(net: Record, roads: Roadmap, here: Point, goal: Point) -> float:
     for slots in range(MAX_SLOTS):
-        dx, dy = goal[0] - here[0], goal[1] - here[1]
-        rise_m = (
-            least_rise_m(roads.heights, here, dx, dy, 0.0, net.max_altitude_m)
-            if len(roads.heights)
-            else -math.inf
-        )
+        dx, dy, rise_m = goal[0] - here[0], goal[1] - here[1], -math.inf
+        if len(roads.heights):
+            rise_m = least_rise_m(roads.heights, here, dx, dy, 0.0, net.max_altitude_m)
         if rise_m <= goal[2] - here[2] + ROOF_MARGIN_M:
             return slots + least_slots(net, here, goal)
         here, before = next_point(net, roads, here, goal), here

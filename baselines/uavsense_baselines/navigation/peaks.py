@@ -15,9 +15,9 @@ from uavsense_env.maps import RadioMap
 from uavsense_env.maps.ground import ground_of
 from uavsense_env.model.network import Network, constants
 
-RATE = 3  # the column after x, y and z
-_LEAST_SHARE = 0.1  # of the best rate: a poorer peak is not worth flying to
-_DIRECTIONS, _RADII, _LAYERS = 8, 16, 32  # of the points that are tried round a station
+RATE = 3  # This is the column of the rate, after x, y and z.
+_LEAST_SHARE = 0.1  # A peak with less than this share of the best rate is not worth flying to.
+_DIRECTIONS, _RADII, _LAYERS = 8, 16, 32  # A station's peak is sought on a cylindrical grid of this size.
 
 
 @lru_cache(maxsize=16)
@@ -56,7 +56,7 @@ def rates_at(network: Network, points: np.ndarray) -> np.ndarray:
 
 
 def _is_open(network: Network, points: np.ndarray) -> np.ndarray:
-    """Which points of the airspace are above the roofs, and not cut off by obstacles."""
+    """Tell which points of the airspace are above the roofs, and not cut off by obstacles."""
     if network.height_map is None:
         return np.ones(points.shape[:-1], bool)
     ground = ground_of(network.height_map, network.area_m, network.max_altitude_m)
@@ -64,7 +64,7 @@ def _is_open(network: Network, points: np.ndarray) -> np.ndarray:
 
 
 def _station_peak(network: Network, station: int) -> np.ndarray:
-    """The best of some points round a station: in an antenna's main lobe, or else next to it."""
+    """Return the point with the highest gain among samples round a station, which include its antenna's main lobe."""
     x, y, height_m = network.station_points[station]
     half_m, floor_m, ceiling_m = network.area_m / 2, network.min_altitude_m, network.max_altitude_m
     nearest_m = max(0.99 * MIN_DISTANCE_M, 1.02 * network.separation_m)
@@ -72,11 +72,8 @@ def _station_peak(network: Network, station: int) -> np.ndarray:
     angles = math.atan2(-y, -x) + np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False)[:, None]
     layers_m = np.broadcast_to(np.linspace(floor_m, ceiling_m, _LAYERS), (_RADII, 1, _LAYERS))
     in_lobe_m = height_m - radii_m * math.tan(math.radians(network.downtilt_deg))
-    around = (
-        x + radii_m * np.cos(angles),
-        y + radii_m * np.sin(angles),
-        np.concatenate([in_lobe_m, layers_m], axis=-1),
-    )
+    altitudes_m = np.concatenate([in_lobe_m, layers_m], axis=-1)
+    around = x + radii_m * np.cos(angles), y + radii_m * np.sin(angles), altitudes_m
     points = np.stack(np.broadcast_arrays(*around), axis=-1).reshape(-1, 3)
     if network.antenna == "isotropic":
         points = np.vstack([(x, y, height_m), points])
@@ -86,7 +83,7 @@ def _station_peak(network: Network, station: int) -> np.ndarray:
 
 
 def _map_peaks(network: Network, radio: RadioMap) -> np.ndarray:
-    """The points of the map's grid that are the best in a square round them. Of equal ones, it takes the middle."""
+    """Return the local maxima of the gain on a radio map's grid. On a plateau, the middle point is taken."""
     from scipy import ndimage  # slow to import
 
     half_m = network.area_m / 2
@@ -96,7 +93,7 @@ def _map_peaks(network: Network, radio: RadioMap) -> np.ndarray:
     for layer, altitude_m in zip(gains_db, z):
         points = np.stack(np.broadcast_arrays(x, y[:, None], altitude_m), axis=-1)
         layer[:] = np.where(_is_open(network, points), network.gains_db(points).max(axis=-1), -np.inf)
-    apart = 1 / (4 + 2 * math.sqrt(network.n_stations))  # the least between two peaks, as a share of the area
+    apart = 1 / (4 + 2 * math.sqrt(network.n_stations))  # Peaks are at least this share of the side apart.
     best_db = gains_db.max(axis=0)
     nearby_db = ndimage.maximum_filter(best_db, [2 * int(apart * count) + 1 for count in best_db.shape])
     k, j, i = np.nonzero(gains_db == nearby_db)
@@ -123,7 +120,7 @@ def slots_by_peak(net: Record, peaks: np.ndarray, k: int, here: Point, data_mbit
 
 @kernel
 def quickest_peak(net: Record, peaks: np.ndarray, here: Point, data_mbit: float) -> int:
-    """The peak with the least `slots_by_peak`."""
+    """Return the index of the peak with the least `slots_by_peak`."""
     best, least = 0, math.inf
     for k in range(len(peaks)):
         slots = slots_by_peak(net, peaks, k, here, data_mbit)
@@ -134,5 +131,5 @@ def quickest_peak(net: Record, peaks: np.ndarray, here: Point, data_mbit: float)
 
 @kernel
 def nearest_peak(net: Record, peaks: np.ndarray, here: Point) -> Point:
-    """`quickest_peak` for a typical upload, of what the best peak carries in a slot."""
+    """Return the position of the quickest peak for a typical upload, which takes one slot at the best peak."""
     return peak_at(peaks, quickest_peak(net, peaks, here, peaks[0, RATE]))

@@ -1,4 +1,4 @@
-"""Where a UAV is. An observation is only float32, so positions follow from the actions and are checked against it."""
+"""Dead reckoning. An observation is only float32, so positions are computed from the actions and checked against it."""
 
 from uavsense_baselines.geometry import Point, distance_m, place, position
 from uavsense_env.compiler.jit import Record, inline
