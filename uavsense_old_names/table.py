@@ -37,7 +37,6 @@ OLD_NAMES = {
     "uavsense_bench.precompile": "uavsense_bench.training",
     "uavsense_bench.progress": "uavsense_bench.output.progress",
     "uavsense_bench.scores": "uavsense_bench.evaluation.scores",
-    "uavsense_bench.signals": "uavsense_bench.jobs.signals",
     "uavsense_bench.statistics": "uavsense_bench.evaluation.statistics",
     "uavsense_bench.store": "uavsense_bench.jobs.store",
     "uavsense_bench.summary": "uavsense_bench.evaluation.summary",

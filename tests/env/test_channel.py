@@ -57,7 +57,7 @@ def test_fast_log_and_exp_are_accurate_over_their_range():
 
 def test_the_low_altitude_channel_matches_a_worked_example():
     # 100 m out at 10 m: d = 101.1187 m, well before the break point, and C = 0.
-    path = link(constants(Network(channel="3gpp")), 100.0, 0.0, 10.0)
+    path = link_to(constants(Network(channel="3gpp")), 25.0, 100.0, 0.0, 10.0)
     assert path == pytest.approx((0.347671, 78.1269, 92.8094), rel=1e-5)
 
 

@@ -43,6 +43,8 @@ def test_every_name_and_argument_is_still_there(release, released):
             broken.append(f"{full_name} is gone")
             continue
         now, name = release.describe(thing) if members else {}, full_name.partition(":")[2]
+        if "" in members and isinstance(thing, type):  # A class may stand in for a function.
+            now = {"": release.parameters(thing)}
         for member, was in members.items():
             if member not in now:
                 broken.append(f"{full_name} lost {member}")

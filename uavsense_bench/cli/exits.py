@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
-from uavsense_bench.jobs.signals import handling
 from uavsense_bench.output.encoding import SPELL_OUT
+from uavsense_bench.signals import handling
 
 FAILED = 2
 INTERRUPTED = 130  # 128 + SIGINT, as a shell reports it

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import joblib
 
 from uavsense_bench.jobs.cluster import WorkerError, run_on_cluster
-from uavsense_bench.jobs.signals import handling
+from uavsense_bench.signals import handling
 from uavsense_env.errors import InputError
 from uavsense_env.limits import whole_number
 
