@@ -260,7 +260,7 @@ def random_mission(scenario: Scenario, seed: int) -> MissionArrays:
     mission = MissionArrays(np.zeros((n, 2)), np.zeros(n), np.zeros((m, 3)), *lists)
     net = constants(network := scenario.network)
     draw_mission(net, seed, scenario.data_mbit, mission, np.empty(m + visits, np.int64))
-    if network.separation_m or network.height_map:
+    if net.limits_moves:
         redraw_blocked(net, packed_maps(network), seed, mission)
     return mission
 
