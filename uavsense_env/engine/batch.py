@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uavsense_env.compiler.jit import expanded, inline
+from uavsense_env.compiler.prefetch import prefetch
 from uavsense_env.kernel.ranking import DIGITS, FEW_BIDDERS
 from uavsense_env.kernel.state import CELL, EPISODE, HOLD_ROWS, LINK_ROWS, MissionArrays, Switch, World
 from uavsense_env.model.packing import NETWORK
@@ -69,8 +70,8 @@ def allocate(problem: Any, n_worlds: int, n_uavs: int, room: Room) -> Batch:
         position=np.zeros((n_worlds, 3, padded)),
         rate_mbit=np.zeros((n_worlds, padded)),
         energy_j=np.zeros((n_worlds, padded)),
-        uavs=np.zeros((n_worlds, n_uavs), problem.rules.UAV),
-        tasks=np.zeros((n_worlds, n_tasks), problem.rules.TASK),
+        uavs=np.zeros((n_worlds, n_uavs), problem.dynamics.UAV),
+        tasks=np.zeros((n_worlds, n_tasks), problem.dynamics.TASK),
         links=np.zeros((n_worlds, LINK_ROWS, padded)) if n_stations else None,
         holds=np.zeros((n_worlds, HOLD_ROWS, padded)) if n_stations else None,
         moves=np.zeros((n_worlds, 3, padded)),
@@ -102,6 +103,20 @@ def _row(array: np.ndarray | None, b: int) -> np.ndarray | None:
     if array is None:
         return None
     return array[b]
+
+
+@inline
+def prefetch_world(batch: Batch, b: int, out: np.ndarray, with_rules: Switch) -> None:
+    """Begin to load world b into the processor's cache. Only a world with rules is large enough for that to pay."""
+    if with_rules is not None:
+        prefetch(out[b])
+        prefetch(batch.nets[b : b + 1])
+        prefetch(batch.position[b])
+        prefetch(batch.links[b])  # type: ignore[index]
+        prefetch(batch.holds[b])  # type: ignore[index]
+        prefetch(batch.uavs[b])
+        prefetch(batch.start[b])
+        prefetch(batch.task_xy[b])
 
 
 @expanded

@@ -14,7 +14,7 @@ from uavsense_env.model.objective import COMPLETION
 
 
 class Problem(NamedTuple):
-    rules: Any  # a module of the kernel, as `kernel.slot` describes
+    dynamics: Any  # a module of the kernel, as `kernel.slot` describes
     observer: Any  # a module with `allocate(n_worlds, n_uavs, n_tasks, with_rules)` and `observe`
     run: Callable[..., None]  # `run_worlds`, compiled for those two
 

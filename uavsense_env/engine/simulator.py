@@ -26,7 +26,7 @@ _FIRST_TRAINING_SEED = 2**52
 
 
 class Simulator:
-    """`n_worlds` worlds that take `sources` in turn. Smaller fleets are padded with rows of zeros.
+    """World b of the `n_worlds` flies `sources[b % len(sources)]`. Smaller fleets are padded with rows of zeros.
 
     Threads that use one simulator take turns.
     """

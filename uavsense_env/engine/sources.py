@@ -44,7 +44,9 @@ class Sources:
         self.padded = len({source.n_uavs for source in sources}) > 1  # Any smaller fleet then fits.
         on = {rule for source in sources for rule in _rules_of(source)}
         self.rules = tuple(rule for rule in RULES if rule in on)  # The rows have the columns of these.
-        self.most_subcarriers = MAX_UAVS  # The Dict action has a place for each, and lowers this.
+        self.most_subcarriers = (
+            MAX_UAVS  # An environment with the Dict action lowers this to that action's size.
+        )
         self._admit(sources)
         self.defaults = [sources[b % len(sources)] for b in range(worlds.count)]
         self.flying: list[Source | None] = [None] * worlds.count  # a mission, or a scenario of random ones

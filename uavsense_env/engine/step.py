@@ -6,7 +6,7 @@ import numpy as np
 
 from uavsense_env.compiler.atomic import fetch_add
 from uavsense_env.compiler.jit import inline
-from uavsense_env.engine.batch import Batch, world_at
+from uavsense_env.engine.batch import Batch, prefetch_world, world_at
 from uavsense_env.kernel.slot import begin_episode, play_slot
 from uavsense_env.kernel.state import World
 
@@ -69,7 +69,7 @@ def run_worlds(
         step.taken[0] = 0
     count = len(step.outcomes)
     chunk = max(1, count // _CHUNKS)
-    first = scratch_row = fetch_add(step.taken, chunk)  # No other thread gets this number.
+    first = scratch_row = fetch_add(step.taken, chunk)  # Each thread thus gets its own row of scratch space.
     while first < count:
         for b in range(first, min(first + chunk, count)):
             if mode == BEGIN and not step.chosen[b]:
@@ -78,6 +78,7 @@ def run_worlds(
             episode, spent_j, sensed = world.episode, _fleet_energy_j(world), False
             stepping, ended, before = mode < BEGIN, episode.terminated or episode.truncated, episode.potential
             plays, begins = stepping and not ended, mode == BEGIN or (mode == NEXT_STEP and ended)
+            prefetch_world(batch, min(b + 1, count - 1), out, batch.with_rules)
             if plays:
                 sensed = play_slot(world, problem, actions[b])
             # This runs twice if an episode ends and the next begins. As a loop, each part is compiled only once.

@@ -9,13 +9,13 @@ ELEMENTS = 8
 ELEMENT_DBI = 8.0  # towards the horizon
 LEAST_DBI = -30.0
 MOST_DBI = ELEMENT_DBI + 10 * math.log10(ELEMENTS)
-# This takes 23 dB off straight up, so the element's limit of 30 dB is never met.
+# An element's pattern is 23 dB down at the zenith, so TR 38.901's 30 dB cap on attenuation never applies.
 _DB_PER_RADIAN2 = 12 / math.radians(65) ** 2
 
 
 @inline
 def antenna_dbi(net: Record, dx: float, dy: float, dz: float) -> float:
-    """The antenna's gain towards a place, which is given from the antenna. Its own place counts as straight up."""
+    """Find the antenna's gain towards the offset (dx, dy, dz). An offset of zero counts as the zenith."""
     ground_m2 = dx * dx + dy * dy
     dz = dz if ground_m2 + dz * dz > 0 else 1.0
     distance_m = math.sqrt(ground_m2 + dz * dz)

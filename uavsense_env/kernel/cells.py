@@ -27,7 +27,7 @@ from uavsense_env.kernel.state import (
 def associate(world: World) -> None:
     """Find each UAV's mean gain to every station, and the station that serves it."""
     net, links, m = world.net, world.links, len(world.uavs)
-    n = m if net.gains_at else len(world.x)  # The formula is quickest over the unused entries too.
+    n = m if net.gains_at else len(world.x)  # The formula's loop vectorises if it includes the padding.
     for i in range(m if net.n_stations > 1 or world.episode.slot == 0 else 0):
         links[GAIN_DB, i], links[OTHER_DB, i] = -math.inf, -math.inf
         links[STATION, i], links[INTERFERENCE, i] = 0, 0

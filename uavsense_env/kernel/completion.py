@@ -92,7 +92,7 @@ def sense(world: World, action: np.ndarray) -> bool:
 
 @inline
 def settle(world: World) -> None:
-    """A delivery only frees the UAV. The episode ends when every UAV has finished, or fails with an empty battery."""
+    """Mark the UAVs that have finished. The episode ends when all have, and fails if any battery is empty."""
     episode, unfinished = world.episode, False
     for i in range(len(world.uavs)):
         uav = world.uavs[i]

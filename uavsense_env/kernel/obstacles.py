@@ -67,7 +67,7 @@ def least_rise_m(
 ) -> float:
     """How much a straight move must climb in all, to pass `margin_m` above each roof. It may be negative.
 
-    The margin never asks for more than `top_m`. The result is infinite if the move meets anything higher than that,
+    A roof plus the margin is capped at the altitude `top_m`. The result is infinite if a roof is higher than that,
     and otherwise finite, though huge if it begins against a wall.
     """
     x, y, z = start
@@ -83,7 +83,7 @@ def least_rise_m(
                 return math.inf
             above_m = lesser(roof_m + margin_m, top_m) - z
             if 0 < above_m < margin_m / 2 and roof_m < z:
-                above_m = 0.0  # Half of the margin is enough.
+                above_m = 0.0  # A UAV that already has over half the margin need not climb.
             rise_m = greater(rise_m, above_m / (greater(entered, _GRAZING) if above_m > 0 else left))
         if left >= 1:
             return rise_m

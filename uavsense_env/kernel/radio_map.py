@@ -69,7 +69,7 @@ def _locate(gains: np.ndarray, axis: _Axis, value: float) -> tuple[float, float]
 
 @inline_loop
 def _locate_all(gains: np.ndarray, axis: _Axis, values: PerUav, corners: PerUav, shares: PerUav) -> None:
-    """Take each index in `corners` one axis further into the table."""
+    """Fold one more axis into the flat indices `corners`, and put its interpolation weights in `shares`."""
     if axis.per_m > 0:  # a loop of its own, which vectorises
         for i in range(len(corners)):
             k, shares[i] = _locate_evenly(axis, values[i])
@@ -82,7 +82,7 @@ def _locate_all(gains: np.ndarray, axis: _Axis, values: PerUav, corners: PerUav,
 
 @inline
 def _in_row(gains: np.ndarray, at: int, east: float) -> float:
-    """The indices are unsigned, so that numba need not test for one from the end."""
+    """The indices are unsigned, so that numba omits its check for negative ones."""
     west_db = gains[np.uint64(at)]
     return west_db + east * (gains[np.uint64(at + 1)] - west_db)
 

@@ -15,7 +15,7 @@ _FEW = 16  # With no more UAVs than this, it is quicker to try every pair. The f
 
 @inline
 def comes_within(a: Point, a_end: Point, b: Point, b_end: Point, distance_m: float) -> bool:
-    """Tell whether two things that fly straight for a slot close to less than a distance."""
+    """Tell whether two points that move straight for a slot approach each other and come within a distance."""
     x, y, z = a[0] - b[0], a[1] - b[1], a[2] - b[2]
     vx, vy, vz = a_end[0] - b_end[0] - x, a_end[1] - b_end[1] - y, a_end[2] - b_end[2] - z
     closing = -(x * vx + y * vy + z * vz)

@@ -5,7 +5,7 @@ the choice costs nothing in a step. It has the records `UAV` and `TASK`, and the
 
 - `begin(world)` starts an episode.
 - `sense(world, action)` decides who senses what, and returns whether any UAV did.
-- `settle(world)` says what the slot's deliveries did, which UAVs are still active, and whether the episode has ended.
+- `settle(world)` applies any effect of the slot's uploads, and sets each UAV's `active` and the episode's end flags.
 - `reward(world, spent_j)` scores the slot.
 - `goal_of(world, i)` says where over the ground UAV i is bound.
 """

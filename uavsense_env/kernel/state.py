@@ -32,7 +32,7 @@ EPISODE = np.dtype(
         # The world flies one fixed mission if `uavs_per_task` is 0, and otherwise random ones.
         *((name, np.int64) for name in ("n_uavs", "n_tasks", "uavs_per_task")),
         ("data_mbit", np.float64),
-        ("slot_limit", np.int64),  # the user's max_slots, or 0 to follow the mission
+        ("slot_limit", np.int64),  # This is the user's max_slots. If it is 0, the problem computes a limit.
         ("shaping", np.float64),  # 1 for the shaped reward, and otherwise 0
         ("gamma", np.float64),
         ("first_seed", np.int64),  # the seed of the last seeded reset
@@ -80,7 +80,9 @@ class MissionArrays(NamedTuple):
 
 
 class World(NamedTuple):
-    with_rules: Switch  # Some world of the batch has a rule. Otherwise the arrays marked * are None.
+    with_rules: (
+        Switch  # Some world has a rule of flight or a custom radio. If none has, the * arrays are None.
+    )
     with_fading: Switch  # Some world of the batch has fading.
     net: Record
     episode: Record
@@ -100,4 +102,4 @@ class World(NamedTuple):
     gains_db: Any  # * (S, M): the mean gain to each station
     cells: Any  # * (S,) CELL
     spare: np.ndarray  # (3, M): room for any function's temporary numbers
-    scratch: np.ndarray  # int64: room for 2 M temporary numbers, and then for 2 M, V or the counts of a sort
+    scratch: np.ndarray  # This holds 2 M + max(2 M, V, S, the radix sort's counters) temporary int64.

@@ -11,7 +11,7 @@ from uavsense_env.compiler.jit import Record, inline
 LOOKAHEAD = 4  # A UAV's row describes this many of its next tasks.
 LIMIT = 1000.0  # A column with no natural bound is clipped here.
 
-# These are the units. A step is one slot of flight at full speed, and a peak slot one subcarrier-slot next to the BS.
+# In these units, a step is a slot of flight at full speed. A peak slot is the data that a slot carries at peak rate.
 LENGTH_STEPS = 10.0
 TIME_SLOTS = 10.0
 COUNT = 4.0

@@ -1,6 +1,6 @@
 """The rule `height_map`: its declaration, and the columns that show a UAV the roofs round it and the way ahead.
 
-A UAV is not shown roofs that it could not reach by descending for a slot. So for most UAVs, a look at the coarse map of
+A UAV is not shown roofs below the lowest altitude it can reach in a slot. So for most UAVs, a look at the coarse map of
 the highest things nearby is enough. Only the others are listed for a closer look.
 """
 
@@ -82,7 +82,11 @@ def describe_obstacles(world: World, problem: Any, corners: np.ndarray, rows: np
                 roads.corner_y[corner] - world.y[i],
                 rows[i, at:],
             )
-            east[i], north[i], length_m[i] = dx, dy, net.step_m  # A UAV may well fly on past a near corner.
+            east[i], north[i], length_m[i] = (
+                dx,
+                dy,
+                net.step_m,
+            )  # The skyline covers a step, even past a near corner.
             out[_DETOUR], out[_DETOUR + 1] = signed(dx * per_m), signed(dy * per_m)
             out[_DETOUR + 2] = capped((math.hypot(dx, dy) + corners[BEYOND_CORNER_M, i]) * per_m)
     _to_headings(SKYLINE_STEPS * net.step_m, east[: len(world.uavs)], north, length_m)

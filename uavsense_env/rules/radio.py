@@ -64,7 +64,7 @@ def as_snr(net: Record, gain_db: float) -> float:
 
 @inline
 def describe_radio(world: World, rows: np.ndarray, at: int) -> None:
-    """Write the columns of RADIO, but for `task_gain`."""
+    """Write all the columns of RADIO except `task_gain`."""
     net, slopes, entries, per_m = (
         world.net,
         world.maps[world.net.slopes_at :],

@@ -16,7 +16,7 @@ from uavsense_env.kernel.state import BY_SEPARATION, NONE, World
 from uavsense_env.rules.columns import LIMIT, Column, Rule, capped, signed
 
 NEIGHBOURS = 3
-_INDEX_BITS = 2**16 - 1
+_INDEX_MASK = 2**16 - 1
 _HELD = "½ if this rule held back its last move, plus ¼ for the one before, and so on"
 
 SEPARATION = Rule(
@@ -42,7 +42,7 @@ SEPARATION = Rule(
 @inline
 def _sort_key(squared_m2: float, uav: int) -> np.int64:
     """Make an integer that orders UAVs by distance, and ends in the UAV's index. Sorting these takes no branches."""
-    return np.float64(squared_m2).view(np.int64) & ~_INDEX_BITS | uav
+    return np.float64(squared_m2).view(np.int64) & ~_INDEX_MASK | uav
 
 
 @inline
@@ -66,7 +66,7 @@ def describe_neighbours(world: World, rows: np.ndarray, at: int) -> None:
                     a, b, c = lesser(a, key), lesser(b, greater(a, key)), lesser(c, greater(b, key))
                     j = next_after(world, j)
         for k, key in enumerate((a, b, c)):
-            j = int(key & _INDEX_BITS)
+            j = int(key & _INDEX_MASK)
             out[1 + k] = signed((x[j] - x[i]) * per_m)
             out[1 + k + NEIGHBOURS] = signed((y[j] - y[i]) * per_m)
             out[1 + k + 2 * NEIGHBOURS] = signed((z[j] - z[i]) * per_m)

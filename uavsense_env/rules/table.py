@@ -1,4 +1,4 @@
-"""The list of the rules. The short ones are declared and described here, and each long one has a module."""
+"""The list of the rules. This module declares the short ones and writes their columns. Each long one has its own."""
 
 import math
 from typing import Any

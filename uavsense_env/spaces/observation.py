@@ -138,7 +138,7 @@ class Layout(NamedTuple):
             actions: The space of the Box action.
 
         Returns:
-            The layout that the space carries. If a wrapper or an older release made the space, its bounds must tell.
+            The space's attribute `layout`. If the space has none, the layout is inferred from its bounds.
 
         Raises:
             InputError: The spaces are not those of the Box action and its observation.

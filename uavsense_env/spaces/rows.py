@@ -58,7 +58,7 @@ def rows(observation: np.ndarray, n_uavs: int | None = None, rules: Iterable[str
 
 
 def _wider_fleet(values: np.ndarray) -> int | None:
-    """Count how many wider rows an observation has, if its length would suit standard ones too.
+    """Return M if the rows are wider than standard although the length is a multiple of ROW_WIDTH, or else None.
 
     Every row of a world has the same value of `step`, which is how its rows can be told.
     """

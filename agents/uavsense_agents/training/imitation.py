@@ -56,7 +56,7 @@ def check_teachers(teachers: Sequence[Policy | str], settings: Settings) -> None
 
 
 class Imitation:
-    """Teaches a model's policy. The worlds take the `teachers` in turn."""
+    """Teaches a model's policy. The `teachers` are assigned to the worlds round-robin."""
 
     def __init__(self, model: PPO, settings: Settings, teachers: Sequence[Policy]) -> None:
         self._model, self._settings, self._teachers = model, settings, teachers

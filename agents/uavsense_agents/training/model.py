@@ -51,7 +51,7 @@ def build_model(policy: type[BasePolicy], worlds: VecEnv, settings: Settings, **
 
 
 def _kinds(settings: Settings) -> list[np.ndarray]:
-    """The worlds of each named scenario of a mix. The others are told apart by the first of `_FEATURES` they have."""
+    """Group the worlds' indices by scenario name. Unnamed scenarios are grouped by their first of `_FEATURES`."""
     names = [
         name_of_scenario(each) or next((name for name in _FEATURES if getattr(each, name)), "")
         for each in settings.scenarios
@@ -63,7 +63,7 @@ def _kinds(settings: Settings) -> list[np.ndarray]:
 class _Buffer(RolloutBuffer):
     """Copies the observations as little as it can: they are most of the memory that a run moves.
 
-    It gives the advantages the same spread in each of the `kinds` of world, or the noisiest would drown the rest.
+    It standardises the advantages within each of the `kinds` of world, or the noisiest would drown the rest.
     """
 
     def __init__(self, *arguments: Any, kinds: Sequence[np.ndarray] = (), **keywords: Any) -> None:

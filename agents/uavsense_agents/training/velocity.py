@@ -44,7 +44,7 @@ class ScaledRewards(VecEnvWrapper):
     def rewards_of(self, simulator: Simulator) -> np.ndarray:
         """What the learner gets for a simulator's last step, with `cost_weight` and `landed_weight`.
 
-        No built-in reward is worse than the discounted return of never finishing.
+        A built-in reward is clipped below at -1 / (1 - gamma), the discounted return of never finishing.
         """
         outcomes, batch = simulator.outcomes, simulator.batch
         rewards = (

@@ -178,7 +178,7 @@ def arrays_of(network: MessageNetwork) -> Arrays:
 def network_with(
     arrays: Arrays, layout: Layout, widths: tuple[int, ...], messages: bool, source: PathLike
 ) -> MessageNetwork:
-    """A network on the CPU that has these weights. `source` begins any error."""
+    """A network on the CPU that has these weights. Error messages start with `source`."""
     if not all(array.dtype == np.float32 and np.isfinite(array).all() for array in arrays.values()):
         raise InputError(f"{source}: damaged: the weights must be finite float32 numbers")
     with torch.random.fork_rng(devices=[]):  # Its first weights must not use up the caller's random numbers.

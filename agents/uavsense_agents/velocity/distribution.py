@@ -82,7 +82,7 @@ class FleetDistribution:
         device, (n_aims, count) = self._bid.device, self._log_weights.shape
         uniform = torch.rand(2 + n_aims, count, generator=generator, device=device).clamp(1e-7, 1 - 1e-7)
         normal = temperatures * torch.randn(4, count, generator=generator, device=device)
-        # A logit exceeds logistic noise with its own probability, and the Gumbel-max trick draws the aim.
+        # A logit x exceeds logistic noise with probability sigmoid(x). The Gumbel-max trick draws the aim.
         exact_noise, sense_noise = temperatures * uniform[:2].logit()
         gumbel = -(-uniform[2:].log()).log()
         chosen = (self._log_weights + temperatures * gumbel).max(0).indices

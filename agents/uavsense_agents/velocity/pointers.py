@@ -18,7 +18,7 @@ class Pointers(NamedTuple):
     east: torch.Tensor  # the heading over the ground, as a unit vector
     north: torch.Tensor
     ground: torch.Tensor  # the distance over the ground
-    rise: torch.Tensor  # how far above the UAV it is. A task's point is over it, at the lowest altitude.
+    rise: torch.Tensor  # This is the end's altitude minus the UAV's. A task's pointer ends at h_min.
 
     @classmethod
     def of(cls, table: RowTable) -> Self:

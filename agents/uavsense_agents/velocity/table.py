@@ -6,7 +6,7 @@ import torch
 
 from uavsense_env.spaces.observation import Layout
 
-# In a mixed batch, a world without one of these rules shows 1 in this column. Without any other rule, it shows zeros.
+# In a mixed batch, a rule that is off shows zeros, except that each of these rules shows 1 in the column named here.
 _ONE_WHEN_OFF = {"battery_wh": "battery", "max_climb_mps": "climb"}
 
 

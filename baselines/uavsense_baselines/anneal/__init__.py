@@ -52,7 +52,7 @@ class Anneal(Planner):
 
     Args:
         moves: Stop after this many moves. The same `moves` and `seed` give the same plan.
-        seconds: Stop after this long on the clock. Such a plan does not repeat.
+        seconds: Stop after this long on the clock. The plan is then not reproducible.
         seed: Chooses the random moves.
 
     Attributes:
@@ -127,7 +127,7 @@ class Anneal(Planner):
                 plans.append(plan)
                 times.append(_simulate(mission, plan).completion_time or math.inf)
                 if isinstance(plan, RankedPlan) and times[-1] <= plan.completion_time:
-                    break  # The rest are longer, and use no idle subcarrier, so none can finish early.
+                    break  # The remaining plans are longer, and a RankedPlan cannot finish ahead of its schedule.
             best = plans[times.index(min(times))]
             if min(times) < math.inf or not mission.network.battery_wh:
                 return best

@@ -83,7 +83,7 @@ def begin_sweep(search: Search) -> None:
         stop = search.stops[v]
         _scale_weight(stop, status.weight_growth if stop.unsent > 0 else decay, status.least_upload_weight)
         before = search.stops[v - 1]
-        late = before.task == NO_TASK and before.unsent > 0  # A leg from a start can only be late.
+        late = before.task == NO_TASK and before.unsent > 0  # A first leg's `unsent` is only lateness.
         if before.task == NO_TASK:
             _scale_weight(before, status.weight_growth if late else decay, status.least_upload_weight)
         if stop.unsent > 0 or late or is_short(search.tasks[stop.task]):

@@ -15,7 +15,9 @@ from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.kernel.radio import TIE_DB, gains_db, link_mbit, snr
 
 _OUTBID = 0.03  # This is the chance that a UAV outbids another although a subcarrier is free.
-_LOST_RATE_PRICE = 8.0  # Slowing another link costs this per upload's worth, even if it has time to spare.
+_LOST_RATE_PRICE = (
+    8.0  # Slowing a link costs this times the share of its upload lost, even if that still finishes.
+)
 
 
 @inline

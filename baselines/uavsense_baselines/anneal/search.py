@@ -214,7 +214,7 @@ def _undo(search: Search, links: Links | None, first: int, last: int) -> None:
 
 @inline
 def _begin_sweep(search: Search, links: Links | None) -> None:
-    """Begin a sweep. With several stations there are fewer moves, so they are also steered to the conflicts."""
+    """Begin a sweep. Moves cost more with several stations, so stops with a conflict then become suspects too."""
     begin_sweep(search)
     if links is not None:
         suspect_conflicts(search, search.flying)  # type: ignore[arg-type]

@@ -55,7 +55,7 @@ def assign(
         mission: A `Mission`, a path or plain data. Its network, tasks and starts are kept.
         group_size: How many UAVs sense each task: a number, or "least" for the fewest that can reach the threshold.
             By default each task keeps its own.
-        seconds: Take about this long on the clock, and more to compile or to fly long missions. It does not repeat.
+        seconds: Take about this long, or more to compile or to fly long missions. The result is not reproducible.
         moves: Stop after this many moves. The default, if there is no limit on time, grows with the mission.
         seed: Chooses the random moves. The same mission, `moves` and `seed` give the same lists.
         progress: Called now and then with the share of the work that is done.

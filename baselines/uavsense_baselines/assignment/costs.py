@@ -10,7 +10,7 @@ from uavsense_baselines.assignment.state import ListSearch
 from uavsense_env.compiler.jit import Record, inline, kernel
 
 _LENGTH_COST = 1.0  # One more slot costs this on a route that is as long as the target.
-FIRST_LATE, LAST_LATE = 2.0, 20.0  # The penalty per slot past the target rises from one to the other.
+FIRST_LATE, LAST_LATE = 2.0, 20.0  # The penalty per slot past the target starts and ends at these values.
 _BUSY_COST = 2.0  # At full crowding, each subcarrier costs this for each slot until its last upload ends.
 _WAIT_PER_SEND = 0.2  # At full crowding, a UAV expects to wait this many slots for each slot of sending.
 # A time, an urgency and an index are packed into one integer, so that `min` compares them in that order.
@@ -21,7 +21,7 @@ _STOP, _ARRIVAL, _WORK_LEFT, _READY, _PRIORITY = range(5)  # These are the rows 
 
 @inline
 def _length_cost(status: Record, slots: int) -> float:
-    """Return a cost that grows as the length to the fourth power. A linear one would leave UAVs idle at the depot."""
+    """Return a cost that grows as the length to the fourth power. A linear one would leave some UAVs unused."""
     share = slots * (1 / status.target)
     return _LENGTH_COST / 4 * slots * share * share * share
 
@@ -77,7 +77,7 @@ def _enqueue(search: ListSearch, uav: int, v: int, begin: int, work_left: int) -
 def _schedule(search: ListSearch) -> int:
     """Schedule the uploads: each free subcarrier serves one whole upload of the waiting UAV with the most work left.
 
-    Each UAV's finish is left in the queue's row `_ARRIVAL`. Return the sum of the slots in which the subcarriers end.
+    Each UAV's finish is left in the queue's row `_ARRIVAL`. Return the sum of each subcarrier's last busy slot.
     """
     stops, totals, queue, free_at = search.now.stops, search.now.totals, search.queue, search.free_at
     n_visits, index = len(search.removed), 2**_INDEX_BITS - 1

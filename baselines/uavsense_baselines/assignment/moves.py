@@ -16,7 +16,7 @@ _NEAR_FIRST = 0.7  # This is the chance that the visits which must be near their
 _RESTYLE = 0.2  # This is the chance that a move only changes one leg's style.
 _NEW_STYLE = 0.6  # This is the chance that a reinserted visit draws a new style.
 _POSITIONS, _LEAST_CANDIDATES = 300, 3  # A visit is tried at about 300 positions, in at least 3 routes.
-_SEND_PRICE = 1.0  # Each move draws a price for sending of up to this, times the UAVs per subcarrier.
+_SEND_PRICE = 1.0  # Each move draws a price for sending of up to this · `crowding` · the UAVs per subcarrier.
 
 
 @inline
@@ -59,7 +59,7 @@ def _ruin(search: ListSearch) -> int:
             v = first + (k + offset) % size
             if stops[v].uav == NOBODY or totals[stops[v].uav].mark == status.mark:
                 continue
-            if size == 1 or random(status) < 2 / (size + 1):  # A large group must not take every string.
+            if size == 1 or random(status) < 2 / (size + 1):  # This spreads the removals over several tasks.
                 totals[stops[v].uav].mark = status.mark
                 count, strings = _remove_string(search, v, count), strings - 1
                 if strings == 0:
@@ -162,7 +162,7 @@ def _recreate(search: ListSearch, v: int) -> None:
 
 @inline
 def _insert_at_best(search: ListSearch, v: int, after: int, first: int, count: int) -> None:
-    """Insert visit v at the best of `count` places from `first`. Its style is the best, or random under a schedule."""
+    """Insert visit v at the best of `count` places from `first`. It takes the best style, unless `scheduled` is set."""
     status, stops, legs = search.status, search.now.stops, search.legs
     stop, least, chosen = stops[after], math.inf, first
     styles = (legs.visit_layer[v], legs.visit_layer[v] + legs.n_styles)

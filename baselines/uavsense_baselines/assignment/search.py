@@ -45,11 +45,11 @@ def search_lists(
     short_leg = np.median(search.legs.table["slots"][1, first, first[nearest]])
     hottest = short_leg * min(_HOT_SHARE * max(len(search.removed) / mission.n_uavs, 4), _MOST_HOT_LEGS)
     batch, started, spent = max(_BATCH_VISITS // len(search.removed), 1), perf_counter(), 0
-    deadline = max(deadline, started + half_s)  # The search gets half the time, however long the table took.
+    deadline = max(deadline, started + half_s)  # The search always gets at least half of the time.
     allowed_s = max(deadline - started, 1e-9)
     while (share := max(spent / moves, (perf_counter() - started) / allowed_s)) < 1 or not spent:
         count = int(min(batch, moves - spent))
-        if not search.status["scheduled"]:  # A schedule's finishes jump too much to bear a high penalty.
+        if not search.status["scheduled"]:  # Scheduled finish times are noisy, so their penalty stays low.
             search.status["late"] = FIRST_LATE * (LAST_LATE / FIRST_LATE) ** min(share, 1) ** 3
         _anneal(search, count, hottest / _COOLING ** min(share, 1))
         spent += count

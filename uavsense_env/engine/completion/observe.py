@@ -154,7 +154,7 @@ def _describe_fleet(world: World, rows: np.ndarray) -> _Fleet:
 
 @inline
 def _settle_can_sense(world: World, rows: np.ndarray) -> None:
-    """Ask the rule itself, when a UAV is too near the edge of its reach for float32 to tell."""
+    """Redo the test of evidence in float64, because a UAV is too near the edge of its range for float32."""
     for i in range(len(world.uavs)):
         if rows[i].can_sense:
             j = world.uavs[i].next_task
@@ -165,7 +165,7 @@ def _settle_can_sense(world: World, rows: np.ndarray) -> None:
 
 @inline
 def _offers(row: Record) -> tuple[Lanes, ...]:
-    """Find what a UAV shows its team-mates for each of its tasks: its distance, its cost, its work and a zero."""
+    """List a UAV's offer for each task: its distance, `work_left` plus flying time, `work_left`, and a zero."""
     distance = load(row.task_distance)
     return transposed(distance, distance * (LENGTH_STEPS / TIME_SLOTS) + row.work_left, row.work_left, 0)
 
