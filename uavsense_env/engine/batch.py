@@ -106,17 +106,18 @@ def _row(array: np.ndarray | None, b: int) -> np.ndarray | None:
 
 
 @inline
-def prefetch_world(batch: Batch, b: int, out: np.ndarray, with_rules: Switch) -> None:
-    """Begin to load world b into the processor's cache. Only a world with rules is large enough for that to pay."""
-    if with_rules is not None:
-        prefetch(out[b])
-        prefetch(batch.nets[b : b + 1])
-        prefetch(batch.position[b])
-        prefetch(batch.links[b])  # type: ignore[index]
-        prefetch(batch.holds[b])  # type: ignore[index]
-        prefetch(batch.uavs[b])
-        prefetch(batch.start[b])
-        prefetch(batch.task_xy[b])
+def prefetch_world(batch: Batch, b: int) -> None:
+    """Begin to load the state of world b, which has rules, into the processor's cache."""
+    prefetch(batch.nets[b : b + 1])
+    prefetch(batch.episodes[b : b + 1])
+    prefetch(batch.position[b])
+    prefetch(batch.links[b])  # type: ignore[index]
+    prefetch(batch.holds[b])  # type: ignore[index]
+    prefetch(batch.uavs[b])
+    prefetch(batch.tasks[b])
+    prefetch(batch.start[b])
+    prefetch(batch.task_xy[b])
+    prefetch(batch.energy_j[b])
 
 
 @expanded

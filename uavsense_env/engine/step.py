@@ -6,9 +6,10 @@ import numpy as np
 
 from uavsense_env.compiler.atomic import fetch_add
 from uavsense_env.compiler.jit import inline
+from uavsense_env.compiler.prefetch import prefetch
 from uavsense_env.engine.batch import Batch, prefetch_world, world_at
 from uavsense_env.kernel.slot import begin_episode, play_slot
-from uavsense_env.kernel.state import World
+from uavsense_env.kernel.state import Switch, World
 
 # These are the modes. The first three play a slot, and say what a world does once its episode has ended.
 STAY, NEXT_STEP, SAME_STEP, BEGIN, OBSERVE = range(5)
@@ -49,6 +50,14 @@ def _fleet_energy_j(world: World) -> float:
 
 
 @inline
+def _fetch_ahead(batch: Batch, b: int, out: np.ndarray, with_rules: Switch) -> None:
+    """With rules, a large batch outgrows the cache, so begin to load this world's observation and the next world."""
+    if with_rules is not None:
+        prefetch(out)
+        prefetch_world(batch, min(b + 1, len(batch.nets) - 1))
+
+
+@inline
 def run_worlds(
     problem: Any,
     observer: Any,
@@ -78,7 +87,7 @@ def run_worlds(
             episode, spent_j, sensed = world.episode, _fleet_energy_j(world), False
             stepping, ended, before = mode < BEGIN, episode.terminated or episode.truncated, episode.potential
             plays, begins = stepping and not ended, mode == BEGIN or (mode == NEXT_STEP and ended)
-            prefetch_world(batch, min(b + 1, count - 1), out, batch.with_rules)
+            _fetch_ahead(batch, b, out[b], batch.with_rules)
             if plays:
                 sensed = play_slot(world, problem, actions[b])
             # This runs twice if an episode ends and the next begins. As a loop, each part is compiled only once.

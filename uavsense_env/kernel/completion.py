@@ -76,7 +76,7 @@ def sense(world: World, action: np.ndarray) -> bool:
         needed = least_evidence(world.net, task)
         # The evidence from a distance d is less than 1/(λd), which rules most requests out with no logarithm.
         in_range = greater(needed * world.net.decay_per_m, 0.0) ** 2 * _squared_distance(world, i, j) < 1
-        if not (action[i, SENSE] > 0) & is_ready(uav) & in_range:
+        if action[i, SENSE] * (is_ready(uav) & in_range) <= 0:  # A product needs only one branch.
             continue
         gained = evidence_here(world, i, j)
         if gained >= needed:
