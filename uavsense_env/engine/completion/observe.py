@@ -11,6 +11,7 @@ import numpy as np
 from uavsense_env.compiler import simd
 from uavsense_env.compiler.fastmath import clamp, greater
 from uavsense_env.compiler.jit import Record, inline
+from uavsense_env.compiler.prefetch import prefetch
 from uavsense_env.compiler.simd import (
     Lanes,
     if_less,
@@ -80,6 +81,7 @@ def observe(
         tables.offers[scratch_row][: FIRST_TASK + len(world.tasks)],
     )
     if first_columns is not None:
+        prefetch(tables.task_columns[b + 1 : b + 2])
         for k in range(len(out)):
             out[k] = 0  # A rule writes only the columns that are not zero.
     if changed:
