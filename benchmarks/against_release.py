@@ -65,7 +65,7 @@ def first_run_s(checkout: Path, code: str) -> float:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commit", nargs="?", default="5d1dd52", help="by default, release 0.1")
+    parser.add_argument("commit", nargs="?", default="880b106", help="by default, the last release")
     parser.add_argument("--rounds", type=int, default=9, help="turns for each contender")
     parser.add_argument("--only", default="", help="time only what has this text in its name")
     arguments = parser.parse_args()

@@ -1,4 +1,4 @@
-"""What the benchmarks time, and how they take turns. It uses only names that release 0.1 has too."""
+"""What the benchmarks time, and how they take turns. It uses only names that the last release has too."""
 
 import itertools
 import time
@@ -108,6 +108,8 @@ OURS: dict[str, Callable[[], Contender]] = {
     "batch, completing missions": purposeful,
     "batch, waypoints": partial(batched, actions="waypoint"),
     "batch, fading": partial(batched, scenario="fading"),
+    "batch, city": partial(batched, scenario="city"),
+    "batch, cells": partial(batched, scenario="cells"),
     "200 UAVs": partial(fleet_of, 200),
     "2,000 UAVs": partial(fleet_of, 2000),
     "200 UAVs, one world": partial(fleet_of, 200, 1),

@@ -5,6 +5,7 @@ import importlib
 import pkgutil
 import re
 import runpy
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -84,6 +85,11 @@ def test_the_notebook_runs_and_shows_flights_and_tables(tmp_path, monkeypatch):
     shown = [output.data["text/html"] for output in outputs if "text/html" in output.get("data", ())]
     assert sum("<iframe" in html for html in shown) == 2
     assert "<th>agent</th>" in shown[-1]
+
+
+def test_the_leash_of_the_contributors_guide_still_applies_and_takes_five_files():
+    command = ["git", "apply", "--check", "--numstat", "examples/leash.patch"]
+    assert len(subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout.splitlines()) == 5
 
 
 def test_the_machine_is_named_once():
