@@ -13,8 +13,8 @@ from uavsense_env.files import write_file
 PAGE_FILE, CURVES_FILE, ABLATIONS_FILE = "learning.md", "learning_curves.png", "ablations.png"
 
 _LABELS = {
+    **{variant: f"without {variant}" for variant in VARIANTS},
     WHOLE: "the whole recipe",
-    **{variant: f"without {variant}" for variant in VARIANTS if variant not in (WHOLE, RULE)},
     RULE: "messages, and no learning",
     IMITATION: "a third by imitating ppo",
 }
@@ -59,16 +59,8 @@ Intervals are over the seeds, and differences are paired by seed. A longer budge
 
 def curves_table(study: Study) -> str:
     """The full runs, in Markdown."""
-    header = [
-        "seed",
-        "untrained",
-        "trained",
-        "ITSSO",
-        "trained - ITSSO",
-        "CPU s",
-        "CPU s to pass ITSSO",
-        "MB",
-    ]
+    times = ["untrained", "trained", "ITSSO", "trained - ITSSO"]
+    header = ["seed", *times, "CPU s", "CPU s to pass ITSSO", "MB"]
     return markdown_table(header, [_curve_row(curve) for curve in study.curves])
 
 
@@ -76,7 +68,7 @@ def _curve_row(curve: Curve) -> list[str]:
     record, passed = curve.record, curve.record.passed_itsso
     return [
         str(record.seed),
-        *(_mean(times) for times in (curve.untrained, curve.trained, curve.itsso)),
+        *map(_mean, (curve.untrained, curve.trained, curve.itsso)),
         compare(curve.trained, curve.itsso).difference.text(signed=True),
         f"{record.cpu_seconds:.0f}",
         f"{passed.cpu_seconds:.0f}" if passed else "never",
@@ -102,15 +94,14 @@ def ablations_table(study: Study) -> str:
     for variant in study.variants:
         slots, whole = _slots(study, variant), _slots(study, WHOLE)
         timeouts = sum(s.timeouts for s in study.scores if s.variant == variant and s.seed < study.seeds)
-        rows.append(
-            [
-                _LABELS[variant],
-                f"{slots[0]:.2f}" if variant == RULE else estimate(slots).text(),
-                "-" if variant == WHOLE else compare(slots, whole).difference.text(signed=True),
-                "-" if variant == RULE else ", ".join(f"{each:.2f}" for each in slots),
-                f"{timeouts:,}, each counted at its limit" if timeouts else "0",
-            ]
-        )
+        row = [
+            _LABELS[variant],
+            f"{slots[0]:.2f}" if variant == RULE else estimate(slots).text(),
+            "-" if variant == WHOLE else compare(slots, whole).difference.text(signed=True),
+            "-" if variant == RULE else ", ".join(f"{each:.2f}" for each in slots),
+            f"{timeouts:,}, each counted at its limit" if timeouts else "0",
+        ]
+        rows.append(row)
     return markdown_table(["variant", "mean", "against the whole", "each seed", "time-outs"], rows)
 
 
@@ -119,15 +110,14 @@ def _draw_ablations(study: Study, path: Path) -> None:
 
     figure = style.new_figure(6.4, 3.6)
     axes = style.tidy(figure.add_subplot())
-    order = sorted(
-        study.variants, key=lambda variant: (variant == WHOLE, -estimate(_slots(study, variant)).mean)
-    )
+    means = {variant: estimate(_slots(study, variant)) for variant in study.variants}
+    order = sorted(means, key=lambda variant: (variant == WHOLE, -means[variant].mean))
     for place, variant in enumerate(order):
         slots = _slots(study, variant)
-        mean, colour = estimate(slots), style.VERMILION if variant == WHOLE else style.INK
+        mean, colour = means[variant], style.VERMILION if variant == WHOLE else style.INK
         axes.plot([mean.low, mean.high], [place, place], color=colour, linewidth=1)
         axes.plot(slots, [place] * len(slots), "o", color=colour, markersize=4, markerfacecolor="white")
-    axes.axvline(estimate(_slots(study, WHOLE)).mean, color=style.VERMILION, linewidth=0.8, linestyle=":")
+    axes.axvline(means[WHOLE].mean, color=style.VERMILION, linewidth=0.8, linestyle=":")
     axes.set_yticks(range(len(order)), [_LABELS[variant] for variant in order])
     axes.set_xlabel("Mean completion time (slots)")
     axes.set_title(f"After {study.steps:,} steps: seeds and 95% intervals")

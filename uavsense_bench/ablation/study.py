@@ -21,8 +21,8 @@ from uavsense_env.rules.columns import LOOKAHEAD
 from uavsense_env.seeds import evaluation_seeds
 from uavsense_env.spaces.waypoints import TO_BS
 
-WHOLE, RULE = "whole", "rule"  # the recipe with nothing removed; and its messages, followed with no network
-IMITATION = "imitation"  # the recipe, with the first third of its budget spent imitating `ppo`
+WHOLE, RULE = "whole", "rule"  # WHOLE is the full recipe, and RULE follows its messages with no network
+IMITATION = "imitation"  # this variant spends the first third of its budget imitating `ppo`
 VARIANTS = (WHOLE, *get_args(Ingredient), RULE)
 VELOCITY_VARIANTS = (WHOLE, "messages", IMITATION)
 
@@ -113,9 +113,8 @@ def _curve(settings: Settings, episodes: int) -> Curve:
     flown = evaluate({"trained": agent}, scenario, episodes=episodes, progress=False).policies
     ends, _ = fly_in_batches(untrained_agent(settings), scenario, evaluation_seeds(episodes))
     untrained = tuple(int(end["slot"]) if end["complete"] else None for end in ends)
-    return Curve(
-        record=record, untrained=untrained, **{name: each.completion_times for name, each in flown.items()}
-    )
+    times = {name: each.completion_times for name, each in flown.items()}
+    return Curve(record=record, untrained=untrained, **times)
 
 
 def _short(settings: Settings, variant: str, steps: int) -> Settings:

@@ -1,7 +1,6 @@
 """What the figures of completion time hold: their points, the theory, and the values that the paper states."""
 
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from uavsense_bench.paper.points import Point, point
@@ -19,23 +18,23 @@ COOPERATIVE = ("itsso", "equal-share")  # either may be what the paper's curves 
 
 
 def by_group(scheme: str, q: int, threshold: float = 0.9, *, own_subcarriers: bool = False) -> Point:
-    """N = 20 and N_i = 4, so M = 5q."""
+    """A point with groups of q UAVs. N = 20 and N_i = 4, so M = 5q."""
     subcarriers = max(10, 5 * q) if own_subcarriers else 10
     return point(scheme, n_uavs=5 * q, uavs_per_task=q, sensing_threshold=threshold, subcarriers=subcarriers)
 
 
 def by_list(scheme: str, length: int) -> Point:
-    """M = 20, in NC too."""
+    """A point with lists of this length. M = 20 in every scheme, NC included."""
     if scheme == "nc":
         return point("itsso", uavs_per_task=1, n_tasks=20 * length)
     return point(scheme, n_tasks=5 * length)
 
 
 def by_change(scheme: str, **changes: Any) -> Point:
-    """N = 20 and N_i = 4, so NC has five UAVs."""
-    return (
-        point("itsso", n_uavs=5, uavs_per_task=1, **changes) if scheme == "nc" else point(scheme, **changes)
-    )
+    """A point with some parameters changed. N = 20 and N_i = 4, so NC has five UAVs."""
+    if scheme == "nc":
+        return point("itsso", n_uavs=5, uavs_per_task=1, **changes)
+    return point(scheme, **changes)
 
 
 class Series(NamedTuple):
@@ -68,26 +67,16 @@ class Chart(NamedTuple):
     logarithmic: bool = False  # both axes
 
 
-def _points(xs: Iterable[float], make: Callable[[Any], Point]) -> dict[float, Point]:
-    return {x: make(x) for x in xs}
-
-
 def _every_scheme(xs: Iterable[float], name: str, theory: str = "") -> list[Series]:
     return [Series(s, "", {x: by_change(s, **{name: x}) for x in xs}, s == theory) for s in LABELS]
 
 
-def _group_series(scheme: str) -> list[Series]:
-    shared = [
-        Series(
-            scheme,
-            f"threshold {threshold}",
-            _points(GROUP_SIZES, partial(by_group, scheme, threshold=threshold)),
-            theory=scheme == "equal-share" and threshold == 0.9,
-        )
-        for threshold in GROUP_THRESHOLDS
-    ]
-    own = _points(GROUP_SIZES, partial(by_group, scheme, own_subcarriers=True))
-    return [*shared, Series(scheme, "threshold 0.9, a subcarrier each", own)]
+def _group_series(scheme: str) -> Iterator[Series]:
+    for threshold in GROUP_THRESHOLDS:
+        points: dict[float, Point] = {q: by_group(scheme, q, threshold) for q in GROUP_SIZES}
+        yield Series(scheme, f"threshold {threshold}", points, scheme == "equal-share" and threshold == 0.9)
+    points = {q: by_group(scheme, q, own_subcarriers=True) for q in GROUP_SIZES}
+    yield Series(scheme, "threshold 0.9, a subcarrier each", points)
 
 
 CHARTS = (
@@ -108,7 +97,7 @@ CHARTS = (
         "List length (M = 20, q = 4)",
         "tasks_per_uav",
         "Tasks per UAV, $N_i$",
-        [Series(scheme, "", _points(LIST_LENGTHS, partial(by_list, scheme))) for scheme in LABELS],
+        [Series(scheme, "", {n: by_list(scheme, n) for n in LIST_LENGTHS}) for scheme in LABELS],
         [Mark("itsso", 4, 29), Mark("fsl", 4, 42)],
     ),
     Chart(
@@ -137,10 +126,8 @@ CHARTS = (
         "subcarriers",
         "Subcarriers, K",
         [
-            Series(
-                scheme, f"{size} Mbit", {k: point(scheme, subcarriers=k, data_mbit=size) for k in SUBCARRIERS}
-            )
-            for scheme in COOPERATIVE
+            Series(s, f"{size} Mbit", {k: point(s, subcarriers=k, data_mbit=size) for k in SUBCARRIERS})
+            for s in COOPERATIVE
             for size in SUBCARRIER_TASK_SIZES
         ],
         [Mark("20 Mbit", 10, 29)],
@@ -148,6 +135,4 @@ CHARTS = (
     ),
 )
 
-POINTS = tuple(
-    dict.fromkeys(p for chart in CHARTS for series in chart.series for p in series.points.values())
-)
+POINTS = tuple(dict.fromkeys(p for chart in CHARTS for each in chart.series for p in each.points.values()))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,25 +52,20 @@ def _group_size(means: Means) -> Iterator[Claim]:
     def saving(scheme: str, high: float, low: float) -> float:
         return float(np.mean(1 - curve(scheme, low) / curve(scheme, high)))
 
-    about = "group size"
-    yield claim_for_both(
-        about,
+    for_both = partial(claim_for_both, "group size")
+    yield for_both(
         "The time falls as q goes from 1 to 6",
         falls,
         "The fleet grows with q, but K stays 10. With a subcarrier each, ITSSO takes "
         f"{listed(curve('itsso', own_subcarriers=True))}.",
     )
-    yield claim_for_both(
-        about, "The slope lessens (slots per member, for q from 1 to 3, then 4 to 6)", levels_off
-    )
-    yield claim_for_both(
-        about,
+    yield for_both("The slope lessens (slots per member, for q from 1 to 3, then 4 to 6)", levels_off)
+    yield for_both(
         "8% less at threshold 0.8 than at 0.9 (averaged over q)",
         lambda scheme: percentage(saving(scheme, 0.9, 0.8), 0.08),
         _FEW_FLY,
     )
-    yield claim_for_both(
-        about,
+    yield for_both(
         "6% less again at 0.7",
         lambda scheme: percentage(saving(scheme, 0.8, 0.7), 0.06),
         "The second step of 0.1 lengthens the equal-share distance nearly as much as the first.",
@@ -87,11 +83,8 @@ def _list_length(means: Means) -> Iterator[Claim]:
         return Finding(f"{above.min():.0%} to {above.max():.0%}", bool(above.min() > 0.5))
 
     about = "list length"
-    yield claim(
-        about,
-        "The time is linear in N_i",
-        Finding(f"R² at least {math.floor(fit * 1000) / 1000} in every scheme", fit > 0.99),
-    )
+    linear = Finding(f"R² at least {math.floor(fit * 1000) / 1000} in every scheme", fit > 0.99)
+    yield claim(about, "The time is linear in N_i", linear)
     yield claim_for_both(
         about,
         "ITSSO's slope is 15% below NC's",
@@ -149,22 +142,18 @@ def _task_size(means: Means) -> Iterator[Claim]:
         small, large = np.ptp(curves, axis=0)
         return Finding(f"{small:.1f}, then {large:.1f}", large < small and bool((np.diff(curves) > 0).all()))
 
-    about = "task size"
-    yield claim_for_both(
-        about,
+    for_both = partial(claim_for_both, "task size")
+    yield for_both(
         "ITSSO takes 28 to 30 slots from 10 to 25 Mbit",
         lambda scheme: levels(at(scheme, 10, 25), (28, 30)),
         _FEW_FLY,
     )
-    yield claim_for_both(
-        about,
+    yield for_both(
         "It rises much faster beyond 25 Mbit (slots per Mbit, at least doubling)",
         knee,
         "Under ITSSO the radio binds from the start, so there is no knee.",
     )
-    yield claim_for_both(
-        about, "All three rise, and draw together (their spread at 10, then 60 Mbit)", converges
-    )
+    yield for_both("All three rise, and draw together (their spread at 10, then 60 Mbit)", converges)
 
 
 def _subcarriers(means: Means) -> Iterator[Claim]:
@@ -174,21 +163,16 @@ def _subcarriers(means: Means) -> Iterator[Claim]:
         return Finding(listed(times), early > 2 * middle > 4 * late)
 
     def concave(scheme: str) -> Finding:
-        gains = np.diff(
-            [
-                [slots(means, scheme, subcarriers=k, data_mbit=size) for size in (10, 30, 50)]
-                for k in charts.SUBCARRIERS
-            ]
-        )
-        where = [k for k, (first, second) in zip(charts.SUBCARRIERS, gains) if first > second]
-        return Finding(f"at K = {listed(where, 'd')}" if where else "at no K", len(where) == len(gains))
+        def bends(k: int) -> bool:
+            small, middle, large = (slots(means, scheme, subcarriers=k, data_mbit=s) for s in (10, 30, 50))
+            return middle - small > large - middle
 
-    about = "subcarriers"
-    yield claim_for_both(
-        about, "The time falls fast up to K = 4, then levels off (K = 2, 4, 10, 20)", levels_off
-    )
-    yield claim_for_both(
-        about,
+        where = tuple(filter(bends, charts.SUBCARRIERS))
+        return Finding(f"at K = {listed(where, 'd')}" if where else "at no K", where == charts.SUBCARRIERS)
+
+    for_both = partial(claim_for_both, "subcarriers")
+    yield for_both("The time falls fast up to K = 4, then levels off (K = 2, 4, 10, 20)", levels_off)
+    yield for_both(
         "Task size matters more from 10 to 30 Mbit than from 30 to 50",
         concave,
         "It is so where subcarriers are few. Where they are many, small uploads end during the flight and cost "
@@ -197,17 +181,12 @@ def _subcarriers(means: Means) -> Iterator[Claim]:
 
 
 def _least_group(least_groups: LeastGroups) -> Iterator[Claim]:
-    def size(altitude_m: int, nines: int) -> float:
-        return least_groups[altitude_m, nines].simulated.mean
-
+    size = {key: found.simulated.mean for key, found in least_groups.items()}
     about = "least group"
-    sizes = size(10, 1), size(10, 6)
+    sizes, growth = (size[10, 1], size[10, 6]), size[20, 6] / size[10, 6] - 1
     holds = all(map(level_holds, sizes, (1, 6)))
     yield claim(about, "1 UAV at 1 - 1e-1, and 6 at 1 - 1e-6", Finding(listed(sizes), holds))
-    yield claim(
-        about, "50% more at h_min = 20 m (at 1 - 1e-6)", percentage(size(20, 6) / size(10, 6) - 1, 0.5)
-    )
+    yield claim(about, "50% more at h_min = 20 m (at 1 - 1e-6)", percentage(growth, 0.5))
     gap = max(abs(found.simulated.mean - math.ceil(found.theory)) for found in least_groups.values())
-    yield claim(
-        about, "Simulation is within 0.2 of theory (rounded up)", Finding(f"within {gap:.2f}", gap < 0.2)
-    )
+    agreement = Finding(f"within {gap:.2f}", gap < 0.2)
+    yield claim(about, "Simulation is within 0.2 of theory (rounded up)", agreement)

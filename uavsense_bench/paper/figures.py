@@ -26,12 +26,9 @@ LeastGroups = Mapping[tuple[int, int], LeastGroup]
 LEAST_GROUP = "least-group"
 NAMES = (*(chart.name for chart in CHARTS), LEAST_GROUP)
 
-_VARIANTS = [
-    style.Style(*look)
-    for look in ((style.BLUE, "o"), (style.ORANGE, "s"), (style.GREEN, "^"), (style.VERMILION, "D"))
-]
+_VARIANTS = list(map(style.Style, (style.BLUE, style.ORANGE, style.GREEN, style.VERMILION), "os^D"))
 _THEORY: dict[str, Any] = {"color": style.INK, "linewidth": 0.7, "zorder": 1.9}
-_MARKER_SIZES = (4, 6, 8, 9)  # hollow, so that markers at one place nest
+_SIZES = (4, 6, 8, 9)  # markers are hollow and differ in size, so that those at one place nest
 _STATED, _DERIVED = "stated in the paper", "derived from its percentages"
 _MARKS: dict[str, dict[str, Any]] = {
     _STATED: {"marker": "*", "markersize": 17, "markerfacecolor": "none", "linestyle": ""},
@@ -58,14 +55,12 @@ def save_figures(folder: Path, means: Means, least_groups: LeastGroups, formats:
             for (x, point), theory in zip(series.points.items(), theory_curve(series, means))
         ]
         write_csv(folder / f"{chart.name}.csv", header, rows)
-    write_csv(
-        folder / f"{LEAST_GROUP}.csv",
-        ("min_altitude_m", "sensing_threshold", "mean_uavs", "low", "high", "experiments", "theory_uavs"),
-        [
-            (altitude_m, 1 - 10.0**-nines, *_cells(found.simulated), _rounded(found.theory))
-            for (altitude_m, nines), found in least_groups.items()
-        ],
-    )
+    names = ("min_altitude_m", "sensing_threshold", "mean_uavs", "low", "high", "experiments", "theory_uavs")
+    sizes = [
+        (altitude_m, 1 - 10.0**-nines, *_cells(found.simulated), _rounded(found.theory))
+        for (altitude_m, nines), found in least_groups.items()
+    ]
+    write_csv(folder / f"{LEAST_GROUP}.csv", names, sizes)
 
 
 def _rounded(value: float) -> float | None:
@@ -77,7 +72,7 @@ def _cells(mean: Estimate) -> tuple[float | None, ...]:
 
 
 def theory_curve(series: Series, means: Means) -> list[float]:
-    """Theorems 8 and 9 give only a slope, so their curve starts from the series' first point. NaN if none."""
+    """Theorems 8 and 9 give only a slope, so their curve starts from the series' first point. Others get NaN."""
     points = list(series.points.values())
     if not series.theory:
         return [math.nan] * len(points)
@@ -113,9 +108,7 @@ def draw_chart(chart: Chart, means: Means) -> Figure:
         style.tidy(axes).margins(y=0.07)
     figure.axes[0].set_ylabel("Completion time (slots)")
     missions = min(means[point].n for series in chart.series for point in series.points.values())
-    return _finish(
-        figure, f"{chart.title}\n{missions:,} missions per point, with 95% intervals", legend | notes
-    )
+    return _finish(figure, chart.title, f"{missions:,} missions", legend | notes)
 
 
 def draw_least_groups(least_groups: LeastGroups) -> Figure:
@@ -133,8 +126,7 @@ def draw_least_groups(least_groups: LeastGroups) -> Figure:
     axes.set_xticks(NINES, [f"$1 - 10^{{-{nines}}}$" for nines in NINES])
     axes.set(xlabel="Sensing threshold, $PR_{th}$", ylabel="Least UAVs per task", ylim=(0, 10))
     experiments = min(found.simulated.n for found in least_groups.values())
-    title = f"Least group size\n{experiments:,} experiments per point, with 95% intervals"
-    return _finish(figure, title, legend | notes)
+    return _finish(figure, "Least group size", f"{experiments:,} experiments", legend | notes)
 
 
 def _make_logarithmic(axes: Axes) -> None:
@@ -149,8 +141,7 @@ def _line(axes: Axes, xs: list[float], values: list[Estimate], look: style.Style
     """Draw a series with its intervals. Its place in the chart decides its dashes and the size of its markers."""
     mean, low, high, _ = np.array(values).T
     axes.errorbar(xs, mean, (mean - low, high - mean), fmt="none", ecolor=look.color, elinewidth=1)
-    line: dict[str, Any] = {"linestyle": DASHES[place], "linewidth": 1.5, "markersize": _MARKER_SIZES[place]}
-    return axes.plot(xs, mean, **look._asdict(), **line, markerfacecolor="none")[0]
+    return axes.plot(xs, mean, **look._asdict(), ls=DASHES[place], lw=1.5, ms=_SIZES[place], mfc="none")[0]
 
 
 def _mark(axes: Axes, x: float, y: float, look: style.Style, *, derived: bool) -> dict[str, Line2D]:
@@ -160,9 +151,7 @@ def _mark(axes: Axes, x: float, y: float, look: style.Style, *, derived: bool) -
     return {label: Line2D([], [], color=style.INK, **_MARKS[label])}
 
 
-def _finish(figure: Figure, title: str, legend: dict[str, Line2D]) -> Figure:
-    figure.suptitle(title, fontsize=11)
-    figure.legend(
-        [*legend.values()], [*legend], loc="outside lower center", ncols=3, frameon=False, handlelength=3
-    )
+def _finish(figure: Figure, title: str, sample: str, legend: dict[str, Line2D]) -> Figure:
+    figure.suptitle(f"{title}\n{sample} per point, with 95% intervals", fontsize=11)
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=3, frameon=False, handlelength=3)
     return figure

@@ -22,7 +22,7 @@ class LeastGroup(NamedTuple):
 
 
 def least_groups(episodes: int) -> dict[tuple[int, int], LeastGroup]:
-    """By lowest altitude and nines."""
+    """Find the least group for each lowest altitude, and each number of nines in the threshold."""
     found = {}
     for altitude_m in ALTITUDES_M:
         for nines in NINES:
@@ -33,7 +33,7 @@ def least_groups(episodes: int) -> dict[tuple[int, int], LeastGroup]:
 
 
 def _experiments(network: Network, count: int, generator: np.random.Generator) -> np.ndarray:
-    """In each, one UAV after another senses many tasks from overhead, until few enough are left unsensed."""
+    """In each experiment, one UAV after another senses many tasks from overhead, until few enough are unsensed."""
     success = success_probability(network.sensing_decay_per_m, network.min_altitude_m)
     unsensed, sizes = np.full(count, _SENSINGS), np.zeros(count)
     while (short := unsensed > (1 - network.sensing_threshold) * _SENSINGS).any():

@@ -1,7 +1,6 @@
 """The points of the figures. Each is measured once, and stored as soon as it is finished."""
 
 import hashlib
-import logging
 from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -14,6 +13,7 @@ from uavsense_bench.jobs.packing import PackedPolicy
 from uavsense_bench.jobs.store import Entry, fill, unbroken
 from uavsense_bench.paper.flying import times_of
 from uavsense_env.errors import InputError
+from uavsense_env.files.decoding import NOTES
 from uavsense_env.files.safe_text import printable
 from uavsense_env.limits import MAX_SLOTS
 from uavsense_env.model.scenario import Scenario
@@ -36,7 +36,9 @@ class Point(NamedTuple):
 
 def point(scheme: str, **changes: Any) -> Point:
     """A scheme in the paper's scenario with some changes. FSL flies with the threshold off."""
-    return Point(scheme, Scenario(**{**changes, **({"sensing_threshold": 0.0} if scheme == "fsl" else {})}))
+    if scheme == "fsl":
+        changes["sensing_threshold"] = 0.0
+    return Point(scheme, Scenario(**changes))
 
 
 class StoredPoint(Document):
@@ -47,7 +49,7 @@ class StoredPoint(Document):
     release: str  # of uavsense, which measured it
     scheme: str
     scenario: Scenario
-    # On the first evaluation missions, in order.
+    # The times are those of the first evaluation missions, in order.
     completion_times: tuple[Annotated[Whole, Field(ge=1, le=MAX_SLOTS)], ...] = Field(fail_fast=True)
 
 
@@ -63,10 +65,8 @@ def measure(
     entries = {}
     for each in dict.fromkeys(points):
         done, policy = _stored(each, folder / each.file_name), PackedPolicy(each.scheme, each.scheme)
-        work = [
-            Work(policy, each.scenario, seeds)
-            for seeds in in_batches(evaluation_seeds(episodes)[len(done) :], 3)
-        ]
+        batches = in_batches(evaluation_seeds(episodes)[len(done) :], 3)
+        work = [Work(policy, each.scenario, seeds) for seeds in batches]
         entries[each] = Entry(folder / each.file_name, work, partial(_content, each, done))
     fill(list(entries.values()), times_of, "Points", jobs=jobs, scheduler=scheduler)
     return {each: _stored(each, entry.path)[:episodes] for each, entry in entries.items()}
@@ -89,8 +89,6 @@ def _stored(wanted: Point, path: Path) -> list[int]:
             f"{path}: scenario: this is another point's file; delete it to measure this one again"
         )
     if stored.release != __version__:
-        logging.getLogger("uavsense").warning(
-            printable(f"{path}: from release {stored.release}; measuring it again")
-        )
+        NOTES.warning(printable(f"{path}: from release {stored.release}; measuring it again"))
         return []
     return list(stored.completion_times)

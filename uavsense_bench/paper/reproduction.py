@@ -8,7 +8,7 @@ from uavsense_bench.output.figure_files import chosen_formats
 from uavsense_bench.output.markdown import markdown_table, write_page
 from uavsense_bench.paper.charts import POINTS
 from uavsense_bench.paper.claims import figure_claims
-from uavsense_bench.paper.figures import NAMES, LeastGroups, Means, save_figures, save_pictures
+from uavsense_bench.paper.figures import NAMES, save_figures, save_pictures
 from uavsense_bench.paper.findings import HEADER, Claim
 from uavsense_bench.paper.least_group import least_groups
 from uavsense_bench.paper.points import measure
@@ -54,25 +54,18 @@ def reproduce(
     times = measure(POINTS, episodes, folder / "points", jobs=jobs, scheduler=scheduler)
     means, groups = {point: estimate(values) for point, values in times.items()}, least_groups(episodes)
     save_figures(folder, means, groups, formats)
-    return _write_claims(folder, means, groups, episodes, page)
+
+    claims = [*figure_claims(means, groups), *theorem_claims(means, episodes)]
+    sample = f"From {episodes:,} missions per point, and {min(episodes, MOST_MISSIONS)} for Theorems 1 to 7."
+    table = f"{sample}\n\n{markdown_table(HEADER, claims, labels=len(HEADER))}"
+    write_file(folder / "claims.md", f"# The paper's claims\n\n{table}\n")
+    write_csv(folder / "claims.csv", HEADER, claims)
+    if page is not None:
+        write_page(Path(page), {"claims": table})
+    return claims
 
 
 def redraw(folder: PathLike, formats: Iterable[str] = ()) -> None:
     """Draw the figures again from the CSV files in the folder, as PNG and in the further formats."""
     folder, formats = Path(folder), chosen_formats(formats)
     save_pictures(folder, load_means(folder), load_least_groups(folder), formats)
-
-
-def _write_claims(
-    folder: Path, means: Means, groups: LeastGroups, episodes: int, page: PathLike | None
-) -> list[Claim]:
-    claims = [*figure_claims(means, groups), *theorem_claims(means, episodes)]
-    table = (
-        f"From {episodes:,} missions per point, and {min(episodes, MOST_MISSIONS)} for Theorems 1 to 7.\n\n"
-        + markdown_table(HEADER, claims, labels=len(HEADER))
-    )
-    write_file(folder / "claims.md", f"# The paper's claims\n\n{table}\n")
-    write_csv(folder / "claims.csv", HEADER, claims)
-    if page is not None:
-        write_page(Path(page), {"claims": table})
-    return claims

@@ -1,8 +1,10 @@
 """Theorems 1 to 10 and Table I, measured."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -31,8 +33,11 @@ def theorem_claims(means: Means, episodes: int) -> list[Claim]:
     """Test Theorems 1 to 10 and Table I."""
     seeds = evaluation_seeds(min(episodes, MOST_MISSIONS))
     parts = (_full_speed, _collinear, _leg_bounds, _convergence, _growth)
-    inside = sorted((each for part in parts for each in part(seeds)), key=lambda each: each.about)
-    return [*inside, *_slopes(means), *_dominant_factors(means)]
+    return [
+        *sorted(each for part in parts for each in part(seeds)),
+        *_slopes(means),
+        *_dominant_factors(means),
+    ]
 
 
 def _full_speed(seeds: Sequence[int]) -> Iterator[Claim]:
@@ -71,14 +76,11 @@ def _collinear(seeds: Sequence[int]) -> Iterator[Claim]:
                 task = (*mission.task_xy[j].tolist(), 0.0)
                 radius_m = math.dist(here, task)
                 on_line.append(math.dist(before, here) + radius_m - math.dist(before, task) < 1e-6)
-                between = (
-                    tuple(np.add(before, np.subtract(after, before) * s).tolist()) for s in (0.25, 0.5, 0.75)
-                )
-                others = (nearest_within(point, task, radius_m, floor_m) for point in between)  # type: ignore[arg-type]
                 if on_line[-1]:
-                    bettered.append(
-                        min(flown(before, other, after) for other in others) < flown(before, here, after)
-                    )
+                    between = [np.add(before, np.subtract(after, before) * s) for s in (0.25, 0.5, 0.75)]
+                    others = [nearest_within(tuple(p.tolist()), task, radius_m, floor_m) for p in between]  # type: ignore[arg-type]
+                    least = min(flown(before, other, after) for other in others)
+                    bettered.append(least < flown(before, here, after))
     text = (
         f"Without detours, {np.mean(on_line):.0%} of ITSSO's are; for the rest the line sinks below h_min. "
         f"For {np.mean(bettered):.0%} of the first, a point off the line and no further from the task saves a slot"
@@ -107,19 +109,17 @@ def _leg_bounds(seeds: Sequence[int]) -> Iterator[Claim]:
         legs = solution.legs
         for k in solution.members:
             counts.append([])
-            for radius_m in (math.inf, 0.0, legs["radius_m"][k]):  # its own last, which restores it
+            for radius_m in (math.inf, 0.0, legs["radius_m"][k]):  # its own radius comes last, to restore it
                 legs["radius_m"][k] = radius_m
                 optimise_leg(solution, k)
                 counts[-1].append(legs["slots"][k])
     lower, upper, own = np.transpose(counts)
-    under, over = int((own < lower).sum()), int((own > upper).sum())
+    under, over = np.count_nonzero(own < lower), np.count_nonzero(own > upper)
+    text = f"Of {len(own):,} legs with 60 Mbit to send, {under:,} are shorter and {over:,} longer"
     yield claim(
         "Theorem 3",
         "A leg is shortest if it ends at its turning point, and longest if it ends overhead",
-        Finding(
-            f"Of {len(own):,} legs with 60 Mbit to send, {under:,} are shorter and {over:,} longer",
-            under + over == 0,
-        ),
+        Finding(text, under + over == 0),
         "Steepest ascent is best for one slot, not for a whole upload. So a leg that makes straight for a task "
         "near the BS, or for the point above it, can deliver sooner than one that climbs.",
     )
@@ -138,11 +138,8 @@ def _convergence(seeds: Sequence[int]) -> Iterator[Claim]:
         f"It ends after {np.mean(moves):.0f} moves (at most {max(moves):,}), "
         f"and raises it in {sum(raised_by_locations)} of {len(seeds)} missions"
     )
-    yield claim(
-        "Theorem 4",
-        "Algorithm 3 converges, never raising its estimate of the time",
-        Finding(text, not any(raised_by_locations)),
-    )
+    says = "Algorithm 3 converges, never raising its estimate of the time"
+    yield claim("Theorem 4", says, Finding(text, not any(raised_by_locations)))
     rounds = [len(iterate(scenario.network, mission).history) - 1 for mission in missions(scenario, seeds)]
     text = (
         f"It ends after {np.mean(rounds):.1f} iterations (at most {max(rounds)}). "
@@ -158,46 +155,37 @@ def _convergence(seeds: Sequence[int]) -> Iterator[Claim]:
 
 
 def _growth(seeds: Sequence[int]) -> Iterator[Claim]:
-    small, large = Scenario(), Scenario(n_uavs=200, n_tasks=200, subcarriers=100)
+    sizes = Scenario(), Scenario(n_uavs=200, n_tasks=200, subcarriers=100)
     few = seeds[: math.ceil(len(seeds) / 10)]
-    once = [np.mean([tried for _, _, tried in _located(scenario, few)]) for scenario in (small, large)]
-    in_all = [
-        np.mean([iterate(s.network, mission).moves for mission in missions(s, few)]) for s in (small, large)
-    ]
+    once = [np.mean([tried for _, _, tried in _located(s, few)]) for s in sizes]
+    in_all = [np.mean([iterate(s.network, mission).moves for mission in missions(s, few)]) for s in sizes]
     for about, says, (before, after), allowed in (
         ("Theorem 5", "Algorithm 3 is O(N·q·N_i·M)", once, 100),
         ("Theorem 7", "ITSSO is O(N²·q·N_i·M)", in_all, 1000),
     ):
-        text = (
-            f"Ten times N, M and K takes {after / before:.1f} times the moves; the bound allows {allowed:,}"
-        )
+        growth = after / before
+        text = f"Ten times N, M and K takes {growth:.1f} times the moves; the bound allows {allowed:,}"
         yield claim(about, says, Finding(text, after <= allowed * before))
 
 
 def _slopes(means: Means) -> Iterator[Claim]:
-    def against_theory(low: Point, high: Point) -> Finding:
-        measured = means[high].mean - means[low].mean
-        return Finding(f"{measured:+.1f}", change_holds(measured, predicted(low, high)))
+    def slope(about: str, span: str, xs: tuple[float, float], at: Callable[[str, Any], Point]) -> Claim:
+        first, last = (flight_saved_slots(at("itsso", x).scenario) for x in xs)
+        predicted = first - last  # both schemes fly in the same scenario
 
-    def predicted(low: Point, high: Point) -> float:
-        return flight_saved_slots(low.scenario) - flight_saved_slots(high.scenario)
+        def against_theory(scheme: str) -> Finding:
+            low, high = (means[at(scheme, x)].mean for x in xs)
+            return Finding(f"{high - low:+.1f}", change_holds(high - low, predicted))
 
-    def groups(scheme: str) -> list[Point]:
-        return [by_group(scheme, q, own_subcarriers=True) for q in (1, 6)]
+        reason = "The theorem assumes equal shares, which ITSSO does not choose."
+        says = f"Its slope adds up to {predicted:+.1f} slots from {span}"
+        return claim_for_both(about, says, against_theory, reason)
 
-    def thresholds(scheme: str) -> list[Point]:
-        return [by_change(scheme, sensing_threshold=threshold) for threshold in (0.5, 0.9)]
-
-    for about, span, ends in (
-        ("Theorem 8", "q = 1 to 6, with a subcarrier each", groups),
-        ("Theorem 9", "threshold 0.5 to 0.9", thresholds),
-    ):
-        yield claim_for_both(
-            about,
-            f"Its slope adds up to {predicted(*ends('itsso')):+.1f} slots from {span}",
-            lambda scheme, ends=ends: against_theory(*ends(scheme)),  # type: ignore[misc]
-            "The theorem assumes equal shares, which ITSSO does not choose.",
-        )
+    by_size = partial(by_group, own_subcarriers=True)
+    yield slope("Theorem 8", "q = 1 to 6, with a subcarrier each", (1, 6), by_size)
+    yield slope(
+        "Theorem 9", "threshold 0.5 to 0.9", (0.5, 0.9), lambda s, x: by_change(s, sensing_threshold=x)
+    )
 
 
 def _dominant_factors(means: Means) -> Iterator[Claim]:
@@ -222,11 +210,11 @@ def _dominant_factors(means: Means) -> Iterator[Claim]:
     holds = min(ratios[True]) > max(ratios[False])
     yield claim("Theorem 10", "K dominates when K < η·M/δ_lb", Finding(text, holds))
 
-    for corner, stated, (in_k, in_size) in (
-        ("K = 20, 10 to 20 Mbit: neither dominates", (False, False), (None, by_size(20, 10, 20))),
-        ("K = 20, 30 to 50 Mbit: R_s dominates", (False, True), (None, by_size(20, 30, 50))),
-        ("K = 2, 10 to 20 Mbit: K and R_s dominate", (True, True), (by_subcarriers(10), by_size(2, 10, 20))),
-        ("K = 2, 30 to 50 Mbit: K alone dominates", (True, False), (by_subcarriers(50), by_size(2, 30, 50))),
+    for corner, stated, in_k, in_size in (
+        ("K = 20, 10 to 20 Mbit: neither dominates", (False, False), None, by_size(20, 10, 20)),
+        ("K = 20, 30 to 50 Mbit: R_s dominates", (False, True), None, by_size(20, 30, 50)),
+        ("K = 2, 10 to 20 Mbit: K and R_s dominate", (True, True), by_subcarriers(10), by_size(2, 10, 20)),
+        ("K = 2, 30 to 50 Mbit: K alone dominates", (True, False), by_subcarriers(50), by_size(2, 30, 50)),
     ):
         holds = (in_k is not None and in_k >= _DOMINANT, in_size >= _DOMINANT) == stated
         text = (
@@ -234,9 +222,5 @@ def _dominant_factors(means: Means) -> Iterator[Claim]:
             if in_k is None
             else f"ITSSO's elasticities in K and R_s are {listed((in_k, in_size), '.2f')}"
         )
-        yield claim(
-            "Table I",
-            corner,
-            Finding(text, holds),
-            "The rate is capped beside the BS, so once UAVs queue there the time grows with the data.",
-        )
+        reason = "The rate is capped beside the BS, so once UAVs queue there the time grows with the data."
+        yield claim("Table I", corner, Finding(text, holds), reason)
