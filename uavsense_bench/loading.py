@@ -1,11 +1,11 @@
 """Imports what a user names as `file.py:name` or `module:name`. Only an argument or a flag ever gets here."""
 
-import importlib
 import importlib.util
 import os
 import sys
 from collections.abc import Callable
 from functools import reduce
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -68,15 +68,14 @@ def _import(where: str, what: str) -> ModuleType:
         raise InputError(f"{what}: there is no file {where}")
     name, folder = (file.stem, file.parent) if file else (where, Path.cwd())
     if name.startswith("uavsense_") and not file:
-        return _run(what, name, folder, lambda: importlib.import_module(name))
+        return _run(what, name, folder, lambda: import_module(name))
     _search_last(str(folder))
     key = file or folder / name
     known = _loaded.get(key)
-    if known and all(
-        path.is_file() and path.read_bytes() == source for path, source in known.sources.items()
-    ):
+    if known and all(path.is_file() and path.read_bytes() == was for path, was in known.sources.items()):
         return known.modules[name]
-    for earlier in _loaded.values():  # so that each is read afresh, and two of one name do not meet
+    # Earlier user modules are forgotten, so that each is read afresh and two of one name do not clash.
+    for earlier in _loaded.values():
         for each, module in earlier.modules.items():
             if sys.modules.get(each) is module:
                 del sys.modules[each]
@@ -90,20 +89,14 @@ def _read_afresh(name: str, file: Path | None, folder: Path, what: str) -> _Load
     importlib.invalidate_caches()
     before, meant = dict(sys.modules), file or folder / f"{name}.py"
     origin = _run(what, name, folder, lambda: getattr(importlib.util.find_spec(name), "origin", None))
-    if (
-        origin
-        and not is_users_file(origin)
-        and meant.is_file()
-        and not (Path(origin).is_file() and meant.samefile(origin))
-    ):
+    installed = Path(origin) if origin and not is_users_file(origin) else None
+    if installed and meant.is_file() and not (installed.is_file() and meant.samefile(installed)):
         raise InputError(f"{what}: {meant.name} has the name of another module; rename the file")
-    source = file or (Path(origin) if origin and is_users_file(origin) else None)
+    source = file or (Path(origin) if origin and not installed else None)
     # Bytecode dates its source only to the second, and so would hide a quick edit.
     writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
-        module = _run(
-            what, name, folder, lambda: _execute(name, source) if source else importlib.import_module(name)
-        )
+        module = _run(what, name, folder, lambda: _execute(name, source) if source else import_module(name))
     finally:
         sys.dont_write_bytecode = writes_bytecode
         if name in before:
@@ -142,7 +135,6 @@ def _search_last(folder: str) -> None:
     if folder in _added_folders and folder in sys.path:
         sys.path.remove(folder)
     if folder not in sys.path:
-        sys.path.insert(
-            next((k for k, each in enumerate(sys.path) if each in _added_folders), len(sys.path)), folder
-        )
+        place = next((k for k, each in enumerate(sys.path) if each in _added_folders), len(sys.path))
+        sys.path.insert(place, folder)
         _added_folders.add(folder)

@@ -40,7 +40,7 @@ def clean_exits() -> Iterator[None]:
 
 
 def _is_closed_pipe(error: BaseException) -> bool:
-    """Windows reports it as an invalid argument, with no file's name."""
+    """Windows reports a closed pipe as an invalid argument, with no file's name."""
     if sys.platform == "win32" and isinstance(error, OSError) and not error.filename:
         return error.errno in (errno.EINVAL, errno.EPIPE)
     return isinstance(error, BrokenPipeError)

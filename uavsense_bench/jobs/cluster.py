@@ -11,12 +11,12 @@ from typing import Any
 import cloudpickle
 
 from uavsense_env.errors import InputError, import_extra
+from uavsense_env.files.decoding import NOTES
 from uavsense_env.version import __version__
 
 CONNECT_TIMEOUT_S = 5.0
-_PATIENCE_S = 10.0  # for a scheduler that has answered once
+_PATIENCE_S = 10.0  # the time-out once a scheduler has answered
 
-_log = logging.getLogger("uavsense")
 # Jobs seed global generators and read the process's CPU clock, so a worker's threads must take turns.
 _one_job_a_process = threading.Lock()
 
@@ -53,7 +53,7 @@ def run_on_cluster(
 
 @contextmanager
 def _without_dask_tracebacks() -> Iterator[None]:
-    """A client that loses its scheduler logs pages of them, where our error says it in a line."""
+    """Hide the pages of tracebacks that a client logs when it loses its scheduler. Our error says it in a line."""
 
     def is_plain(record: logging.LogRecord) -> bool:
         return not record.exc_info
@@ -85,7 +85,7 @@ def _connect(distributed: Any, address: str) -> Any:
 
 
 async def _identify(distributed: Any, address: str) -> str:
-    """What is listening. Dask's own time limit ends once a port accepts, and it then waits for ever."""
+    """Ask what is listening. Dask's own time limit ends once a port accepts, and it then waits for ever."""
     security = distributed.Security().get_connection_args("client")
     async with (
         asyncio.timeout(CONNECT_TIMEOUT_S),
@@ -97,9 +97,9 @@ async def _identify(distributed: Any, address: str) -> str:
 def _comment_on_workers(client: Any, address: str) -> None:
     threads = client.nthreads().values()
     if not threads:
-        _log.warning("scheduler %s has no workers yet; waiting for `dask worker` to join", address)
+        NOTES.warning("scheduler %s has no workers yet; waiting for `dask worker` to join", address)
     elif max(threads) > 1:
-        _log.warning("a worker runs one job at a time; start them with --nworkers N --nthreads 1")
+        NOTES.warning("a worker runs one job at a time; start them with --nworkers N --nthreads 1")
 
 
 def _runner() -> Callable[[bytes], tuple[str, bytes]]:

@@ -4,6 +4,7 @@ import copy
 import os
 import sys
 from collections.abc import Iterable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -71,7 +72,7 @@ class PackedPolicy:
             return self._policy
 
     def _unpack(self) -> Policy:
-        # Only workers do this: where the classes came from, it would cut them off from their modules' globals.
+        # Only a worker unpacks. In the main process, that would cut the classes off from their modules' globals.
         if isinstance(self._packed, str):
             return load_policy(self._packed)
         return _unpickle(f"policy {self.name}", self._packed)
@@ -93,22 +94,13 @@ def _home(code: Any) -> Path:
 
 def _pickle(value: Any, code: Iterable[Any]) -> bytes:
     """Pickle the modules in this folder and beside `code` as code, where pickle would store only their names."""
-    already = cloudpickle.list_registry_pickle_by_value()
+    known = cloudpickle.list_registry_pickle_by_value()
     folders = tuple(f"{folder}{os.sep}" for folder in (Path.cwd(), *map(_home, code)))
-    own = []
-    for name, module in list(sys.modules.items()):
-        file = str(getattr(module, "__dict__", {}).get("__file__"))
-        if (
-            file.startswith(folders)
-            and is_users_file(file)
-            and module.__name__ == name
-            and name not in already
-        ):
-            own.append(module)
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
+    with ExitStack() as undo:
+        for name, module in list(sys.modules.items()):
+            file = str(getattr(module, "__dict__", {}).get("__file__"))
+            is_own = file.startswith(folders) and is_users_file(file)
+            if is_own and module.__name__ == name and name not in known:
+                cloudpickle.register_pickle_by_value(module)
+                undo.callback(cloudpickle.unregister_pickle_by_value, module)
         return cloudpickle.dumps(value)
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)

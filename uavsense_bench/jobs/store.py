@@ -37,10 +37,9 @@ def fill(
     With `discard`, the old files all go once the first job has run, so a resumed run mixes in nothing old.
     """
     places = [(e, k) for e, entry in enumerate(entries) for k in range(len(entry.jobs))]
-    stale = [entry.path for entry in entries if discard and entry.jobs]
-    for entry in entries:
-        if entry.jobs:
-            check_output(entry.path)
+    paths = [entry.path for entry in entries if entry.jobs]
+    for path in paths:
+        check_output(path)
     results: list[dict[int, Any]] = [{} for _ in entries]
     unsaved, saved_at = set[int](), time.monotonic()
 
@@ -54,8 +53,8 @@ def fill(
     try:
         with progress_bar(description, len(work)) as advance:
             for index, result in run_jobs(function, work, jobs=jobs, scheduler=scheduler):
-                while stale:
-                    stale.pop().unlink(missing_ok=True)
+                while discard and paths:
+                    paths.pop().unlink(missing_ok=True)
                 e, k = places[index]
                 results[e][k] = result
                 unsaved.add(e)

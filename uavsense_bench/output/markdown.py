@@ -1,6 +1,5 @@
 """Markdown tables, which are rewritten between marks in a page so that the prose round them stays."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -19,7 +18,7 @@ def write_page(page: Path, tables: Mapping[str, str]) -> None:
             text += f"\n## {name}\n\n{start}\n{end}\n"
         before, _, rest = text.partition(start)
         old, closed, after = rest.partition(end)
-        if not closed or re.search("<!-- table: ", old):
+        if not closed or "<!-- table: " in old:
             raise InputError(f"{page}: the mark {start} has no {end} after it")
         text = f"{before}{start}\n\n{table}\n\n{end}{after}"
     write_file(page, text)
@@ -30,6 +29,6 @@ def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]], labels:
     if not rows:
         return _UNMEASURED
     rule = ["---" if c < labels else "---:" for c in range(len(header))]
-    # A mean stays on one line with its interval, and a star is no emphasis.
+    # No-break spaces keep a mean with its interval. A star is escaped, or Markdown would read it as emphasis.
     lines = ("| " + " | ".join(row) + " |" for row in (header, rule, *rows))
     return "\n".join(lines).replace(" ± ", "\u00a0±\u00a0").replace("*", r"\*")

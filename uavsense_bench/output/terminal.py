@@ -1,4 +1,4 @@
-"""Tables that lose nothing, in a terminal or a pipe."""
+"""Plain-text tables for a terminal or a pipe, whose cells are never cut short."""
 
 import io
 import shutil

@@ -68,9 +68,8 @@ def exchanges(replay: Replay) -> Iterator[Exchange]:
             slot_type = SlotType(now["slot_type"])
             if slot_type == SlotType.SENSING:
                 ahead[i].pop()
-            next_task = (
-                mission.tasks[mission.uavs[i].tasks[-now["tasks_left"]]] if now["tasks_left"] else None
-            )
+            left, moved = now["tasks_left"], now["position"] - before["position"]
+            next_task = mission.tasks[mission.uavs[i].tasks[-left]] if left else None
             known = {
                 "location": tuple(before["position"].tolist()),
                 "task": int(now["task"]),
@@ -79,9 +78,7 @@ def exchanges(replay: Replay) -> Iterator[Exchange]:
                 "request": True,
                 "data_mbit": float(before["backlog_mbit"]),
                 "subcarrier": None if now["subcarrier"] == NONE else int(now["subcarrier"]),
-                "velocity_mps": tuple(
-                    ((now["position"] - before["position"]) / mission.network.slot_s).tolist()
-                ),
+                "velocity_mps": tuple((moved / mission.network.slot_s).tolist()),
             }
             beacon = {field: known[field] for field in BEACON_FIELDS[slot_type]}
             response = {field: known[field] for field in RESPONSE_FIELDS[slot_type]}
@@ -99,10 +96,8 @@ def signalling(replay: Replay) -> np.ndarray:
     Returns:
         (slots,): the messages in each slot, to and from all the stations.
     """
-    cost = np.array(
-        [len(BEACON_FIELDS.get(kind, ())) + len(RESPONSE_FIELDS.get(kind, ())) for kind in SlotType]
-    )
-    return cost[replay.uavs["slot_type"][1:]].sum(axis=1)
+    cost = [len(BEACON_FIELDS.get(kind, ())) + len(RESPONSE_FIELDS.get(kind, ())) for kind in SlotType]
+    return np.array(cost)[replay.uavs["slot_type"][1:]].sum(axis=1)
 
 
 def signalling_limit(n_uavs: int) -> int:
@@ -134,8 +129,6 @@ def write_table(path: PathLike, replay: Replay) -> None:
             yield from (value or [None] * len(_AXES[field])) if field in _AXES else [value]
         yield from [exchange.station] if has_stations else []
 
-    names = [
-        f"{part}_{field}_{axis}".rstrip("_") for part, field in columns for axis in _AXES.get(field, [""])
-    ]
+    names = [f"{part}_{name}_{axis}".rstrip("_") for part, name in columns for axis in _AXES.get(name, [""])]
     names += ["station"] if has_stations else []
     write_csv(path, ["slot", "uav", "slot_type", "messages", *names], map(cells, exchanges(replay)))

@@ -29,27 +29,17 @@ def draw_timeline(replay: Replay) -> Figure:
     """Each UAV's slot types, then its station if there are several, and then the number of messages."""
     uavs = replay.uavs[1:]
     n_slots, n_uavs = uavs.shape
-    kinds = np.where(
-        (uavs["slot_type"] == SlotType.TRANSMISSION) & (uavs["subcarrier"] == NONE),
-        _WAITING,
-        uavs["slot_type"],
-    )
+    denied = (uavs["slot_type"] == SlotType.TRANSMISSION) & (uavs["subcarrier"] == NONE)
+    kinds = np.where(denied, _WAITING, uavs["slot_type"])
     grid_in = min(0.8 + 0.2 * n_uavs, 7)
     n_stations = replay.mission.network.n_stations
     heights_in = [grid_in, *[0.7 * grid_in] * (n_stations > 1), 1.3]
     figure = style.new_figure(9, sum(heights_in) + 1.1)
     grid, *between, counts = figure.subplots(len(heights_in), sharex=True, height_ratios=heights_in)
-    colours = ListedColormap([colour for _, colour in _KINDS.values()])
     extent = (0.5, n_slots + 0.5, n_uavs - 0.5, -0.5)
-    grid.imshow(
-        kinds.T,
-        colours,
-        vmin=-0.5,
-        vmax=_WAITING + 0.5,
-        aspect="auto",
-        interpolation="nearest",
-        extent=extent,
-    )
+    cells: dict[str, Any] = {"vmin": -0.5, "aspect": "auto", "interpolation": "nearest", "extent": extent}
+    colours = ListedColormap([colour for _, colour in _KINDS.values()])
+    grid.imshow(kinds.T, colours, vmax=_WAITING + 0.5, **cells)
     title = f"{style.plain_label(replay.policy)}: slot types"
     if n_slots <= _MOST_NUMBERED[0] and n_uavs <= _MOST_NUMBERED[1]:
         title += ", and the subcarriers granted"
@@ -60,7 +50,7 @@ def draw_timeline(replay: Replay) -> Figure:
             grid.text(t + 1, i, uavs["subcarrier"][t, i], ha="center", va="center", fontsize=7, color=ink)
     grid.set(title=title, ylabel="UAV")
     for axes in between:
-        _draw_stations(axes, uavs, n_stations, extent)
+        _draw_stations(axes, uavs, n_stations, cells)
 
     limit = signalling_limit(n_uavs)
     style.tidy(counts).stairs(signalling(replay), np.arange(n_slots + 1) + 0.5, fill=True, color=style.GREY)
@@ -68,21 +58,15 @@ def draw_timeline(replay: Replay) -> Figure:
     counts.set(xlabel="Slot", ylabel="Messages", ylim=(0, 1.1 * limit), xlim=extent[:2])
     for axis in (grid.yaxis, *(axes.yaxis for axes in between), counts.xaxis):
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    patches = [
-        Patch(facecolor=colour, edgecolor=style.GREY, label=label) for label, colour in _KINDS.values()
-    ]
+    patches = [Patch(facecolor=fill, edgecolor=style.GREY, label=label) for label, fill in _KINDS.values()]
     figure.legend(handles=[*patches, line], loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
-def _draw_stations(
-    axes: Axes, uavs: np.ndarray, n_stations: int, extent: tuple[float, float, float, float]
-) -> None:
-    """A colour for each station, so that a change of colour along a row is a handover."""
+def _draw_stations(axes: Axes, uavs: np.ndarray, n_stations: int, cells: dict[str, Any]) -> None:
+    """Each station has its own colour, so a change of colour along a row is a handover."""
     serving = np.where(uavs["slot_type"] == SlotType.FINISHED, np.nan, uavs["station"])
-    colours = colormaps["viridis"].resampled(n_stations)
-    limits: dict[str, Any] = {"vmin": -0.5, "vmax": n_stations - 0.5, "extent": extent}
-    image = axes.imshow(serving.T, colours, aspect="auto", interpolation="nearest", **limits)
+    image = axes.imshow(serving.T, colormaps["viridis"].resampled(n_stations), vmax=n_stations - 0.5, **cells)
     axes.set(title="The station that serves each UAV", ylabel="UAV")
     ticks = MaxNLocator(integer=True)
     axes.figure.colorbar(image, axes.inset_axes((1.015, 0, 0.015, 1)), ticks=ticks, label="Station")

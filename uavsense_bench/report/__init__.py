@@ -34,8 +34,7 @@ def write_report(path: PathLike, evaluation: Evaluation, trials: Mapping[str, Tr
     whole_number("the number of trials", len(trials), 1, len(evaluation.policies))
     replays = {name: replay_of(trial.mission, trial.flight, name) for name, trial in trials.items()}
     with own_style():
-        finishing, difference = finishing_chart(evaluation), difference_chart(evaluation)
-        charts = {"finishing": _address(finishing), "difference": difference and _address(difference)}
+        charts = {name: (figure := draw(evaluation)) and _address(figure) for name, draw in _CHARTS.items()}
     lead = fill_template(__name__, "report.html", evaluation=evaluation, table=tabulate(evaluation), **charts)
     write_file(path, page_html(replays, title="Policies compared", lead=lead))
 

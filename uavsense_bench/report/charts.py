@@ -1,6 +1,7 @@
 """What the table's means hide: how completion times, and paired differences, are spread."""
 
 from collections.abc import Sequence
+from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,8 @@ def finishing_chart(evaluation: Evaluation) -> Figure:
     bound = evaluation.bound.completion_times if evaluation.bound else ()
     finished = [time for times in (*curves.values(), bound) for time in times if time is not None]
     span = min(finished, default=1) - 1, max(finished, default=1) + 1
-    for k, (name, style) in enumerate(policy_styles(curves).items()):
-        dashes = DASHES[1 + (k - 1) % (len(DASHES) - 1)] if k else DASHES[0]  # only the lowest curve is solid
+    lines = chain(DASHES[:1], cycle(DASHES[1:]))  # only the lowest curve is solid
+    for (name, style), dashes in zip(policy_styles(curves).items(), lines):
         _draw_share(axes, curves[name], span, plain_label(name, 24), style, dashes)
     if bound:
         _draw_share(axes, bound, span, "lower bound", Style(INK, ""), "--")
@@ -36,23 +37,12 @@ def finishing_chart(evaluation: Evaluation) -> Figure:
 
 
 def _draw_share(
-    axes: Axes,
-    times: Sequence[int | None],
-    span: tuple[int, int],
-    label: str,
-    style: Style,
-    dashes: Any,
+    axes: Axes, times: Sequence[int | None], span: tuple[int, int], label: str, style: Style, dashes: Any
 ) -> None:
     slots, counts = np.unique([time for time in times if time is not None], return_counts=True)
     shares = np.cumsum([0, *counts, 0]) / len(times)
     marked = slice(1, -1, 1 + len(slots) // 12)
-    line = {
-        "linestyle": dashes,
-        "linewidth": 1.4,
-        "markersize": 5,
-        "markerfacecolor": "none",
-        **style._asdict(),
-    }
+    line = {"ls": dashes, "lw": 1.4, "markersize": 5, "markerfacecolor": "none", **style._asdict()}
     axes.step([span[0], *slots, span[1]], shares, where="post", label=label, markevery=marked, **line)
 
 

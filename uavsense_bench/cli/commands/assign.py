@@ -35,7 +35,6 @@ def command(
     chosen.save(out)
     before = "does not finish" if given_slots == math.inf else f"takes at least {given_slots:,} slots"
     after = "does not finish" if slots == math.inf else f"takes at most {slots:,}"
-    verdict = (
-        "nothing better was found, so they are kept" if chosen is given else f"on the chosen ones it {after}"
-    )
+    kept = "nothing better was found, so they are kept"
+    verdict = kept if chosen is given else f"on the chosen ones it {after}"
     print(printable(f"{mission}: on the given lists the planner {before}; {verdict}"))

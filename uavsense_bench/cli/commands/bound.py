@@ -17,9 +17,8 @@ def command(
     from uavsense_baselines.bound import check_boundable, lower_bound
     from uavsense_bench.jobs import run_jobs
     from uavsense_bench.output.progress import progress_bar
-    from uavsense_env.errors import InputError
+    from uavsense_env import InputError, Mission
     from uavsense_env.files.safe_text import printable
-    from uavsense_env.model.mission import Mission
 
     loaded = [Mission.load(path) for path in missions]
     for path, mission in zip(missions, loaded):

@@ -39,10 +39,11 @@ def command(
         check_output(path)
     stored = stored_settings(folder)
     settings = stored or Settings()
+    note = "Training PPO on the paper's scenario. Ctrl-C saves, and the same command goes on."
     if stored:
-        _say(f"Using the run in {printable(folder)}. To train from the start, choose another --out.")
-    else:
-        _say("Training PPO on the paper's scenario. Ctrl-C saves, and the same command goes on.")
+        note = f"Using the run in {printable(folder)}. To train from the start, choose another --out."
+    if sys.stderr.isatty():
+        print(note, file=sys.stderr)
     run = train(folder, settings.replace(steps=steps) if steps else settings, resume=True)
     print(describe(run), end="\n\n", flush=True)
 
@@ -62,9 +63,3 @@ def command(
         ("Every mission's result", results),
     ):
         print(f"{what + ':':<25}{printable(path)}")
-
-
-def _say(message: str) -> None:
-    """A word about progress, which goes only to a terminal."""
-    if sys.stderr.isatty():
-        print(message, file=sys.stderr)

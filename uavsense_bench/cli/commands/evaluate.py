@@ -78,7 +78,7 @@ def command(
     if formats and not charts:
         raise InputError("--format: it is for the charts, so give --charts FOLDER too")
     if charts:
-        from uavsense_bench.report import check_charts
+        from uavsense_bench.report import check_charts, save_charts
 
         check_charts(charts, formats or ())
     for path in filter(None, (json, report)):
@@ -100,7 +100,7 @@ def command(
     ).replace(scenario_name=", ".join([scenario, *(settings or ())]))
     try:
         print(evaluation, flush=True)
-    finally:  # a closed pipe costs no results, and a full disk no table
+    finally:  # the files are saved even if the pipe has closed, and the table is printed before a disk can fill
         if json:
             evaluation.save(json)
         if report:
@@ -108,6 +108,4 @@ def command(
 
             write_report(report, evaluation, first_trials(evaluation, columns=extra))
         if charts:
-            from uavsense_bench.report import save_charts
-
             save_charts(charts, evaluation, formats or ())

@@ -21,13 +21,11 @@ def command(
     """Show a flight as the paper's protocol: slot types, beacons and responses."""
     from uavsense_bench.protocol.messages import signalling, signalling_limit, write_table
     from uavsense_bench.protocol.timeline import draw_timeline
+    from uavsense_env import Flight, InputError, Mission
     from uavsense_env.drawing.saving import replay_of
     from uavsense_env.drawing.style import save_figure
-    from uavsense_env.errors import InputError
     from uavsense_env.files import check_output
     from uavsense_env.files.safe_text import printable
-    from uavsense_env.model.flight import Flight
-    from uavsense_env.model.mission import Mission
 
     if out.suffix.lower() not in (".csv", *_PICTURES):
         raise InputError(f"{out}: --out must end in .csv, {', '.join(_PICTURES)}")

@@ -27,12 +27,10 @@ def command(
     settings: SetOption = None,
 ) -> None:
     """Draw flights as a picture, a movie or a page with a player."""
+    from uavsense_env import Flight, InputError, Mission, Network
     from uavsense_env.drawing.saving import check_request, replay_of, save_replays
-    from uavsense_env.errors import InputError, unknown_name
+    from uavsense_env.errors import unknown_name
     from uavsense_env.files import check_output
-    from uavsense_env.model.flight import Flight
-    from uavsense_env.model.mission import Mission
-    from uavsense_env.model.network import Network
 
     check_request(out, len(flights), slot, width)
     check_output(out, [mission, *flights])
@@ -43,10 +41,7 @@ def command(
     replays = [replay_of(flown, Flight.load(path), path) for path in flights]
     policies = [replay.policy for replay in replays]
     # Flights go by their policies' names, or failing that by their files'.
-    choices = (
-        policies,
-        [path.stem for path in flights],
-        [f"{k}. {path.stem}" for k, path in enumerate(flights, 1)],
-    )
+    stems = [path.stem for path in flights]
+    choices = policies, stems, [f"{k}. {stem}" for k, stem in enumerate(stems, 1)]
     names = next(names for names in choices if len(set(names) - {"unknown", ""}) == len(flights))
     save_replays(dict(zip(names, replays)), out, slot=slot, width=width)

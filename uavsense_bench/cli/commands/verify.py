@@ -11,10 +11,8 @@ def command(
     flight: Annotated[Path, typer.Argument(metavar="FLIGHT", help="A flight file.")],
 ) -> None:
     """Check a flight against the rules. Exits 1 if it breaks one."""
+    from uavsense_env import Flight, Mission, verify
     from uavsense_env.files.safe_text import printable
-    from uavsense_env.model.flight import Flight
-    from uavsense_env.model.mission import Mission
-    from uavsense_env.verifier import verify
 
     given, log = Mission.load(mission), Flight.load(flight)
     if violation := verify(given, log):
