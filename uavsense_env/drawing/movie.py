@@ -32,9 +32,8 @@ def _palette(sample: np.ndarray) -> Image.Image:
     """A picture's main colours. White and the ground's are set exactly, as quantising would merge them."""
     image = Image.fromarray(sample).quantize(96, Image.Quantize.FASTOCTREE)
     found = np.reshape(image.getpalette() or [], (-1, 3))
-    image.putpalette(
-        [255, 255, 255, *ImageColor.getrgb(GROUND), *found[found.min(axis=1) < 240].ravel().tolist()]
-    )
+    darker = found[found.min(axis=1) < 240]
+    image.putpalette([255, 255, 255, *ImageColor.getrgb(GROUND), *darker.ravel().tolist()])
     return image
 
 
@@ -43,9 +42,8 @@ def save_gif(stage: Stage, path: PathLike) -> None:
     times = _frame_times(stage, _GIF_FPS)
     # With one palette and no dithering, what stands still is stored once.
     palette = _palette(np.vstack([stage.frame(time) for time in np.quantile(times, (0.2, 0.5, 1))]))
-    frames = (
-        Image.fromarray(stage.frame(t)).quantize(palette=palette, dither=Image.Dither.NONE) for t in times
-    )
+    pictures = (Image.fromarray(stage.frame(time)) for time in times)
+    frames = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures)
     durations_ms = [1000 // _GIF_FPS] * (len(times) - 1) + [1000 * _HOLD_S]
     with replacing(path) as scratch:
         next(frames).save(scratch, "GIF", save_all=True, append_images=frames, duration=durations_ms, loop=0)
@@ -57,11 +55,9 @@ def save_mp4(stage: Stage, path: PathLike) -> None:
     height, width, _ = stage.frame(0).shape
     source = f"-f rawvideo -pix_fmt rgb24 -s {width}x{height} -r {_MP4_FPS} -i -"
     filters = f"pad=ceil(iw/2)*2:ih:color=white,tpad=stop_mode=clone:stop_duration={_HOLD_S}"
-    coding = (
-        f"-vf {filters} -c:v libx264 -preset veryfast -crf 20 -pix_fmt yuv420p -movflags +faststart -f mp4"
-    )
+    coding = "-c:v libx264 -preset veryfast -crf 20 -pix_fmt yuv420p -movflags +faststart -f mp4"
     with replacing(path) as scratch:
-        command = [ffmpeg, "-y", "-v", "error", *source.split(), *coding.split(), f"file:{scratch}"]
+        command = [ffmpeg, *f"-y -v error {source} -vf {filters} {coding}".split(), f"file:{scratch}"]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as encoder:
             assert encoder.stdin
             with suppress(BrokenPipeError):  # ffmpeg has stopped, and says why below

@@ -1,7 +1,7 @@
 """One flight at one moment, from above and from the side."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -13,21 +13,9 @@ from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
 
+from uavsense_env.drawing import marks
 from uavsense_env.drawing.coverage import Coverage
-from uavsense_env.drawing.marks import (
-    BATTERY_COLOUR,
-    GROUND,
-    LABEL_LETTERS,
-    MOST_NAMES,
-    PALE_GREEN,
-    RECENT_SLOTS,
-    STATE_COLOURS,
-    Scales,
-    State,
-    charge_left,
-    masts,
-    states,
-)
+from uavsense_env.drawing.marks import PALE_GREEN, Scales, State, charge_left, masts, states
 from uavsense_env.drawing.skyline import skyline
 from uavsense_env.drawing.style import BLUE, FAINT, GREEN, GREY, INK, VERMILION, plain_label
 from uavsense_env.flights.replay import Replay, SlotType
@@ -58,7 +46,7 @@ class Panel:
         self._uavs = _shapes(above, INK, edge=0.5 * weight)
         self._backlogs = _line(above, VERMILION, 2.2 * weight)
         self._full_batteries = _line(above, FAINT, 2.2 * weight)
-        self._batteries = _line(above, BATTERY_COLOUR, 2.2 * weight)
+        self._batteries = _line(above, marks.BATTERY_COLOUR, 2.2 * weight)
         self._side_links = _line(side, BLUE, 0.7 * weight, alpha=0.5)
         self._side_uavs = side.scatter([], [], 16 * weight**2, linewidths=0)
         self._name_tasks(above)
@@ -78,10 +66,10 @@ class Panel:
         ahead = slot - time
         position = now["position"] + ahead * (before["position"] - now["position"])
         here, state = _places(position), states(now)
-        colours = to_rgba_array(STATE_COLOURS)[state]
+        colours = to_rgba_array(marks.STATE_COLOURS)[state]
 
         self._show_tasks(slot)
-        for line, slots in ((self._route, self.scales.trail_slots), (self._trail, RECENT_SLOTS)):
+        for line, slots in ((self._route, self.scales.trail_slots), (self._trail, marks.RECENT_SLOTS)):
             past = _places(uavs["position"][max(slot - slots, 0) : slot])
             _set_paths(line, np.vstack([past, here]).T)
         self._show_uavs(here, position[:, 2], here - _places(before["position"]), colours)
@@ -94,9 +82,10 @@ class Panel:
         sending, from_side = state == State.SENDING, position[:, 0] + 1j * position[:, 2]
         serving = self._masts[now["station"]]
         idle = ~sending & (state != State.FINISHED) & (len(self._masts) > 1)
-        _set_paths(self._served, _pairs(here, _places(serving))[idle])
-        _set_paths(self._links, _pairs(here, _places(serving))[sending])
-        _set_paths(self._side_links, _pairs(from_side, _places(serving[:, ::2]))[sending])
+        links = np.c_[here, _places(serving)]
+        _set_paths(self._served, links[idle])
+        _set_paths(self._links, links[sending])
+        _set_paths(self._side_links, np.c_[from_side, _places(serving[:, ::2])][sending])
         self._side_uavs.set_offsets(_points(from_side))
         self._side_uavs.set_facecolor(colours)
 
@@ -119,12 +108,12 @@ class Panel:
         held, mark_m = backlog_mbit > 0, self.scales.mark_m
         left = here[held] - mark_m * (1.3 + 1.6j)
         length = 2.6 * mark_m * np.maximum(backlog_mbit[held] / self.scales.full_backlog_mbit, 0.08)
-        _set_paths(self._backlogs, _pairs(left, left + length))
+        _set_paths(self._backlogs, np.c_[left, left + length])
 
     def _show_batteries(self, here: np.ndarray, charge: np.ndarray) -> None:
         left, length_m = here - self.scales.mark_m * (1.3 - 1.7j), 2.6 * self.scales.mark_m
-        _set_paths(self._full_batteries, _pairs(left, left + length_m))
-        _set_paths(self._batteries, _pairs(left, left + length_m * charge))
+        _set_paths(self._full_batteries, np.c_[left, left + length_m])
+        _set_paths(self._batteries, np.c_[left, left + length_m * charge])
 
     def _show_beams(self, uavs: np.ndarray, tasks: np.ndarray) -> None:
         """A cone from each UAV, rounded off around its task."""
@@ -141,12 +130,9 @@ class Panel:
         above.locator_params(nbins=6, steps=[1, 2, 5, 10])
         side.locator_params("x", nbins=6, steps=[1, 2, 5, 10])
         side.locator_params("y", nbins=3, steps=[1, 2, 5, 10])
-        floors_and_heights = (
-            (-half, net.area_m),
-            (net.min_altitude_m, net.max_altitude_m - net.min_altitude_m),
-        )
-        for axes, (floor, height) in zip((above, side), floors_and_heights):
-            axes.add_patch(Rectangle((-half, floor), net.area_m, height, fc=GROUND, ec=FAINT, zorder=0))
+        band_m = net.max_altitude_m - net.min_altitude_m
+        for axes, floor, height in ((above, -half, net.area_m), (side, net.min_altitude_m, band_m)):
+            axes.add_patch(Rectangle((-half, floor), net.area_m, height, fc=marks.GROUND, ec=FAINT, zorder=0))
         if coverage:
             above.imshow(coverage.above, extent=(-half, half, -half, half), aspect="auto", zorder=0.5)
             side.plot([-half, half], [coverage.altitude_m] * 2, color=GREY, linewidth=0.5, dashes=(6, 4))
@@ -158,34 +144,24 @@ class Panel:
         rings = _points(self._tasks[:, None] + scales.mark_m * np.exp(1j * _TURN))
         above.add_collection(PolyCollection(rings, fc="white", ec=GREEN, lw=1.1 * scales.weight, zorder=2))  # type: ignore[arg-type]
 
-    def _name_stations(self, above: Axes) -> list[Artist]:
+    def _name_stations(self, above: Axes) -> Iterator[Artist]:
         """Put each label beside its station, on the side that faces the middle."""
-        look: dict[str, Any] = {
-            "fontsize": 7.5,
-            "path_effects": [withStroke(linewidth=2, foreground="white")],
-        }
-        return [
-            above.annotate(
-                label,
-                (x, y),
-                (-6 if x > 0 else 6, 0),
-                textcoords="offset points",
-                ha="right" if x > 0 else "left",
-                va="center",
-                **look,
-            )
-            for x, y, _, label in masts(self.replay.mission.network)
-            if label
-        ]
+        halo = withStroke(linewidth=2, foreground="white")
+        for x, y, _, label in masts(self.replay.mission.network):
+            if label:
+                offset, align = (-6, "right") if x > 0 else (6, "left")
+                text = above.annotate(label, (x, y), (offset, 0), textcoords="offset points")
+                text.set(ha=align, va="center", fontsize=7.5, path_effects=[halo])
+                yield text
 
     def _name_tasks(self, above: Axes) -> None:
         """Label the named tasks, leaving out each label that would cover an earlier one."""
         named, half_m = [task for task in self.replay.mission.tasks if task.name], self.scales.half_m
         boxes: list[Bbox] = []
-        for task in named if len(named) <= MOST_NAMES else ():
+        for task in named if len(named) <= marks.MOST_NAMES else ():
             below = task.y > 0.85 * half_m
             y = task.y + self.scales.mark_m * (-1.4 if below else 1.4)
-            text = plain_label(task.name or "", LABEL_LETTERS)
+            text = plain_label(task.name or "", marks.LABEL_LETTERS)
             label = above.text(task.x, y, text, ha="center", va="top" if below else "bottom", fontsize=7)
             room_m = max(half_m * (1 - label.get_window_extent().width / above.bbox.width), 0)
             label.set(x=np.clip(task.x, -room_m, room_m), zorder=2.5)
@@ -212,10 +188,6 @@ def _places(positions: np.ndarray) -> np.ndarray:
 
 def _points(places: np.ndarray) -> np.ndarray:
     return np.stack([places.real, places.imag], axis=-1)
-
-
-def _pairs(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    return np.column_stack([starts, ends])
 
 
 def _set_paths(line: Line2D, paths: np.ndarray) -> None:

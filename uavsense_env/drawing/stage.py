@@ -8,36 +8,16 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
+from uavsense_env.drawing import marks, style
 from uavsense_env.drawing.coverage import SHADES, Coverage, coverage, sending_altitude_m
-from uavsense_env.drawing.marks import (
-    BATTERY_COLOUR,
-    BUILDING_COLOURS,
-    GROUND,
-    NO_FLY_COLOUR,
-    PALE_GREEN,
-    RATE_COLOURS,
-    STATE_COLOURS,
-    State,
-    outcome,
-    shared_slots,
-)
 from uavsense_env.drawing.panel import DART, Panel
 from uavsense_env.drawing.skyline import skyline
-from uavsense_env.drawing.style import (
-    GREEN,
-    GREY,
-    INK,
-    VERMILION,
-    any_script,
-    new_figure,
-    own_style,
-    plain_label,
-)
+from uavsense_env.drawing.style import GREEN, GREY, INK, VERMILION
 from uavsense_env.flights.replay import NONE, Replay
 from uavsense_env.model.network import Network
 
@@ -46,7 +26,7 @@ _WIDTH, _LEFT, _MAP = 4.8, 0.72, 3.92
 _HEADER, _SIDE, _TIMELINE, _TICKS, _LEGEND_ROW = 0.5, 0.62, 0.6, 0.42, 0.19
 _SCALE = 0.3  # the row for the coverage's scale of colours
 _MOST_CELLS = 400  # along each side of the timeline
-_RATES = LinearSegmentedColormap.from_list("rates", RATE_COLOURS)
+_RATES = LinearSegmentedColormap.from_list("rates", marks.RATE_COLOURS)
 
 
 class Stage:
@@ -72,29 +52,24 @@ class Stage:
         # Video needs even sides. The extra 0.01 keeps rounding from losing a pixel.
         height_px = 2 * math.ceil((rows * cell_in + legend_in) * dpi / 2)
         self.n_slots = max(replay.n_slots for replay in replays.values())
-        self.shared_slots = shared_slots(replays.values())
+        self.shared_slots = marks.shared_slots(replays.values())
         self._views: list[_View] = []
         self._background = None
-        with own_style():
-            self.figure = new_figure(
-                columns * _WIDTH + 0.01 / dpi, (height_px + 0.01) / dpi, dpi=dpi, layout="none"
-            )
+        with style.own_style():
+            size_in = columns * _WIDTH + 0.01 / dpi, (height_px + 0.01) / dpi
+            self.figure = style.new_figure(*size_in, dpi=dpi, layout="none")
             fastest = max(replay.uavs["sent_mbit"].max() for replay in replays.values())
             for index, (name, replay) in enumerate(replays.items()):
                 left, top = index % columns * _WIDTH + _LEFT, index // columns * cell_in + _HEADER
                 above, side = self._axes(left, top, _MAP), self._axes(left, top + _MAP, _SIDE)
                 view = _View(above, side, name, replay, covered, whole)
                 if whole:
-                    view.add_timeline(
-                        self._axes(left, top + _MAP + _SIDE + _TICKS, _TIMELINE), self.shared_slots, fastest
-                    )
+                    timeline = self._axes(left, top + _MAP + _SIDE + _TICKS, _TIMELINE)
+                    view.add_timeline(timeline, self.shared_slots, fastest)
                 self._views.append(view)
+            spacing = 1.2 if len(legend) <= 9 else 0.7
             self.figure.legend(
-                handles=legend,
-                loc="lower center",
-                ncols=legend_columns,
-                frameon=False,
-                columnspacing=1.2 if len(legend) <= 9 else 0.7,
+                handles=legend, loc="lower center", ncols=legend_columns, frameon=False, columnspacing=spacing
             )
             if covered:
                 self._add_scale(covered, rows * cell_in + 0.08)
@@ -110,11 +85,11 @@ class Stage:
         assert isinstance(canvas, FigureCanvasAgg)
         moving = [artist for view in self._views for artist in view.moving]
         self.show(time)
-        with any_script():
+        with style.any_script():
             if self._background is None:
                 for artist in moving:
                     artist.set_animated(True)
-                with own_style():
+                with style.own_style():
                     canvas.draw()
                 self._background = canvas.copy_from_bbox(self.figure.bbox)
             canvas.restore_region(self._background)
@@ -148,7 +123,7 @@ class _View:
         self, above: Axes, side: Axes, name: str, replay: Replay, covered: Coverage | None, whole: bool
     ) -> None:
         self._panel = Panel(above, side, replay, covered)
-        heading = f"{plain_label(name, 40)}: {outcome(replay)}" if whole else name
+        heading = f"{style.plain_label(name, 40)}: {marks.outcome(replay)}" if whole else name
         title = above.text(0.03, 1.06, heading, transform=above.transAxes, fontsize=10.5, fontweight="bold")
         # matplotlib complains of each fallback font that has no bold, even if it is not used.
         if name.isascii():
@@ -164,17 +139,11 @@ class _View:
         longest = max(least_slots, replay.n_slots)
         extent = (0.5, longest + 0.5, -0.5, channels - 0.5)
         cells = _mean_rates(replay, channels, longest)
+        norm = Normalize(0, fastest_mbit or 1)
         axes.imshow(
-            cells,
-            _RATES,
-            vmin=0,
-            vmax=fastest_mbit or 1,
-            extent=extent,
-            origin="lower",
-            aspect="auto",
-            interpolation="nearest",
+            cells, _RATES, norm, extent=extent, origin="lower", aspect="auto", interpolation="nearest"
         )
-        axes.set(xlim=extent[:2], ylim=extent[2:], facecolor=GROUND)
+        axes.set(xlim=extent[:2], ylim=extent[2:], facecolor=marks.GROUND)
         axes.set(xlabel="slot (darker: more was sent)", ylabel="subcarrier")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
         axes.set_yticks(sorted({0, channels - 1}))
@@ -184,9 +153,7 @@ class _View:
             axes.hlines(np.arange(channels) - 0.5, *extent[:2], color="white", linewidth=0.6)
         if (network := replay.mission.network).n_stations > 1:
             _mark_stations(axes, network)
-        self._veil = Rectangle(
-            (0, -0.5), longest + 1, channels, color="white", alpha=0.6, linewidth=0, zorder=3
-        )
+        self._veil = Rectangle((0, -0.5), longest + 1, channels, color="white", alpha=0.6, lw=0, zorder=3)
         self.moving.append(axes.add_patch(self._veil))
 
     def show(self, time: float) -> None:
@@ -229,23 +196,24 @@ def _legend(network: Network) -> list[Line2D]:
     def mark(label: str, marker: Any, colour: str, ls: Any = "", ms: float = 8, **more: Any) -> Line2D:
         return Line2D([], [], label=label, marker=marker, color=colour, ls=ls, ms=ms, **more)
 
-    added = [mark("battery", "_", BATTERY_COLOUR, mew=2.2)] if network.battery_wh else []
+    added = [mark("battery", "_", marks.BATTERY_COLOUR, mew=2.2)] if network.battery_wh else []
     if network.n_stations > 1:
         added.append(mark("to its station", "", INK, ls=(0, (1.5, 2.5)), lw=0.8))
     if buildings := skyline(network, 1):
-        added += [mark(f"building, to {buildings.tallest_m:.0f} m", "s", BUILDING_COLOURS[1])] * (
-            buildings.tallest_m > 0
-        )
-        added += [mark("no-fly zone", "s", NO_FLY_COLOUR, alpha=0.5, mew=0)] * buildings.has_no_fly
+        if buildings.tallest_m > 0:
+            added.append(mark(f"building, to {buildings.tallest_m:.0f} m", "s", marks.BUILDING_COLOURS[1]))
+        if buildings.has_no_fly:
+            added.append(mark("no-fly zone", "s", marks.NO_FLY_COLOUR, alpha=0.5, mew=0))
     dart = [(corner.real, corner.imag) for corner in (*DART, DART[0])]
+    flying, sending, waiting, finished = marks.STATE_COLOURS
     return [
-        mark("UAV (larger is higher)", dart, STATE_COLOURS[State.FLYING], mew=0, ms=10),
-        mark("sending", dart, STATE_COLOURS[State.SENDING], mew=0, ms=10, ls="-", lw=1),
-        mark("waiting to send", dart, STATE_COLOURS[State.WAITING], mew=0, ms=10),
-        mark("finished", dart, STATE_COLOURS[State.FINISHED], mew=0, ms=10),
+        mark("UAV (larger is higher)", dart, flying, mew=0, ms=10),
+        mark("sending", dart, sending, mew=0, ms=10, ls="-", lw=1),
+        mark("waiting to send", dart, waiting, mew=0, ms=10),
+        mark("finished", dart, finished, mew=0, ms=10),
         mark("backlog", "_", VERMILION, mew=2.2),
         mark("sensing", "<", GREEN, alpha=0.35, mew=0, ms=9),
-        mark("task's evidence", "o", GREEN, fillstyle="right", mfc=PALE_GREEN, mfcalt="white"),
+        mark("task's evidence", "o", GREEN, fillstyle="right", mfc=marks.PALE_GREEN, mfcalt="white"),
         mark("sensed by all its group", "o", GREEN),
         mark("base station", "^", INK, ms=7),
         *added,

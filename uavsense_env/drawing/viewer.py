@@ -1,6 +1,5 @@
 """What the environment's `render` draws with."""
 
-import logging
 import time
 from typing import NamedTuple
 
@@ -10,13 +9,13 @@ from matplotlib.figure import Figure
 
 from uavsense_env.drawing.stage import Stage
 from uavsense_env.errors import InputError, unknown_name
+from uavsense_env.files.decoding import NOTES
 from uavsense_env.flights.replay import Replay
 from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission
 
 _MODES = ("rgb_array", "human")
 _TITLE = "UAVSenseSend"
-_log = logging.getLogger("uavsense")
 
 
 class _Scene(NamedTuple):
@@ -80,7 +79,7 @@ class _Window:
         if self.figure:
             self.figure.canvas.mpl_connect("close_event", self._forget)
         else:
-            _log.warning(
+            NOTES.warning(
                 'render_mode "human" found no display or no window toolkit; "rgb_array" needs neither'
             )
 

@@ -96,19 +96,17 @@ def _features(replay: Replay, base: BaseStation) -> Iterator[dict[str, Any]]:
     mission, network = replay.mission, replay.mission.network
     if network.stations:
         for s, place in enumerate(_coordinates(base, network.station_points)):
-            yield _feature(
-                {"type": "Point", "coordinates": place}, kind="base_station", station=s, name=f"BS {s}"
-            )
+            yield _feature("Point", place, kind="base_station", station=s, name=f"BS {s}")
     else:
         mast = [base.longitude, base.latitude, network.bs_height_m]
-        yield _feature({"type": "Point", "coordinates": mast}, kind="base_station", name="BS")
+        yield _feature("Point", mast, kind="base_station", name="BS")
     places = _coordinates(base, np.array([(task.x, task.y, 0.0) for task in mission.tasks]))
     for j, (task, place, group) in enumerate(zip(mission.tasks, places, mission.groups())):
-        facts = {"task": j, "name": task.name or f"task {j}", "data_mbit": task.data_mbit, "uavs": group}
-        yield _feature({"type": "Point", "coordinates": place}, kind="task", **facts)
+        name = task.name or f"task {j}"
+        yield _feature("Point", place, kind="task", task=j, name=name, data_mbit=task.data_mbit, uavs=group)
     for i, states in enumerate(replay.uavs.T):
         yield _feature(
-            _line(_coordinates(base, states["position"])),
+            *_line(_coordinates(base, states["position"])),
             kind="uav",
             uav=i,
             name=f"UAV {i}",
@@ -120,7 +118,8 @@ def _features(replay: Replay, base: BaseStation) -> Iterator[dict[str, Any]]:
         )
 
 
-def _feature(geometry: dict[str, Any], **properties: Any) -> dict[str, Any]:
+def _feature(shape: str, coordinates: list[Any], **properties: Any) -> dict[str, Any]:
+    geometry = {"type": shape, "coordinates": coordinates}
     return {"type": "Feature", "properties": properties, "geometry": geometry}
 
 
@@ -130,7 +129,7 @@ def _coordinates(base: BaseStation, positions: np.ndarray) -> list[list[float]]:
     return np.column_stack([degrees[:, ::-1], positions[:, 2]]).tolist()
 
 
-def _line(points: list[list[float]]) -> dict[str, Any]:
+def _line(points: list[list[float]]) -> tuple[str, list[Any]]:
     """A track, cut where it crosses the antimeridian, so that a map does not draw it round the world."""
     parts = [[points[0]]]
     for here, there in pairwise(points if len(points) > 1 else points * 2):
@@ -141,6 +140,4 @@ def _line(points: list[list[float]]) -> dict[str, Any]:
             parts[-1].append([edge, *rest])
             parts.append([[-edge, *rest]])
         parts[-1].append(there)
-    if len(parts) == 1:
-        return {"type": "LineString", "coordinates": parts[0]}
-    return {"type": "MultiLineString", "coordinates": parts}
+    return ("LineString", parts[0]) if len(parts) == 1 else ("MultiLineString", parts)
