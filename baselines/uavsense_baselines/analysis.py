@@ -162,9 +162,8 @@ def binding_resource(scenario: Scenario) -> Binding:
     gaps_m = np.abs(across[:, None] - across).ravel()
     legs_m = np.hypot(gaps_m[:, None], gaps_m).ravel()
     flyers = np.arange(max(scenario.least_group, 1), q + 1)
-    radii_m = np.sqrt(
-        np.maximum(equal_share_distance_m(scenario, flyers) ** 2 - scenario.min_altitude_m**2, 0)
-    )
+    reaches_m = equal_share_distance_m(scenario, flyers)
+    radii_m = np.sqrt(np.maximum(reaches_m**2 - scenario.min_altitude_m**2, 0))
     flown_m = min(n / q * np.maximum(legs_m - reach, 0).mean() for n, reach in zip(flyers, radii_m))
 
     busy_uavs = min(scenario.n_uavs, scenario.n_tasks * q)

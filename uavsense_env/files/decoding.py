@@ -54,7 +54,8 @@ def load_text(path: PathLike, max_bytes: int, encoding: str | None = None) -> Te
 def decode(data: bytes | bytearray, path: PathLike, encoding: str | None = None) -> Text:
     """As `load_text`, for a file that has been read already."""
     _check_is_text(data[:_CHUNK_BYTES], path)
-    encoding = _marked_encoding(data) or encoding or _wide_encoding(data)
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = marked or encoding or _wide_encoding(data)
     try:
         text = Text(data.decode(encoding or "utf-8"))
     except UnicodeDecodeError as error:
@@ -66,7 +67,7 @@ def decode(data: bytes | bytearray, path: PathLike, encoding: str | None = None)
         text = _guess(bytes(data), path)
     except (LookupError, ValueError):
         raise InputError(f"{path}: unknown encoding {shown(encoding)}; try one such as cp1252") from None
-    # Editors stack marks, and DOS ends a file with Ctrl-Z.
+    # Some editors write several byte-order marks, and DOS ends a file with Ctrl-Z.
     content = text.content.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
     content = content.replace("\r\n", "\n").replace("\r", "\n")
     if (nul := content.find("\0")) >= 0:
@@ -110,10 +111,6 @@ def _check_is_text(head: bytes | bytearray, path: PathLike) -> None:
             raise InputError(f"{path}: the file is {kind}; save it as plain text (a table as CSV)")
     if b"\0" * 8 in head:
         raise InputError(f"{path}: the file holds zero bytes, so it is damaged or is not text")
-
-
-def _marked_encoding(data: bytes | bytearray) -> str | None:
-    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
 
 
 def _wide_encoding(data: bytes | bytearray) -> str | None:

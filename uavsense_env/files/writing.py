@@ -71,10 +71,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 def write_file(path: PathLike, content: str | bytes) -> None:
     """Write a whole file atomically. Text is UTF-8."""
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     with replacing(path) as scratch:
-        scratch.write_bytes(
-            content.encode(errors="backslashreplace") if isinstance(content, str) else content
-        )
+        scratch.write_bytes(data)
 
 
 @contextmanager

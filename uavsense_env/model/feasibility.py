@@ -22,7 +22,7 @@ _FADING_GAIN_DB = 30.0
 
 
 def check_mission(mission: Any) -> None:
-    """For a `Mission`, whose module imports this one."""
+    """Refuse a `Mission` that could never finish. Its type is not named, as its module imports this one."""
     net, tasks = mission.network, mission.tasks
     lists = [uav.tasks for uav in mission.uavs]
     group, least = Counter(chain.from_iterable(lists)), net.least_group
@@ -53,10 +53,8 @@ def check_mission(mission: Any) -> None:
     for i, uav in enumerate(mission.uavs):
         stops = [(tasks[j].x, tasks[j].y, reaches_m[group[j]]) for j in uav.tasks]
         _check_route(net, f"uavs[{i}]", uav.start, stops)
-        closest_m = (
-            min(math.dist(uav.start[:2], station[:2]) for station in stations) - net.step_m * MAX_SLOTS
-        )
-        slots = owed_mbit[i] / best_mbit(net, closest_m)
+        start_m = min(math.dist(uav.start[:2], station[:2]) for station in stations)
+        slots = owed_mbit[i] / best_mbit(net, start_m - net.step_m * MAX_SLOTS)
         _check_duration(f"uavs[{i}]", "as near to the BS as it can get, its uploads take", slots)
 
 
@@ -114,9 +112,8 @@ def _least_loss_db(network: Network, height_m: float, ground_m: float) -> float:
     carrier = carrier_db(network.carrier_hz)
     # High up, the formula for NLoS gives the smaller loss, but never less than LoS next to the BS.
     nlos_db = nlos_loss_db(log_distance, math.log10(network.max_altitude_m), carrier)
-    return max(
-        min(los_loss_db(log_distance, carrier), nlos_db), los_loss_db(math.log10(MIN_DISTANCE_M), carrier)
-    )
+    beside_db = los_loss_db(math.log10(MIN_DISTANCE_M), carrier)
+    return max(min(los_loss_db(log_distance, carrier), nlos_db), beside_db)
 
 
 def _check_route(

@@ -20,10 +20,8 @@ def as_mission(mission: MissionLike) -> Mission:
     if isinstance(mission, Mission):
         return mission
     if isinstance(mission, Mapping):
-        header = {"format": Mission.FORMAT, "version": Mission.VERSION}
-        return Mission.parse(
-            without_header({**header, **mission}, Mission.FORMAT, Mission.VERSION, "mission"), "mission"
-        )
+        data = {"format": Mission.FORMAT, "version": Mission.VERSION, **mission}
+        return Mission.parse(without_header(data, Mission.FORMAT, Mission.VERSION, "mission"), "mission")
     if not isinstance(mission, str | os.PathLike):
         raise InputError(
             f"mission must be a Mission or a path, or a mission's plain data, not {mission!r:.80}"
@@ -44,7 +42,7 @@ def is_folder(given: Any) -> bool:
 
 
 def read_missions(given: Sequence[MissionLike] | PathLike) -> tuple[list[Mission], list[str]]:
-    """A list's missions, or those of a folder's `.json` files in the order of their names. Then what to call each."""
+    """Read a list of missions, or a folder's `.json` files in name order. Return the missions and their names."""
     if isinstance(given, str | os.PathLike):
         files = sorted(filter(_may_be_mission, Path(given).glob("[!.]*")), key=_natural_order)
         if not files:
@@ -67,11 +65,10 @@ def read_missions(given: Sequence[MissionLike] | PathLike) -> tuple[list[Mission
 
 def _may_be_mission(file: Path) -> bool:
     """Flights and results that were saved beside the missions are passed over. Any other JSON must be a mission."""
-    if not (_is_json(file) and file.is_file()):
-        return _is_json(file)
-    with suppress(OSError), file.open("rb") as opened:
-        return not re.search(rb'"format": "uavsense-(flight|evaluation)"', opened.read(100))
-    return True  # reading it will say what is wrong
+    if _is_json(file) and file.is_file():
+        with suppress(OSError), file.open("rb") as opened:
+            return not re.search(rb'"format": "uavsense-(flight|evaluation)"', opened.read(100))
+    return _is_json(file)  # if it cannot be opened, loading it will say why
 
 
 def _natural_order(file: Path) -> tuple[list[Any], str]:

@@ -2,19 +2,11 @@
 
 import difflib
 import json
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Self, get_args
 
 import numpy as np
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    GetCoreSchemaHandler,
-    GetPydanticSchema,
-    Strict,
-    ValidationError,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetPydanticSchema, Strict, ValidationError
 from pydantic_core import ErrorDetails, core_schema
 
 from uavsense_env.errors import InputError, shown, unknown_name
@@ -29,7 +21,7 @@ def _plain_int(value: Any) -> Any:
     return value
 
 
-def _whole_schema(source: Any, handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
+def _whole_schema(source: Any, handler: Callable[[Any], core_schema.CoreSchema]) -> core_schema.CoreSchema:
     """An int passes without a call into Python, which would cost more than all else in a mission."""
     exact = core_schema.int_schema(strict=True)
     converted = core_schema.no_info_before_validator_function(_plain_int, exact)
@@ -37,7 +29,7 @@ def _whole_schema(source: Any, handler: GetCoreSchemaHandler) -> core_schema.Cor
     return core_schema.chain_schema([either, handler(source)])  # the second step holds the field's range
 
 
-# Neither takes a string or a bool for a number.
+# Neither `Real` nor `Whole` accepts a string or a bool as a number.
 Real = Annotated[float, Strict()]
 Whole = Annotated[int, GetPydanticSchema(_whole_schema)]
 Flag = Annotated[
@@ -58,7 +50,7 @@ class Model(BaseModel):
         except ValidationError as error:
             raise InputError(describe_error(error, type(self))) from None
 
-    # Tells pydantic that it need not call this for each nested model.
+    # This flag tells pydantic that it need not call `__init__` for each nested model.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
     @classmethod

@@ -27,27 +27,24 @@ def check_redeclared(model: BaseModel, base: type[BaseModel]) -> None:
 
 @cache
 def _lost_checks(kind: type[BaseModel], base: type[BaseModel]) -> dict[str, TypeAdapter]:
-    own = {
-        name for each in kind.__mro__ if not issubclass(base, each) for name in inspect.get_annotations(each)
-    }
-    annotated: dict[str, Any] = {
-        name: Annotated[field.annotation, *field.metadata, None]
-        for name, field in base.model_fields.items()
-        if name in own and not isinstance(field.default, BaseModel)
-    }
-    return {
-        name: TypeAdapter(each, config=ConfigDict(allow_inf_nan=False)) for name, each in annotated.items()
-    }
+    added = [each for each in kind.__mro__ if not issubclass(base, each)]
+    own = {name for each in added for name in inspect.get_annotations(each)}
+    checks = {}
+    for name, field in base.model_fields.items():
+        if name in own and not isinstance(field.default, BaseModel):
+            annotated: Any = Annotated[field.annotation, *field.metadata, None]
+            checks[name] = TypeAdapter(annotated, config=ConfigDict(allow_inf_nan=False))
+    return checks
 
 
 def private_attributes(model: BaseModel) -> dict[str, Any]:
-    """Those whose names begin with an underscore, whether the class declares them or not."""
+    """The attributes whose names begin with an underscore, whether the class declares them or not."""
     undeclared = {name: value for name, value in vars(model).items() if name.startswith("_")}
     return undeclared | (model.__pydantic_private__ or {})
 
 
 def describe_fields(fields: Mapping[str, Any]) -> str:
-    """As text that differs if a value does. Of code, it holds only the name."""
+    """Describe the fields in text that changes if a value does. Code is described only by its name."""
     with maps_by_name():
         return json.dumps(fields, default=_described)
 

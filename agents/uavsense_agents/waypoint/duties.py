@@ -15,7 +15,7 @@ from uavsense_env.spaces.waypoints import evidence_from, steps_to, task_goal
 
 _ROUNDS = 6
 _DAMPING = 0.5  # team-mates answer each other all at once, and would overshoot
-_TYPICAL_RATE = 0.55  # of the peak
+_TYPICAL_RATE = 0.55  # as a share of the peak rate
 _SOFTNESS = 2.0  # a lead over the rival of this many slots makes a duty 85% certain
 _UNSEEN_LAG = 3.0  # how much later than the fleet's mean a member is taken to finish, if it cannot say
 _NO_RIVAL = 1e3
@@ -26,15 +26,15 @@ _FINISH = LOOKAHEAD + 1
 ROUTE = np.dtype(
     [
         ("tasks", np.int64),  # how many of the next tasks there are
-        ("finish", np.float64),  # expected, with the radio to itself
+        ("finish", np.float64),  # the expected finish, if the UAV had the radio to itself
         ("legs", np.float64, (_FINISH, _FINISH + 1)),  # from one stop to a later one, with no visit between
         ("radius", np.float64, LOOKAHEAD),  # of the task's goal, in steps
         ("gap", np.float64, LOOKAHEAD),  # steps from here to that goal
         ("duty", np.float64, LOOKAHEAD),  # how likely this UAV is to have it, from 0 to 1
-        ("finish_with", np.float64, LOOKAHEAD),  # if it does
+        ("finish_with", np.float64, LOOKAHEAD),  # its expected finish if it has the duty
         ("detour", np.float64, LOOKAHEAD),  # how much of that the visit adds
         ("cost", np.float64, LOOKAHEAD),  # the message: `finish_with`, less for a short detour
-        ("rival_cost", np.float64, LOOKAHEAD),  # of the team-mate who would go instead
+        ("rival_cost", np.float64, LOOKAHEAD),  # the `cost` of the team-mate who would go instead
         ("rival_finish", np.float64, LOOKAHEAD),  # and that team-mate's `finish_with`
     ]
 )
@@ -47,7 +47,7 @@ def _upload_slots(data: float, rate: float) -> float:
 
 @inline
 def _rate_from_task(row: Record, k: int) -> float:
-    """Roughly, for an upload that starts low over a task and goes on in flight."""
+    """Estimate the rate of an upload that starts low over a task and goes on in flight."""
     from_bs_m = row.task_bs_distance[k] * LENGTH_STEPS * row.step * STEP_M
     return max(0.75 - from_bs_m / 750, 0.35)
 

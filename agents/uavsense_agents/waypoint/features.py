@@ -24,7 +24,7 @@ _INPUTS = (
     ("completes", MOVES),  # a subcarrier would empty the backlog in this slot
     ("waste", MOVES),  # the subcarrier-slots that the upload takes at that rate, beyond those at the peak
     # For each of the next tasks.
-    ("gap", LOOKAHEAD),  # to where one sensing would complete it
+    ("gap", LOOKAHEAD),  # the steps to where one sensing would complete the task
     ("evidence", LOOKAHEAD),
     ("mates", LOOKAHEAD),
     ("forced", LOOKAHEAD),  # it cannot be sensed from here
@@ -32,10 +32,10 @@ _INPUTS = (
     ("via_bs", LOOKAHEAD),  # how much longer the way to it is by the BS
     ("duty", LOOKAHEAD),
     ("first_duty", LOOKAHEAD),  # it is a duty, and no task before it is
-    ("lead", LOOKAHEAD),  # over the team-mate who would go instead
+    ("lead", LOOKAHEAD),  # how much less the visit costs this UAV than the team-mate who would go instead
     ("detour", LOOKAHEAD),
     ("late_with", LOOKAHEAD),  # this UAV's finish if it goes, against the horizon
-    ("rival_late", LOOKAHEAD),  # that team-mate's
+    ("rival_late", LOOKAHEAD),  # the finish of the team-mate who would go instead, against the horizon
     # For the UAV.
     ("backlog", 1),
     ("next_data", 1),
@@ -63,13 +63,12 @@ _INPUTS = (
     ("log_horizon", 1),
     ("ending", 1),
 )
-# Not inputs of the network, and not scaled.
+# These columns are not inputs of the network, and are not scaled.
 _CONTEXT = (("active", 1), ("sending", 1), ("subcarriers", 1), ("horizon", 1))
 
 FEATURES = np.dtype([(name, np.float32, (width,) if width > 1 else ()) for name, width in _INPUTS + _CONTEXT])
 N_INPUTS = sum(width for _, width in _INPUTS)
 N_FEATURES = N_INPUTS + len(_CONTEXT)
-_WIDTHS = dict(_INPUTS + _CONTEXT)
 
 # The rate at the end of a move is the observed one, plus the change in the paper's channel between the two places.
 _NOMINAL = constants(Network())
@@ -93,8 +92,8 @@ class _FleetTotals(NamedTuple):
 
 def columns(name: str) -> slice:
     """Where a feature is in a row."""
-    start = FEATURES.fields[name][1] // np.float32().itemsize  # type: ignore[index]
-    return slice(start, start + _WIDTHS[name])
+    field, offset = FEATURES.fields[name][:2]  # type: ignore[index]
+    return slice(offset // 4, (offset + field.itemsize) // 4)  # a float32 takes four bytes
 
 
 def features(observation: np.ndarray, *, masks: bool = True) -> np.ndarray:
@@ -165,13 +164,12 @@ def _survey(uavs: np.ndarray, routes: np.ndarray) -> _FleetTotals:
                 forced = max(forced, row.task_distance[k] - row.task_reach[k])
             sending += row.work_left - forced * (LENGTH_STEPS / TIME_SLOTS)
             radio_work = row.radio_work
-    # The fleet's work of sending is K times the radio's.
+    # The observation does not hold K, but the fleet's total sending time is K times `radio_work`.
     subcarriers = max(np.rint(sending / max(radio_work, 1e-30)), 1.0)
     radio = radio_work * TIME_SLOTS * _RADIO_EFFICIENCY
     mean = total / max(active, 1.0)
-    return _FleetTotals(
-        subcarriers, active, backlogs, bidders, at_bs, latest, mean, radio, max(latest, radio)
-    )
+    horizon = max(latest, radio)
+    return _FleetTotals(subcarriers, active, backlogs, bidders, at_bs, latest, mean, radio, horizon)
 
 
 @kernel
@@ -204,15 +202,10 @@ def _describe_uav(row: Record, route: Record, fleet: _FleetTotals, out: Record) 
     out.altitude = _squashed(row.z - row.bs_height, 0.05)
     out.bs_gap, out.near_bs = _squashed(from_bs, 1.5) - 1, min(max(2.5 - from_bs, 0), 2)
     if row.can_sense:
-        needed, distance, w_max = (
-            row.task_evidence[0],
-            row.task_distance[0],
-            max(evidence_from(row, row.floor), 1e-30),
-        )
-        here, nearer = (
-            evidence_from(row, distance) / w_max,
-            evidence_from(row, distance - 1 / LENGTH_STEPS) / w_max,
-        )
+        needed, distance = row.task_evidence[0], row.task_distance[0]
+        w_max = max(evidence_from(row, row.floor), 1e-30)
+        here = evidence_from(row, distance) / w_max
+        nearer = evidence_from(row, distance - 1 / LENGTH_STEPS) / w_max
         out.gain_here, out.gain_nearer = _squashed(here / (needed + 0.02), 0.3), 4 * (nearer - here)
         out.counts = 2 * (math.ceil(needed - here) < math.ceil(needed))
     out.work_late = _squashed(row.lateness * TIME_SLOTS, 4)

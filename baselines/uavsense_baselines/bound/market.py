@@ -15,7 +15,7 @@ from uavsense_baselines.bound.relaxation import Relaxation, sends_after, window_
 
 _MAX_SQUADS = 64  # the programme takes the UAVs of one squad together
 _MAX_OFFERS = 24  # rounds that the programme remembers
-_MAX_EFFORT = 3_000_000  # in ranges split, over all horizons
+_MAX_EFFORT = 3_000_000  # the most ranges that may be split, over all horizons
 _MAX_ROUNDS = 60
 
 # Prices and shortfalls are in uploads from beside the BS.
@@ -53,9 +53,8 @@ class Market:
         prices, shortfall = self._first_prices, _FIRST_SHORTFALL
         while shortfall > _HOPELESS_SHORTFALL and self._rounds < _MAX_ROUNDS and self._effort < _MAX_EFFORT:
             prices = np.round(prices / _TICK) * _TICK
-            cost, effort = least_cost(
-                relaxation.net, fleet, self._tariff(prices, horizon), shortfall / 2, offer
-            )
+            tariff = self._tariff(prices, horizon)
+            cost, effort = least_cost(relaxation.net, fleet, tariff, shortfall / 2, offer)
             self._rounds += 1
             self._effort += effort + len(offer)
             if cost - prices @ supply > _MARGIN * (len(offer) + prices @ np.abs(supply)):
@@ -80,14 +79,12 @@ class Market:
     def _propose(self, horizon: int, supply: np.ndarray) -> tuple[np.ndarray, float]:
         """Mix the offers to overdraw the supply least. Returns the dual prices, and the shortfall a UAV."""
         offers = [usage for made_for, usage in self._offers if made_for <= horizon]
-        usage, identity = np.vstack(offers), np.eye(len(supply))
+        usage, identity, squads = np.vstack(offers), np.eye(len(supply)), np.eye(self._n_squads)
         result = linprog(
             np.append(np.zeros(len(usage)), self._max_prices),
             A_ub=np.hstack([usage.T, -identity]),
             b_ub=supply,
-            A_eq=np.hstack(
-                [*[np.eye(self._n_squads)] * len(offers), np.zeros((self._n_squads, len(supply)))]
-            ),
+            A_eq=np.hstack([*[squads] * len(offers), np.zeros((self._n_squads, len(supply)))]),
             b_eq=np.ones(self._n_squads),
             method="highs-ds",
             options={"presolve": False, "maxiter": 20_000},

@@ -13,7 +13,7 @@ from uavsense_env.verifier.constraints import ONE_BIT_MBIT, TOLERANCE
 _MAX_POOLS = 64
 _MAX_RANGES = 2**20  # in all the boxes of all the UAVs: 88 MiB
 _MAX_BOXES = 2**14  # of one UAV
-_PASSES = 3  # of telling each UAV what the others of its groups cannot give
+_PASSES = 3  # each pass raises a UAV's least shares to what the rest of its groups cannot give
 _SHARE_MARGIN = 1e-9
 
 

@@ -7,12 +7,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import tomli_w
-from pydantic import (
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    model_validator,
-)
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from uavsense_env.errors import InputError, shown, unknown_name
 from uavsense_env.files import PathLike, check_output, read_toml, write_file
@@ -20,19 +15,13 @@ from uavsense_env.files.user_code import UserCodeError, call, name_of
 from uavsense_env.kernel.generate import draw_mission, redraw_blocked
 from uavsense_env.limits import MAX_GROUP, MAX_TASKS, MAX_UAVS, mission_seed
 from uavsense_env.maps.base import maps_beside, maps_by_name
-from uavsense_env.model import clearance, feasibility
+from uavsense_env.model import clearance, feasibility, subclasses
 from uavsense_env.model.mission import MAX_DATA_MBIT, MIN_DATA_MBIT, Mission, MissionArrays
 from uavsense_env.model.network import RULES, Network
 from uavsense_env.model.objective import COMPLETION, Objective
 from uavsense_env.model.packing import constants, packed_maps
 from uavsense_env.model.scenario.named import PARAMETERS
 from uavsense_env.model.schema import Real, Whole, without_header
-from uavsense_env.model.subclasses import (
-    check_redeclared,
-    describe_fields,
-    describe_missions,
-    private_attributes,
-)
 
 _HEADER: dict[str, Any] = {"format": "uavsense-scenario", "version": 1}
 _ORIGIN = "missions_from"  # the key under which a file names the source of a user's own missions
@@ -64,17 +53,8 @@ class Scenario(Network):
 
     @model_validator(mode="after")
     def _check_feasible(self) -> Self:
-        if not self.has_own_missions:
-            self._check_random_missions()
-        return self
-
-    def _check_fields(self) -> None:
-        check_redeclared(self, Scenario)
-
-    def _in_use(self, values: dict[str, Any]) -> dict[str, Any]:
-        return super()._in_use(values) | ({_ORIGIN: self.origin()} if self.has_own_missions else {})
-
-    def _check_random_missions(self) -> None:
+        if self.has_own_missions:
+            return self
         if self.uavs_per_task > self.n_uavs:
             raise ValueError(f"uavs_per_task: {self.uavs_per_task} is more than n_uavs, {self.n_uavs}")
         visits = self.n_tasks * self.uavs_per_task
@@ -85,6 +65,13 @@ class Scenario(Network):
         diagonal_m = math.hypot(self.area_m, self.area_m, self.max_altitude_m)
         feasibility.check_flight(self, "area_m", diagonal_m, self.uavs_per_task)
         clearance.check_room(self.network, self.n_uavs)
+        return self
+
+    def _check_fields(self) -> None:
+        subclasses.check_redeclared(self, Scenario)
+
+    def _in_use(self, values: dict[str, Any]) -> dict[str, Any]:
+        return super()._in_use(values) | ({_ORIGIN: self.origin()} if self.has_own_missions else {})
 
     @property
     def has_own_missions(self) -> bool:
@@ -112,9 +99,9 @@ class Scenario(Network):
             InputError: A name is unknown, or a value is bad.
         """
         changed = super().replace(**changes)
-        if held := private_attributes(self):
-            # Those that follow from the fields alone are worked out again instead.
-            afresh = private_attributes(super().replace())
+        if held := subclasses.private_attributes(self):
+            # A private attribute that follows from the fields alone is worked out again, not copied.
+            afresh = subclasses.private_attributes(super().replace())
             for name, value in held.items():
                 if name not in afresh or repr(afresh[name]) != repr(value):
                     setattr(changed, name, value)
@@ -127,7 +114,7 @@ class Scenario(Network):
             The name of its class, and the values of any fields that the class adds.
         """
         own = {name: value for name, value in self if name not in Scenario.model_fields}
-        return f"{name_of(self)} {describe_fields(own)}" if own else name_of(self)
+        return f"{name_of(self)} {subclasses.describe_fields(own)}" if own else name_of(self)
 
     @property
     def network(self) -> Network:
@@ -174,9 +161,8 @@ class Scenario(Network):
         """
         with maps_by_name(path):
             check_output(path)
-            values = self.model_dump(
-                mode="json", include=set(Scenario.model_fields) if self.has_own_missions else None
-            )
+            kept = set(Scenario.model_fields) if self.has_own_missions else None
+            values = self.model_dump(mode="json", include=kept)
         write_file(path, tomli_w.dumps({**_HEADER, **values}))
 
 
@@ -200,7 +186,7 @@ class MissionList(Scenario):
         return tuple(rule for rule in RULES if any(rule in each.network.rules for each in self.missions))
 
     def origin(self) -> str:
-        return describe_missions(self.missions)
+        return subclasses.describe_missions(self.missions)
 
     def replace(self, **changes: Any) -> Self:
         """The same missions under other network parameters."""
@@ -248,9 +234,8 @@ def checked_mission(scenario: Scenario, seed: int) -> Mission:
         )
     if "network" in mission.model_fields_set:
         return mission
-    return call(
-        what, partial(mission.replace, network=scenario.network)
-    )  # it named none, so it has the scenario's
+    # The mission names no network, so it gets the scenario's.
+    return call(what, partial(mission.replace, network=scenario.network))
 
 
 def random_mission(scenario: Scenario, seed: int) -> MissionArrays:
@@ -279,7 +264,7 @@ def from_data(kind: type[Scenario], data: Mapping[str, Any], source: PathLike) -
     return kind.parse({**dict(Scenario()), **PARAMETERS[base.lower()], **values}, source)
 
 
-# For the field of a stored model that holds a scenario.
+# A stored model declares its scenario with this type, so that it can also read a `RecordedScenario`.
 StoredScenario = Annotated[
     Scenario,
     BeforeValidator(

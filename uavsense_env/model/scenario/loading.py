@@ -14,7 +14,7 @@ from uavsense_env.model.mission_files import MissionLike, is_folder, is_mission,
 from uavsense_env.model.scenario.kinds import MissionList, Scenario, from_data
 from uavsense_env.model.scenario.named import PARAMETERS
 
-# One with maps is not validated here, as that would build them whenever the package is imported.
+# A scenario with maps is not validated here, as that would build them whenever the package is imported.
 SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
     {
         name: Scenario.model_construct(**values) if "height_map" in values else Scenario(**values)
@@ -56,7 +56,7 @@ def _find(given: Any) -> Scenario:
     if isinstance(given, str) and given in SCENARIOS:
         return SCENARIOS[given]
     if is_mission(given):
-        return MissionList.of(*read_missions([given]))
+        given = [given]
     if isinstance(given, list | tuple) or is_folder(given):
         return MissionList.of(*read_missions(given))
     if isinstance(given, Mapping):
