@@ -1,7 +1,6 @@
 """Experiments: evaluation, statistics, figures, reports and the command line."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import uavsense_old_names
 
@@ -13,19 +12,11 @@ if TYPE_CHECKING:
 
 __all__ = ["Evaluation", "as_policy", "evaluate", "load_policy"]
 
-# Imported on first use, so that `uavsense --help` loads neither numba nor SciPy.
-_HOMES = {
-    "Evaluation": "uavsense_bench.evaluation.scores",
-    "as_policy": "uavsense_env.policy",
-    "evaluate": "uavsense_bench.evaluation.scoring",
-    "load_policy": "uavsense_bench.policies",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
-
-
-uavsense_old_names.serve(globals())
+# These are imported on first use, so that `uavsense --help` loads neither numba nor SciPy.
+uavsense_old_names.serve(
+    globals(),
+    Evaluation="uavsense_bench.evaluation.scores",
+    as_policy="uavsense_env.policy",
+    evaluate="uavsense_bench.evaluation.scoring",
+    load_policy="uavsense_bench.policies",
+)

@@ -18,9 +18,12 @@ _FORMER_HOMES = {old.partition(":")[0] if ":" in old else old.rpartition(".")[0]
 _NOW_PACKAGES = {old for old, new in OLD_NAMES.items() if new.startswith(f"{old}.")}
 
 
-def serve(namespace: dict[str, Any]) -> None:
-    """Give a module, whose `globals()` these are, a `__getattr__` that finds what the module used to hold."""
-    module, own = namespace["__name__"], namespace.get("__getattr__")
+def serve(namespace: dict[str, Any], **lazy: str) -> None:
+    """Give a module, whose `globals()` these are, a `__getattr__` that finds what the module used to hold.
+
+    It also finds the `lazy` names, each in the module that is given for it, which is imported on first use.
+    """
+    module = namespace["__name__"]
 
     def find(name: str) -> Any:
         if f"{module}:{name}" in OLD_NAMES:
@@ -34,8 +37,8 @@ def serve(namespace: dict[str, Any]) -> None:
             and not PathFinder.find_spec(name, namespace["__path__"])
         ):
             return getattr(importlib.import_module(OLD_NAMES[module]), name)
-        if own:
-            return own(name)
+        if name in lazy:
+            return getattr(importlib.import_module(lazy[name]), name)
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
     namespace["__getattr__"] = find

@@ -1,6 +1,6 @@
 """Learned agents, and their training with Stable-Baselines3."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import uavsense_old_names
 
@@ -9,14 +9,5 @@ if TYPE_CHECKING:
 
 __all__ = ["FleetPolicy"]
 
-
-def __getattr__(name: str) -> Any:
-    """It is imported only when asked for, as torch takes seconds to load and `ppo` flies without it."""
-    if name == "FleetPolicy":
-        from uavsense_agents.velocity.policy import FleetPolicy
-
-        return FleetPolicy
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-uavsense_old_names.serve(globals())
+# It is imported on first use, because torch takes seconds to load and `ppo` flies without it.
+uavsense_old_names.serve(globals(), FleetPolicy="uavsense_agents.velocity.policy")

@@ -23,21 +23,22 @@ from uavsense_env.spaces.rows import StandardReader, rows, without_extra
 # What the follower remembers of one UAV.
 PILOT = np.dtype(
     [
-        *((axis, np.float64) for axis in "xyz"),  # reckoned, as the observation is only float32
+        *((axis, np.float64) for axis in "xyz"),  # by dead reckoning, as the observation is only float32
         *((axis, np.float64) for axis in ("vx", "vy", "vz")),  # its last action
         ("row", np.int64),  # the row of the plan that it is to fly next
         ("rows", np.int64),  # how many rows it has work in
-        ("visit", np.int64),  # the next to be sensed
+        ("visit", np.int64),  # its next visit to be sensed
         ("asked_for", np.float32),  # the `task_id` that its last action asked to sense, or 0
-        ("refused", np.bool_),  # the planned sensing location is too far away
-        ("late", np.bool_),  # under rules of flight: the slot for its next sensing has passed
+        ("refused", np.bool_),  # A request was refused, so the planned sensing location is too far away.
+        ("late", np.bool_),  # The planned slot of its next sensing has passed.
     ],
     align=True,
 )
-_NEAR_STEPS = 1e-3  # well above float32 drift, and too little to matter to a plan
-_NEAR_SEPARATIONS, _SMALL_LOSS = 3.0, 0.03  # crowded out by this much, it senses if it loses little evidence
-_BID_PER_RANK = 2.0**-16  # a planned link outbids a UAV that is overdue
-_RATE_WORTH_SLOTS = 6.0  # under fading, the urgency of a peak slot of data that can be sent now
+_NEAR_STEPS = 1e-3  # This tolerance is well above float32 rounding, and too small to matter to a plan.
+# A UAV that others keep from its planned place senses within this many separations, if it loses this little evidence.
+_NEAR_SEPARATIONS, _SMALL_LOSS = 3.0, 0.03
+_BID_PER_RANK = 2.0**-16  # Ranked bids stay near 1, so a planned link outbids a UAV that is overdue.
+_RATE_WORTH_SLOTS = 6.0  # Under fading, being able to send a peak slot of data now adds this much urgency.
 
 
 class Follower:
@@ -71,7 +72,7 @@ class Follower:
             self._pilots["rows"] = len(busy)
 
     def _cruising_step_m(self, mission: Mission) -> float:
-        """A slow plan may be slow for its battery's sake, so a UAV that falls behind does not hurry."""
+        """Find the plan's top speed. It may be slow to save the battery, so a UAV that falls behind keeps to it."""
         if not mission.network.battery_wh:
             return math.inf
         places = np.concatenate([self._mission.start[None], self._plan.positions])
@@ -163,7 +164,7 @@ def _checked(plan: Plan, net: Record, mission: MissionArrays) -> Plan:
 
 
 def _checked_ranks(plan: Plan) -> np.ndarray:
-    """Empty for a plan that has none."""
+    """Return the plan's ranks, or an empty array if it has none."""
     if not isinstance(plan, RankedPlan):
         return np.empty((0, 0))
     ranks = np.ascontiguousarray(plan.ranks, float)
@@ -173,7 +174,7 @@ def _checked_ranks(plan: Plan) -> np.ndarray:
 
 
 def _check_reachable(plan: Plan, net: Record) -> None:
-    """A UAV would wait for ever to arrive at a sensing location outside the airspace."""
+    """Refuse a sensing location outside the airspace, at which a UAV would never arrive."""
     places, half_m = plan.positions[plan.sensing], net["half_area_m"]
     inside = places.clip((-half_m, -half_m, net["min_altitude_m"]), (half_m, half_m, net["max_altitude_m"]))
     outside = np.abs(places - inside).max(axis=1) > _NEAR_STEPS / 2 * min(net["step_m"], net["diagonal_m"])
@@ -233,11 +234,10 @@ def _set_goals(
     for i in range(len(pilots)):
         pilot, seen, here = pilots[i], fleet[i], (points[i, 0], points[i, 1], points[i, 2])
         visit = mission.first_visit[i + 1] - round(seen.tasks_left * COUNT)
-        visit = min(
-            max(visit, pilot.visit), pilot.visit + 1, mission.first_visit[i + 1]
-        )  # whatever it is shown
+        # Whatever the observation says, the index stays in range and advances by one at most.
+        visit = min(max(visit, pilot.visit), pilot.visit + 1, mission.first_visit[i + 1])
         if visit > pilot.visit:
-            while not plan.sensing[pilot.row, i]:  # the autopilot had it sense before its time
+            while not plan.sensing[pilot.row, i]:  # The autopilot made it sense early.
                 pilot.row += 1
             pilot.row, pilot.visit, pilot.refused, pilot.late = pilot.row + 1, visit, False, False
         t, goal, senses = pilot.row, nearest_peak(net, peaks, here), False
@@ -251,7 +251,7 @@ def _set_goals(
                 net, pilot, seen, here, goal, (mission.task_xy[j, 0], mission.task_xy[j, 1], 0.0)
             )
             overdue = seen.backlog > 0
-            if overdue and net.interference:  # out here, the others could drown it until they have finished
+            if overdue and net.interference:  # Far from a station, interference could stall its upload.
                 goal = nearest_peak(net, peaks, here)
         elif t < pilot.rows:
             pilot.row += 1
@@ -267,7 +267,7 @@ def _set_goals(
 def _close_in(
     net: Record, pilot: Record, seen: Record, here: Point, planned: Point, task: Point
 ) -> tuple[Point, bool]:
-    """A goal, and whether to sense. The planned place may be taken or out of reach, so one as good will do."""
+    """Return a goal, and whether to sense. The planned place may be taken or blocked, so one as good will do."""
     near_m = _NEAR_STEPS * min(net.step_m, net.diagonal_m)
     range_m, planned_m = distance_m(here, task), distance_m(planned, task)
     nearby = distance_m(here, planned) <= _NEAR_SEPARATIONS * net.separation_m + near_m
@@ -305,7 +305,7 @@ def _approach(net: Record, pilot: Record, seen: Record, planned: Point, task: Po
 
 @inline
 def _bid(net: Record, seen: Record, rows_left: int, due: bool) -> float:
-    """Above 0 for a UAV that is `due` to send, and higher the more of its plan is left."""
+    """Choose a bid, which is above 0 for a UAV that is `due` to send, and higher the more of its plan is left."""
     urgency = 1.0 + rows_left
     if net.fading:
         urgency += _RATE_WORTH_SLOTS * (min(seen.rate, seen.backlog) if seen.backlog else seen.rate)
@@ -317,6 +317,6 @@ def _head_for(net: Record, pilot: Record, target: Point) -> None:
     dx, dy, dz = target[0] - pilot.x, target[1] - pilot.y, target[2] - pilot.z
     scale = 1 / max(distance_m(target, position(pilot)), net.step_m)
     if target[2] <= net.min_altitude_m:
-        dz *= 1 + 1e-6  # a little low, so that the floor stops it exactly
+        dz *= 1 + 1e-6  # It aims a little low, so that the floor stops it exactly.
     pilot.vx, pilot.vy = np.float32(dx * scale), np.float32(dy * scale)
     pilot.vz = np.float32(max(dz * scale, -1.0))

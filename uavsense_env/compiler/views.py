@@ -10,14 +10,10 @@ def _viewer(kind: Any, values: Any) -> Any:
     """Make the emitter of a view of a flat array in equal parts. Each part is a record or a row, as `kind` says."""
 
     def emit(target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        flat, view = (
-            target.make_array(values)(target, builder, arguments[0]),
-            target.make_array(kind)(target, builder),
-        )
-        width, size = (
-            builder.udiv(flat.nitems, arguments[1]),
-            target.get_abi_sizeof(target.get_data_type(kind.dtype)),
-        )
+        flat = target.make_array(values)(target, builder, arguments[0])
+        view = target.make_array(kind)(target, builder)
+        width = builder.udiv(flat.nitems, arguments[1])
+        size = target.get_abi_sizeof(target.get_data_type(kind.dtype))
         shape, strides = [arguments[1], width], [builder.mul(width, flat.itemsize), flat.itemsize]
         data, n = builder.bitcast(flat.data, view.data.type), kind.ndim
         target.populate_array(

@@ -183,11 +183,9 @@ class Worlds:
         self.outcomes = self._step.outcomes
 
     def _grow(self, rooms: list[Room]) -> None:
-        old, problem, room = (
-            self.batch,
-            PROBLEMS[self.objective],
-            Room._make(map(max, zip(self._room, *rooms))),
-        )
+        old = self.batch
+        problem = PROBLEMS[self.objective]
+        room = Room._make(map(max, zip(self._room, *rooms)))
         if room == self._room:
             return
         one_world = arrays_of(allocate(problem, 1, self.n_uavs, room)).values()

@@ -3,18 +3,9 @@
 import numpy as np
 
 from uavsense_env.compiler.jit import Record, inline, kernel
+from uavsense_env.kernel import rng
 from uavsense_env.kernel.airspace import are_apart, is_open
-from uavsense_env.kernel.rng import (
-    GROUPS,
-    OPEN_STARTS,
-    OPEN_TASKS,
-    ORDER,
-    STARTS,
-    TASKS,
-    below,
-    draw,
-    uniform,
-)
+from uavsense_env.kernel.rng import below, draw, uniform
 from uavsense_env.kernel.state import MissionArrays, Point
 
 _MIXING_ROUNDS = 3
@@ -23,18 +14,18 @@ _MIXING_ROUNDS = 3
 @kernel
 def draw_mission(net: Record, seed: int, data_mbit: float, out: MissionArrays, scratch: np.ndarray) -> None:
     """Fill `out`, whose shapes give the mission's size. `scratch` has room for its UAVs and its visits."""
-    key = draw(seed, TASKS)
+    key = draw(seed, rng.TASKS)
     for j in range(len(out.task_xy)):
         out.task_xy[j, 0] = _across(net, uniform(key, 2 * j))
         out.task_xy[j, 1] = _across(net, uniform(key, 2 * j + 1))
         out.data_mbit[j] = data_mbit
-    key = draw(seed, STARTS)
+    key = draw(seed, rng.STARTS)
     for i in range(len(out.start)):
         out.start[i, 0], out.start[i, 1], out.start[i, 2] = _random_point(net, key, i)
     n_uavs, n_visits = len(out.start), len(out.visit_task)
     per_uav, members = scratch[:n_uavs], scratch[n_uavs : n_uavs + n_visits]
-    _draw_groups(draw(seed, GROUPS), len(out.task_xy), members, per_uav)
-    _draw_lists(draw(seed, ORDER), members, per_uav, out)
+    _draw_groups(draw(seed, rng.GROUPS), len(out.task_xy), members, per_uav)
+    _draw_lists(draw(seed, rng.ORDER), members, per_uav, out)
 
 
 @inline
@@ -101,12 +92,12 @@ def _draw_lists(key: np.uint64, members: np.ndarray, filled: np.ndarray, out: Mi
 @kernel
 def redraw_blocked(net: Record, maps: np.ndarray, seed: int, out: MissionArrays) -> None:
     """Draw again each task and each start of a random mission that breaks a rule of flight, until it does not."""
-    key, drawn = draw(seed, OPEN_TASKS), 0
+    key, drawn = draw(seed, rng.OPEN_TASKS), 0
     for j in range(len(out.task_xy)):
         while not is_open(net, maps, (out.task_xy[j, 0], out.task_xy[j, 1], net.min_altitude_m)):
             out.task_xy[j, 0], out.task_xy[j, 1], _ = _random_point(net, key, drawn)
             drawn += 1
-    key, drawn = draw(seed, OPEN_STARTS), 0
+    key, drawn = draw(seed, rng.OPEN_STARTS), 0
     for i in range(len(out.start)):
         while not (is_open(net, maps, _start(out, i)) and _is_apart(net, out, i)):
             out.start[i, 0], out.start[i, 1], out.start[i, 2] = _random_point(net, key, drawn)

@@ -9,19 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from uavsense_env.compiler import simd
 from uavsense_env.compiler.fastmath import clamp, greater, lesser
 from uavsense_env.compiler.jit import Record, inline, inline_loop, kernel
-from uavsense_env.compiler.simd import (
-    Lanes,
-    gathered,
-    if_less,
-    lanes,
-    largest,
-    maximum,
-    minimum,
-    store,
-    whole_parts,
-)
+from uavsense_env.compiler.simd import Lanes, gathered, if_less, lanes, maximum, minimum, store
 from uavsense_env.compiler.stack import scratch_array
 from uavsense_env.kernel.detours import DIRECT, Roadmap, is_passable, unpacked_roadmap, way_round
 from uavsense_env.kernel.obstacles import CELL_M, COLUMNS, HEADER, ROWS, SOUTH_M, WEST_M, height_at
@@ -77,16 +68,11 @@ def describe_obstacles(world: World, problem: Any, corners: np.ndarray, rows: np
         east[i], north[i], length_m[i] = goal_x - world.x[i], goal_y - world.y[i], 0.0
         corner = _next_corner(world, roads, corners, i, goal_x, goal_y) if len(roads.corner_x) else DIRECT
         if corner != DIRECT:
-            dx, dy, out = (
-                roads.corner_x[corner] - world.x[i],
-                roads.corner_y[corner] - world.y[i],
-                rows[i, at:],
-            )
-            east[i], north[i], length_m[i] = (
-                dx,
-                dy,
-                net.step_m,
-            )  # The skyline covers a step, even past a near corner.
+            dx = roads.corner_x[corner] - world.x[i]
+            dy = roads.corner_y[corner] - world.y[i]
+            out = rows[i, at:]
+            # The skyline covers a step, even past a near corner.
+            east[i], north[i], length_m[i] = dx, dy, net.step_m
             out[_DETOUR], out[_DETOUR + 1] = signed(dx * per_m), signed(dy * per_m)
             out[_DETOUR + 2] = capped((math.hypot(dx, dy) + corners[BEYOND_CORNER_M, i]) * per_m)
     _to_headings(SKYLINE_STEPS * net.step_m, east[: len(world.uavs)], north, length_m)
@@ -161,10 +147,8 @@ def _next_corner(
         ):
             return corner
     corner = way_round(net, roads, x, y, goal_x, goal_y)[1]
-    corners[CORNER, i], corners[BEYOND_CORNER_M, i] = (
-        corner,
-        roads.to_go_m[corner] if corner != DIRECT else 0.0,
-    )
+    corners[CORNER, i] = corner
+    corners[BEYOND_CORNER_M, i] = roads.to_go_m[corner] if corner != DIRECT else 0.0
     return corner
 
 
@@ -177,12 +161,10 @@ def _skyline(
     A ray enters a cell only where it crosses a line of the grid. The outer loop takes the lines between columns, and
     then those between rows. Each SIMD lane takes one crossing, and lengths are in cells.
     """
-    roofs, columns, last_u, last_v = (
-        heights[HEADER:],
-        int(heights[COLUMNS]),
-        heights[COLUMNS] - 1,
-        heights[ROWS] - 1,
-    )
+    roofs = heights[HEADER:]
+    columns = int(heights[COLUMNS])
+    last_u = heights[COLUMNS] - 1
+    last_v = heights[ROWS] - 1
     (u, v, per_cell), under_m = _in_cells(heights, here), height_at(heights, here[0], here[1])
     step, length, z, lowest_m = net.step_m * per_cell, length_m * per_cell, here[2], _lowest_m(net, here[2])
     near = far = if_less(lowest_m, under_m, (under_m - z) / lesser(length, _DIAGONAL), -math.inf)
@@ -209,7 +191,7 @@ def _skyline(
             slopes = if_less(entered, length, if_less(lowest_m, tops, (tops - z) / met, -math.inf), -math.inf)
             near = if_less(entered, step, maximum(near, slopes), near)
             far, crossing = maximum(far, slopes), crossing + 4
-    return signed(largest(near) * per_cell), signed(largest(far) * per_cell)
+    return signed(simd.largest(near) * per_cell), signed(simd.largest(far) * per_cell)
 
 
 @inline
@@ -233,17 +215,13 @@ def _describe_walls(
 @inline
 def _look_around(net: Record, heights: np.ndarray, here: Point, row: np.ndarray) -> None:
     """Sample each direction about once a cell. What is too high to fly over shows as a step above the ceiling."""
-    (u, v, per_m), roofs, columns, z = (
-        _in_cells(heights, here),
-        heights[HEADER:],
-        int(heights[COLUMNS]),
-        here[2],
-    )
-    samples, last_u, last_v = (
-        lesser(math.ceil(net.step_m * per_m), _MOST_SAMPLES),
-        columns - 1.0,
-        heights[ROWS] - 1,
-    )
+    u, v, per_m = _in_cells(heights, here)
+    roofs = heights[HEADER:]
+    columns = int(heights[COLUMNS])
+    z = here[2]
+    samples = lesser(math.ceil(net.step_m * per_m), _MOST_SAMPLES)
+    last_u = columns - 1.0
+    last_v = heights[ROWS] - 1
     cells, last = net.step_m * per_m / samples, lanes(last_u, last_v, last_u, last_v)
     place, stride = lanes(u, v, u, v), lanes(cells, cells, -cells, -cells)  # east, north, west and south
     column, level = int(clamp(u, 0.0, last_u)), int(clamp(v, 0.0, last_v)) * columns
@@ -268,4 +246,4 @@ def _look_around(net: Record, heights: np.ndarray, here: Point, row: np.ndarray)
 
 @inline
 def _cells(places: Lanes, last: Lanes) -> tuple[int, int, int, int]:
-    return whole_parts(minimum(maximum(places, 0), last))
+    return simd.whole_parts(minimum(maximum(places, 0), last))

@@ -65,12 +65,10 @@ def as_snr(net: Record, gain_db: float) -> float:
 @inline
 def describe_radio(world: World, rows: np.ndarray, at: int) -> None:
     """Write all the columns of RADIO except `task_gain`."""
-    net, slopes, entries, per_m = (
-        world.net,
-        world.maps[world.net.slopes_at :],
-        world.spare[0],
-        length_per_m(world.net),
-    )
+    net = world.net
+    slopes = world.maps[world.net.slopes_at :]
+    entries = world.spare[0]
+    per_m = length_per_m(world.net)
     find_entries(net, slopes, world.x, world.y, world.z, entries)
     for i in range(len(world.uavs)):  # This short loop is separate, so that its waits for memory overlap.
         store(rows[i, at:], load_bytes(slopes, int(entries[i])) * (1 / PER_SLOPE))

@@ -167,18 +167,11 @@ class WaypointForm:
 
     def to_box(self, action: Any, lead: tuple[int, ...], observe: Observe) -> np.ndarray:
         shape = (*lead, len(self._counts))
-        if not (
-            self._simulator
-            and type(action) is np.ndarray
-            and action.dtype is _INT64
-            and action.shape == shape
-        ):
+        is_plain = type(action) is np.ndarray and action.dtype is _INT64 and action.shape == shape
+        if not (self._simulator and is_plain):  # The simulator checks the range of plain choices itself.
             action = _choices("action", check_shape(action, shape, lead, shape[-1] // 2), shape, self._counts)
-        box = (
-            self._simulator.steer(action.ravel())
-            if self._simulator
-            else _steered(action, observe(), self._rules)
-        )
+        steering = self._simulator
+        box = steering.steer(action.ravel()) if steering else _steered(action, observe(), self._rules)
         if box is None:
             return _choices("action", action, shape, self._counts)  # which names the wrong one
         return box.reshape(*lead, -1) if lead else box
@@ -237,7 +230,5 @@ def uav_action_space(name: str) -> spaces.Space:
 
 
 def _most_subcarriers(source: Source) -> int:
-    return max(
-        each.network.all_subcarriers
-        for each in (source.missions if isinstance(source, MissionList) else [source])
-    )
+    missions = source.missions if isinstance(source, MissionList) else [source]
+    return max(each.network.all_subcarriers for each in missions)

@@ -102,10 +102,8 @@ class Layout(NamedTuple):
         Returns:
             A flat Box, with this layout as its attribute `layout`. The user's columns may hold any finite float32.
         """
-        bounds, largest = (
-            [(c.low, c.high) for c in _columns(self) for _ in range(c.width)],
-            np.finfo(np.float32).max,
-        )
+        bounds = [(c.low, c.high) for c in _columns(self) for _ in range(c.width)]
+        largest = np.finfo(np.float32).max
         low, high = np.array(bounds + [(-largest, largest)] * self.n_own, np.float32).T
         space = spaces.Box(np.tile(low, n_uavs), np.tile(high, n_uavs), dtype=np.float32)
         vars(space)["layout"] = self

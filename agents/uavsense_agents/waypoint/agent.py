@@ -72,11 +72,9 @@ class Agent(StandardReader):
         _check_observation(observation)
         seen = features(observation, masks=self.masks)
         flat = seen.reshape(-1, seen.shape[-1])
-        hidden = (
-            np.hstack([flat[:, :N_INPUTS], extra.reshape(len(flat), -1)])
-            if self.n_extra
-            else flat[:, :N_INPUTS]
-        )
+        hidden = flat[:, :N_INPUTS]
+        if self.n_extra:
+            hidden = np.hstack([hidden, extra.reshape(len(flat), -1)])
         for weight, bias in self.layers[:-1]:
             hidden = np.maximum(hidden @ weight.T + bias, 0)
         out = hidden @ self.layers[-1][0].T + self.layers[-1][1]

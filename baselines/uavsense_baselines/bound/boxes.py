@@ -115,6 +115,3 @@ def _place_stops(itinerary: Itinerary, box: np.ndarray) -> None:
         place(stops[at + _LAST_SEND], 0.0, 0.0, part.worst_zone_m, math.inf)
         tie(stops[at + _LAST_SEND], at + _FIRST_SEND, part.least_sends - 1)
         tie(stops[at + _LAST_SEND], at + _SENSING, part.upload_moves)
-
-
-Route = Itinerary  # its name in release 0.1

@@ -259,11 +259,9 @@ def _round_antenna(net: Record, antenna: Point, here: Point, goal: Point) -> Poi
 @inline
 def _unless_trapped(net: Record, uav: Record, goal: Point, i: int) -> Point:
     """A UAV that has long been short of its goal in one spot tries another direction for a few slots, now and then."""
-    here, anchor, room_m = (
-        position(uav),
-        (uav.anchor_x, uav.anchor_y, uav.anchor_z),
-        4 * net.separation_m,
-    )
+    here = position(uav)
+    anchor = (uav.anchor_x, uav.anchor_y, uav.anchor_z)
+    room_m = 4 * net.separation_m
     if distance_m(here, anchor) > room_m or distance_m(here, goal) < 1e-2:
         uav.anchor_x, uav.anchor_y, uav.anchor_z = here
         uav.trapped = 0
@@ -307,10 +305,8 @@ def _note_stalls(uavs: np.ndarray, fleet: np.ndarray, slot: int) -> None:
     """A UAV with a backlog gets on with its work wherever it is, so it seldom needs the right of way."""
     for i in range(len(uavs)):
         uav = uavs[i]
-        short_m, wanted_m = (
-            distance_m(end_of(uav), wish_of(uav)),
-            distance_m(position(uav), wish_of(uav)),
-        )
+        short_m = distance_m(end_of(uav), wish_of(uav))
+        wanted_m = distance_m(position(uav), wish_of(uav))
         stalled = short_m > max(0.5 * wanted_m, 1e-3) and (fleet[i].backlog == 0 or uav.stranded)
         uav.stalled = uav.stalled + 1 if stalled else 0
         if uav.stalled >= _PATIENCE_SLOTS and not uav.rank:

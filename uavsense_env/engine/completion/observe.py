@@ -12,17 +12,7 @@ from uavsense_env.compiler import simd
 from uavsense_env.compiler.fastmath import clamp, greater
 from uavsense_env.compiler.jit import Record, inline
 from uavsense_env.compiler.prefetch import prefetch
-from uavsense_env.compiler.simd import (
-    Lanes,
-    if_less,
-    load,
-    maximum,
-    minimum,
-    shifted,
-    sqrt,
-    store,
-    transposed,
-)
+from uavsense_env.compiler.simd import Lanes, if_less, load, maximum, minimum, sqrt, store, transposed
 from uavsense_env.compiler.views import as_rows, spaced_records
 from uavsense_env.engine.completion.tables import FIRST_TASK, OFFERS, TASK_COLUMNS, Tables, update_tables
 from uavsense_env.kernel import completion
@@ -76,10 +66,8 @@ def observe(
 ) -> None:
     """Write world b's flat observation and its potential. `changed` says that a UAV sensed, or an episode began."""
     ahead, tasks, per_m = tables.ahead[b], tables.task_columns[b], length_per_m(world.net)
-    rows, offers = (
-        spaced_records(out, len(ahead), ROW),
-        tables.offers[scratch_row][: FIRST_TASK + len(world.tasks)],
-    )
+    rows = spaced_records(out, len(ahead), ROW)
+    offers = tables.offers[scratch_row][: FIRST_TASK + len(world.tasks)]
     if first_columns is not None:
         prefetch(tables.task_columns[b + 1 : b + 2])
         for k in range(len(out)):
@@ -114,7 +102,7 @@ def _describe_tasks(row: Record, ahead: np.ndarray, tasks: np.ndarray, x: f32, y
     data, evidence, reach, mates = transposed(load(a.demand), load(b.demand), load(c.demand), load(d.demand))
     limit = if_less(0, task_id, LIMIT, 0)  # Clipping to 0 blanks the lanes that have no task.
     dx, dy = task_x - x, task_y - y
-    leg_x, leg_y = task_x - shifted(x, task_x), task_y - shifted(y, task_y)
+    leg_x, leg_y = task_x - simd.shifted(x, task_x), task_y - simd.shifted(y, task_y)
     distance = minimum(sqrt(dx * dx + dy * dy + z * z), limit)
     store(row.task_dx, minimum(maximum(dx, limit * -1), limit))
     store(row.task_dy, minimum(maximum(dy, limit * -1), limit))
