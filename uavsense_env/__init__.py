@@ -14,6 +14,7 @@ from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission, Task, Uav
 from uavsense_env.model.network import Network
 from uavsense_env.model.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario
+from uavsense_env.model.varied import VariedScenario, varied_mission
 from uavsense_env.policy import Episode, Policy, fly
 from uavsense_env.seeds import evaluation_seeds, training_seed, validation_seeds
 from uavsense_env.sites import mission_from_sites
@@ -99,6 +100,7 @@ __all__ = [
     "Task",
     "Uav",
     "UavSenseSendEnv",
+    "VariedScenario",
     "Violation",
     "WaypointActions",
     "__version__",
@@ -113,6 +115,7 @@ __all__ = [
     "team_env",
     "training_seed",
     "validation_seeds",
+    "varied_mission",
     "verify",
 ]
 

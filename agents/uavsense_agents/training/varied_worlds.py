@@ -1,4 +1,4 @@
-"""Random networks to train in, so that an agent meets many layouts and learns none by heart.
+"""The random networks of the released recipe for `ppo-velocity`. New training should take `VariedScenario`.
 
 Most fleets are small. A slot then costs less, and each UAV's choice shows more clearly in the fleet's reward. None has
 a battery: a quick flight saves energy anyway, and the charge for running flat is mostly noise.
@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from uavsense_env.maps import HeightMap, RadioMap
+from uavsense_env.maps.random_maps import draw_dead_zones, draw_zones
 from uavsense_env.model.scenario import SCENARIOS, Scenario
-
-_ZONE_CELL_M = 2
 
 
 def random_stations(seed: int) -> Scenario:
@@ -37,31 +36,7 @@ def random_radio_map(seed: int) -> Scenario:
     A quarter have rules of flight.
     """
     random = np.random.default_rng(seed)
-    peak = random.uniform(-190, 190, 2) * (random.random() < 0.5)
-    tilt, weaker_db = random.normal(0, 0.035, 2), random.choice([0, 0, 6, 12])
-    hills = [(*random.uniform(-250, 250, 2), random.uniform(50, 150), random.normal(-3, 9)) for _ in range(4)]
-    zones = [
-        (*random.uniform(-220, 220, 2), *random.uniform(40, 150, 2)) for _ in range(random.integers(1, 3))
-    ]
-    if random.random() < 0.5:  # one zone is a whole side, and may cover the station
-        middle = random.permutation([0, random.choice([-250, 250])])
-        zones[0] = (*middle, *np.where(middle, random.uniform(120, 310), 1000))
-    round_zones, top_m = random.random() < 0.5, random.choice([50.0, 200.0, 200.0, 200.0])
-    depth_db, edge = random.choice([30.0, 55.0, 200.0, 200.0]), random.choice([4, 60, 60])
-
-    def gain_db(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
-        gain = SCENARIOS["paper"].gains_db(np.stack((x - peak[0], y - peak[1], z), -1))[..., 0]
-        gain += tilt[0] * x + tilt[1] * y - weaker_db
-        for east, north, width_m, height_db in hills:
-            gain += height_db * np.exp(-((x - east) ** 2 + (y - north) ** 2) / width_m**2)
-        for east, north, half_x, half_y in zones:
-            across = np.abs([(x - east) / half_x, (y - north) / half_y])
-            outside = (np.hypot(*across) if round_zones else across.max(0)) ** edge
-            gain -= depth_db * np.exp(-outside) * (z < top_m)
-        return gain.clip(-250.0, -55.0)
-
-    side = np.linspace(-250, 250, 41)
-    radio_map = RadioMap.from_function(gain_db, side, side, [10, 25, 45, 70, 100])
+    radio_map = draw_dead_zones(random, SCENARIOS["paper"].gains_db, 500, [10, 25, 45, 70, 100])
     fleet = int(random.choice([6, 8, 12, 20]))
     return Scenario(
         radio_map=radio_map,
@@ -99,22 +74,8 @@ def random_city(seed: int) -> Scenario:
 def random_zones(seed: int) -> Scenario:
     """Open ground with no-fly zones: blocks, discs, cups, and walls with a narrow gap. Some can be flown over."""
     random = np.random.default_rng(seed)
-    y, x = np.mgrid[-249:250:_ZONE_CELL_M, -249:250:_ZONE_CELL_M]
-    heights = np.zeros(x.shape)
-    for shape in random.choice(["block", "disc", "cup", "wall"], random.integers(1, 4), replace=False):
-        east, north = x - random.uniform(-130, 130), y - random.uniform(-130, 130)
-        along, across = random.choice([-1, 1]) * random.permutation([east, north])
-        half_m, thick_m, gap_m = random.uniform(30, 100), random.uniform(4, 40), random.choice([4, 8, 20])
-        square = np.maximum(abs(along), abs(across))
-        inside = {
-            "block": (abs(along) < half_m) & (abs(across) < thick_m),
-            "disc": np.hypot(along, across) < half_m / 2,
-            "cup": (square < half_m) & (np.maximum(along, abs(across)) > half_m - 10),
-            "wall": (abs(along) < thick_m) & (abs(across) > gap_m / 2),
-        }[shape]
-        heights[inside] = random.choice([np.inf, np.inf, np.inf, random.uniform(40, 100)])
     return Scenario(
-        height_map=HeightMap(heights, _ZONE_CELL_M),
+        height_map=draw_zones(random, 500),
         **_fleet(random),
         **_rules(random),
         **_ceiling(random, 0.25),
