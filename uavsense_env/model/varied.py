@@ -20,10 +20,15 @@ from uavsense_env.model.packing import flyable_ground
 from uavsense_env.model.scenario import Scenario
 from uavsense_env.model.schema import Whole
 
-_MOST_DRAWN = 12  # UAVs, and tasks
-_MOST_UAVS = 64  # The smallest airspace has room for this many.
+_MOST_DRAWN = 12  # A world draws at most this many UAVs, and this many tasks.
+_MOST_UAVS = 64  # A caller may ask for a fleet of up to this size.
 _CANDIDATES = 2000  # Tasks and starts are chosen among this many random points.
 _LEAST_MBPS = 3.0  # Some place that the UAVs can reach has at least this rate.
+# `RadioMap.from_heights` takes these parameters of a network.
+_OF_SHADOWS = (
+    *("area_m", "min_altitude_m", "max_altitude_m"),
+    *("bs_height_m", "stations", "antenna", "downtilt_deg"),
+)
 
 
 def varied_mission(seed: int, *, n_uavs: int | None = None, battery_slots: int = MAX_SLOTS) -> Mission:
@@ -176,9 +181,10 @@ def _draw_radio_map(random: RandomState, network: Network) -> RadioMap | None:
         if not network.height_map:
             lowest_m = network.station_points[:, 2].min()
             city = HeightMap(city.height_m.clip(max=lowest_m), city.cell_m, city.origin_m)
-        shared = "area_m min_altitude_m max_altitude_m bs_height_m stations antenna downtilt_deg".split()
         cell_m = max(network.area_m / 32, 10)
-        return RadioMap.from_heights(city, cell_m=cell_m, **{name: getattr(network, name) for name in shared})
+        return RadioMap.from_heights(
+            city, cell_m=cell_m, **{name: getattr(network, name) for name in _OF_SHADOWS}
+        )
     return None
 
 
