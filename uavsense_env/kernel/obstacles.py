@@ -1,7 +1,10 @@
 """Buildings and no-fly zones: a UAV is never below the height of the cell under it.
 
-Compiled code holds a height map as one flat array: the five numbers of a header, and then the cells, row by row.
+Compiled code holds a height map as one flat array: the six numbers of a header, and then the cells, row by row.
 A border of open ground surrounds the cells, and stands for all that is off the map.
+
+A cell includes its southern and western edges. But a place on an edge of the airspace always belongs to the cell
+inside it, or else a UAV could slide along that edge past an obstacle. So places are looked up within ±`INNER_M`.
 """
 
 import math
@@ -13,14 +16,17 @@ from uavsense_env.compiler.fastmath import clamp, greater, lesser
 from uavsense_env.compiler.jit import inline, kernel
 from uavsense_env.kernel.state import Point
 
-COLUMNS, ROWS, CELL_M, WEST_M, SOUTH_M, HEADER = range(6)
+COLUMNS, ROWS, CELL_M, WEST_M, SOUTH_M, INNER_M, HEADER = range(7)
+EDGE_M = 1e-6  # A line of the grid that is this near to an edge of the airspace counts as lying on it.
 TOLERANCE_M = 1e-9
 _GRAZING = 1e-12  # A move that is over a cell for less than this share of its length only touches a corner.
 
 
-def packed_heights(height_m: np.ndarray, cell_m: float, origin_m: tuple[float, float]) -> np.ndarray:
+def packed_heights(
+    height_m: np.ndarray, cell_m: float, origin_m: tuple[float, float], area_m: float = math.inf
+) -> np.ndarray:
     cells = np.pad(height_m, 1)
-    return np.concatenate([[*cells.shape[::-1], cell_m, *origin_m], cells.ravel()])
+    return np.concatenate([[*cells.shape[::-1], cell_m, *origin_m, area_m / 2 - EDGE_M], cells.ravel()])
 
 
 def packed_highest_near(
@@ -38,14 +44,15 @@ def packed_highest_near(
 
 
 @inline
-def _index(heights: np.ndarray, metres: float, edge: int, count: int) -> int:
+def cell_index(heights: np.ndarray, metres: float, edge: int, count: int) -> int:
     """The column or the row of a place, counting the border."""
+    metres = clamp(metres, -heights[INNER_M], heights[INNER_M])
     return int(clamp(math.floor((metres - heights[edge]) / heights[CELL_M]) + 1.0, 0.0, heights[count] - 1))
 
 
 @inline
 def height_at(heights: np.ndarray, x: float, y: float) -> float:
-    column, row = _index(heights, x, WEST_M, COLUMNS), _index(heights, y, SOUTH_M, ROWS)
+    column, row = cell_index(heights, x, WEST_M, COLUMNS), cell_index(heights, y, SOUTH_M, ROWS)
     return heights[HEADER + row * int(heights[COLUMNS]) + column]
 
 
@@ -54,10 +61,10 @@ def _leaves_at(
     heights: np.ndarray, index: int, start_m: float, move_m: float, edge: int, count: int
 ) -> float:
     """The share of a move after which it leaves a column or a row."""
-    if move_m > 0 and index < heights[count] - 1:
-        return (heights[edge] + index * heights[CELL_M] - start_m) / move_m
-    if move_m < 0 and index > 0:
-        return (heights[edge] + (index - 1) * heights[CELL_M] - start_m) / move_m
+    line = index if move_m > 0 else index - 1
+    line_m = heights[edge] + line * heights[CELL_M]
+    if move_m != 0 and 0 <= line < heights[count] - 1 and abs(line_m) <= heights[INNER_M]:
+        return (line_m - start_m) / move_m
     return math.inf
 
 
@@ -71,7 +78,7 @@ def least_rise_m(
     and otherwise finite, though huge if it begins against a wall.
     """
     x, y, z = start
-    column, row = _index(heights, x, WEST_M, COLUMNS), _index(heights, y, SOUTH_M, ROWS)
+    column, row = cell_index(heights, x, WEST_M, COLUMNS), cell_index(heights, y, SOUTH_M, ROWS)
     across = _leaves_at(heights, column, x, dx, WEST_M, COLUMNS)
     along = _leaves_at(heights, row, y, dy, SOUTH_M, ROWS)
     entered, rise_m = 0.0, -z

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uavsense_env.kernel.obstacles import HEADER, packed_heights
+from uavsense_env.kernel.obstacles import EDGE_M, HEADER, packed_heights
 from uavsense_env.maps.heights import HeightMap
 
 
@@ -44,11 +44,11 @@ def ground_of(heights: HeightMap, area_m: float, ceiling_m: float) -> Ground:
     from scipy import ndimage  # slow to import
 
     packed, cells = (
-        packed_heights(heights.height_m, heights.cell_m, heights.origin_m),
+        packed_heights(heights.height_m, heights.cell_m, heights.origin_m, area_m),
         np.pad(heights.height_m, 1),
     )
     x_edges, y_edges = (
-        np.clip([-np.inf, *(origin + heights.cell_m * np.arange(count + 1)), np.inf], -area_m / 2, area_m / 2)
+        _cut_to_airspace(origin + heights.cell_m * np.arange(count + 1), area_m / 2)
         for origin, count in zip(heights.origin_m, heights.height_m.shape[::-1])
     )
     areas_m2 = np.outer(np.diff(y_edges), np.diff(x_edges))
@@ -56,3 +56,9 @@ def ground_of(heights: HeightMap, area_m: float, ceiling_m: float) -> Ground:
     sizes_m2 = np.bincount(regions.ravel(), (areas_m2 * (regions > 0)).ravel())
     open_ground = np.where((regions == sizes_m2.argmax()) & (regions > 0), cells, np.inf)
     return Ground(packed, np.concatenate([packed[:HEADER], open_ground.ravel()]), regions, x_edges, y_edges)
+
+
+def _cut_to_airspace(lines_m: np.ndarray, half_m: float) -> np.ndarray:
+    """Add the border's far edges, and move each line that is beyond or nearly on an edge of the airspace onto it."""
+    lines_m = np.array([-np.inf, *lines_m, np.inf])
+    return np.where(np.abs(lines_m) > half_m - EDGE_M, np.copysign(half_m, lines_m), lines_m)

@@ -7,6 +7,7 @@ import numpy as np
 
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.files import PathLike
+from uavsense_env.kernel.obstacles import EDGE_M
 from uavsense_env.kernel.rng import BUILDINGS, draw, uniform
 from uavsense_env.limits import mission_seed, positive_number
 from uavsense_env.maps.base import Map, numbers
@@ -66,18 +67,28 @@ class HeightMap(Map):
         x, y = self._arrays["origin_m"].tolist()
         return x, y
 
-    def at(self, x: Any, y: Any) -> np.ndarray:
-        """The height under each of some places. A cell includes its southern and western edges.
+    def at(self, x: Any, y: Any, *, area_m: float | None = None) -> np.ndarray:
+        """The height under each of some places. A cell includes its southern and western edges, and the map all four.
 
         Args:
             x: Metres east, as a number or an array.
             y: Metres north, in the same shape.
+            area_m: The side of an airspace, for the heights that its rules of flight use. The airspace then takes
+                the map's part: a place on any of its edges belongs to the cell inside it.
 
         Returns:
             The heights in metres, in that shape.
         """
-        column, row = (np.floor((np.asarray(v) - o) / self.cell_m) for v, o in zip((x, y), self.origin_m))
         rows, columns = self.height_m.shape
+
+        def index(metres: np.ndarray, origin_m: float, count: int) -> np.ndarray:
+            if area_m is None:
+                metres = metres - EDGE_M * (np.abs(metres - origin_m - count * self.cell_m) < EDGE_M)
+            else:
+                metres = np.clip(metres, EDGE_M - area_m / 2, area_m / 2 - EDGE_M)
+            return np.floor((metres - origin_m) / self.cell_m)
+
+        column, row = map(index, (np.asarray(x), np.asarray(y)), self.origin_m, (columns, rows))
         inside = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
         cells = np.where(inside, row, 0).astype(int), np.where(inside, column, 0).astype(int)
         return np.where(inside, self.height_m[cells], 0.0)

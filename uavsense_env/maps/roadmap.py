@@ -10,7 +10,7 @@ import numpy as np
 
 from uavsense_env.compiler.jit import kernel
 from uavsense_env.kernel.detours import AT_CORNER, OFF_CORNER, is_passable
-from uavsense_env.kernel.obstacles import CELL_M, HEADER
+from uavsense_env.kernel.obstacles import CELL_M, HEADER, INNER_M
 from uavsense_env.maps.ground import ground_of
 from uavsense_env.maps.heights import HeightMap
 
@@ -31,7 +31,7 @@ def corners_of(height_map: HeightMap, area_m: float, ceiling_m: float) -> np.nda
     found = [(np.argwhere(alone & quarter)[:, ::-1], way) for way, quarter in quarters.items()]
     places = np.vstack([cells for cells, _ in found]) * height_map.cell_m + height_map.origin_m
     ways = np.vstack([np.tile(way, (len(cells), 1)) for cells, way in found])
-    inside = np.abs(places).max(axis=1, initial=0) < area_m / 2
+    inside = np.abs(places).max(axis=1, initial=0) < ground.heights[INNER_M]
     corners = (places + OFF_CORNER * height_map.cell_m * ways).clip(-area_m / 2, area_m / 2)
     return np.column_stack([corners, ways.prod(axis=1)])[inside]
 

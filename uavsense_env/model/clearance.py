@@ -52,7 +52,7 @@ def _place(point: np.ndarray) -> str:
 
 def _check_above_map(network: Network, field: str, points: np.ndarray, chosen: np.ndarray) -> None:
     assert network.height_map
-    heights_m = network.height_map.at(points[:, 0], points[:, 1])
+    heights_m = network.height_map.at(points[:, 0], points[:, 1], area_m=network.area_m)
     for k in chosen[heights_m[chosen] - TOLERANCE_M > points[chosen, 2]][:1]:
         what = "a no-fly zone" if heights_m[k] == math.inf else f"a building {heights_m[k]:g} m high"
         raise ValueError(

@@ -51,7 +51,7 @@ def map_keys(network: Network) -> dict[str, Hashable]:
     """For each of the `map_arrays`, all that it depends on. Networks with an equal key can share that array."""
     keys: dict[str, Hashable] = {}
     if heights := network.height_map:
-        keys["heights_at"] = heights.checksum
+        keys["heights_at"] = heights.checksum, network.area_m
         keys["highest_near_at"] = heights.checksum, network.step_m
         keys["open_ground_at"] = _with_antennas(network).checksum, network.area_m, network.max_altitude_m
         keys["roadmap_at"] = heights.checksum, network.area_m, network.max_altitude_m

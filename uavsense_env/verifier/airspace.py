@@ -46,8 +46,12 @@ def near_pairs(moves: Mapping[int, Move], range_m: float) -> Iterator[tuple[int,
         squares[column, row].append(i)
 
 
-def deepest_m(heights: HeightMap, move: Move, tolerance_m: float) -> float:
-    """How far below the map's height a move gets. It may clip a cell by the tolerance."""
+def deepest_m(heights: HeightMap, move: Move, tolerance_m: float, area_m: float = math.inf) -> float:
+    """How far below the map's height a move gets. It may clip a cell by the tolerance.
+
+    A place on an edge of the airspace, or within the tolerance of one, belongs to the cell inside.
+    """
+    inner_m = area_m / 2 - tolerance_m
     (start, end), cell_m, shares, depth_m = move, heights.cell_m, {0.0, 1.0}, 0.0
     counts = heights.height_m.shape[::-1]
     for a, b, edge_m, count in zip(start, end, heights.origin_m, counts):
@@ -57,7 +61,7 @@ def deepest_m(heights: HeightMap, move: Move, tolerance_m: float) -> float:
     for t0, t1 in pairwise(sorted(shares)):
         if t1 - t0 < 1 and (t1 - t0) * math.dist(start[:2], end[:2]) <= tolerance_m:
             continue
-        middle = (a + (t0 + t1) / 2 * (b - a) for a, b in zip(start, end))
+        middle = (min(max(a + (t0 + t1) / 2 * (b - a), -inner_m), inner_m) for a, b in zip(start, end))
         column, row = (math.floor((v - edge_m) / cell_m) for v, edge_m in zip(middle, heights.origin_m))
         if 0 <= column < counts[0] and 0 <= row < counts[1]:
             lowest_m = min(start[2] + t * (end[2] - start[2]) for t in (t0, t1))
