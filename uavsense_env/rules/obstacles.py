@@ -24,7 +24,17 @@ from uavsense_env.compiler.simd import (
 )
 from uavsense_env.compiler.stack import scratch_array
 from uavsense_env.kernel.detours import DIRECT, Roadmap, is_passable, unpacked_roadmap, way_round
-from uavsense_env.kernel.obstacles import CELL_M, COLUMNS, HEADER, ROWS, SOUTH_M, WEST_M, height_at
+from uavsense_env.kernel.obstacles import (
+    CELL_M,
+    COLUMNS,
+    HEADER,
+    INNER_M,
+    ROWS,
+    SOUTH_M,
+    WEST_M,
+    cell_index,
+    height_at,
+)
 from uavsense_env.kernel.separation import start_of
 from uavsense_env.kernel.state import BY_OBSTACLE, PerUav, Point, World
 from uavsense_env.rules.columns import LENGTH, LIMIT, Column, Rule, capped, length_per_m, signed
@@ -62,6 +72,7 @@ _SKYLINE, _DETOUR = _BLOCKED + 1, _BLOCKED + 3
 _MOST_SAMPLES = 1024  # in each direction
 _DIAGONAL = math.sqrt(2)
 _TINY = 1e-4  # A length below this counts as none.
+_ALMOST_ONE = 1 - 1e-6
 _ROOM = MOST_CORNERS + 2
 
 
@@ -135,7 +146,22 @@ def _lowest_m(net: Record, z: float) -> float:
 def _in_cells(heights: np.ndarray, here: Point) -> tuple[float, float, float]:
     """Find a place's column and row, counting the border and not rounded, and the number of cells to a metre."""
     per_m = 1 / heights[CELL_M]
-    return (here[0] - heights[WEST_M]) * per_m + 1, (here[1] - heights[SOUTH_M]) * per_m + 1, per_m
+    return (
+        _along(heights, here[0], per_m, WEST_M, COLUMNS),
+        _along(heights, here[1], per_m, SOUTH_M, ROWS),
+        per_m,
+    )
+
+
+@inline
+def _along(heights: np.ndarray, metres: float, per_m: float, edge: int, count: int) -> float:
+    """Find a place along one axis, in cells. On an edge of the airspace, it is kept in the cell inside."""
+    place = (metres - heights[edge]) * per_m + 1
+    if abs(metres) > heights[INNER_M]:
+        index = cell_index(heights, metres, edge, count)
+        place = greater(place, float(index)) if index > 0 else place
+        place = lesser(place, index + _ALMOST_ONE) if index < heights[count] - 1 else place
+    return place
 
 
 @kernel

@@ -27,7 +27,7 @@ def depot_starts(network: Network, depot_xy: np.ndarray, n_uavs: int) -> np.ndar
     where = f"--depot: x = {depot_xy[0]:,.7g} m, y = {depot_xy[1]:,.7g} m"
     if np.abs(depot_xy).max() > network.area_m / 2:
         raise InputError(f"{where} is outside an airspace {network.area_m:,.7g} m wide")
-    roof_m = float(network.height_map.at(*depot_xy)) if network.height_map else 0.0
+    roof_m = float(network.height_map.at(*depot_xy, area_m=network.area_m)) if network.height_map else 0.0
     if roof_m > network.max_altitude_m:
         raise InputError(f"{where} is in a no-fly zone of height_map, or a building above max_altitude_m")
     depot = np.array([*depot_xy, max(network.min_altitude_m, roof_m)])
@@ -55,5 +55,7 @@ def _free(network: Network, points: np.ndarray, depot: np.ndarray) -> np.ndarray
         free &= np.linalg.norm(points - antenna, axis=1) >= _SPACING * network.separation_m
     if network.height_map:
         ground, (x, y, z) = ground_of(network.height_map, network.area_m, network.max_altitude_m), points.T
-        free &= (network.height_map.at(x, y) <= z) & (ground.region_at(x, y) == ground.region_at(*depot[:2]))
+        free &= (network.height_map.at(x, y, area_m=network.area_m) <= z) & (
+            ground.region_at(x, y) == ground.region_at(*depot[:2])
+        )
     return points[free]

@@ -132,7 +132,10 @@ class FlightReferee(ABC):
                 return self.broken(
                     "too-steep", i, f"rose {rise_m:.9g} m; max_climb_mps allows ±{limit_m:g} m a slot"
                 )
-            if net.height_map and (depth_m := deepest_m(net.height_map, moves[i], TOLERANCE)) > TOLERANCE:
+            if (
+                net.height_map
+                and (depth_m := deepest_m(net.height_map, moves[i], TOLERANCE, net.area_m)) > TOLERANCE
+            ):
                 if depth_m == math.inf:
                     return self.broken("in-no-fly-zone", i, "its move passes through one")
                 return self.broken("hit-building", i, f"its move passes {depth_m:.6g} m below a roof")
