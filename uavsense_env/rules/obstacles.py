@@ -28,7 +28,6 @@ from uavsense_env.kernel.obstacles import (
     CELL_M,
     COLUMNS,
     HEADER,
-    INNER_M,
     ROWS,
     SOUTH_M,
     WEST_M,
@@ -72,7 +71,7 @@ _SKYLINE, _DETOUR = _BLOCKED + 1, _BLOCKED + 3
 _MOST_SAMPLES = 1024  # in each direction
 _DIAGONAL = math.sqrt(2)
 _TINY = 1e-4  # A length below this counts as none.
-_ALMOST_ONE = 1 - 1e-6
+_ALMOST_ONE = 1 - 2.0**-22  # This stays below 1 in the lanes, which have single precision.
 _ROOM = MOST_CORNERS + 2
 
 
@@ -155,13 +154,10 @@ def _in_cells(heights: np.ndarray, here: Point) -> tuple[float, float, float]:
 
 @inline
 def _along(heights: np.ndarray, metres: float, per_m: float, edge: int, count: int) -> float:
-    """Find a place along one axis, in cells. On an edge of the airspace, it is kept in the cell inside."""
-    place = (metres - heights[edge]) * per_m + 1
-    if abs(metres) > heights[INNER_M]:
-        index = cell_index(heights, metres, edge, count)
-        place = greater(place, float(index)) if index > 0 else place
-        place = lesser(place, index + _ALMOST_ONE) if index < heights[count] - 1 else place
-    return place
+    """Find a place along one axis, in cells. It is kept inside the cell that the rules of flight give it."""
+    place, index = (metres - heights[edge]) * per_m + 1, cell_index(heights, metres, edge, count)
+    place = greater(place, float(index)) if index > 0 else place
+    return lesser(place, (index + 1) * _ALMOST_ONE) if index < heights[count] - 1 else place
 
 
 @kernel
