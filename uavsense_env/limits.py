@@ -23,6 +23,10 @@ MAX_TABLE_BYTES = 16 * 2**20
 MAX_MAP_FILE_BYTES = 64 * 2**20  # a map file or a workbook, unpacked
 MAX_MAP_FEATURES = 200_000
 MAX_MAP_VALUES = 2**25  # in a height map or a radio map, which is 256 MiB once unpacked
+# Within these lengths, compiled code finds a place on a map to well under a micrometre.
+MAX_MAP_REACH_M = 1e8  # from the middle of the airspace to any part of a map
+MIN_CELL_M, MAX_CELL_M = 1e-3, 1e7
+MIN_GRID_STEP_M = 1e-9  # between two points of a radio map
 
 
 class JsonLimit(NamedTuple):
@@ -60,6 +64,13 @@ def mission_seed(seed: object) -> int:
     if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or int(seed) < 0:
         raise InputError(f"seed must be a whole number from 0 up, not {shown(seed)}")
     return int(seed) & MAX_SEED
+
+
+def number_between(name: str, value: object, least: float, most: float) -> float:
+    """`value` as a float, if it is a number and lies in the range."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= value <= most:  # type: ignore[operator]
+        raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {shown(value)}")
+    return float(value)
 
 
 def positive_number(name: str, value: object) -> float:

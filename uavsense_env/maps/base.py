@@ -15,6 +15,7 @@ from pydantic_core import core_schema
 
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
+from uavsense_env.limits import MAX_CELL_M, MAX_MAP_REACH_M, MIN_CELL_M, number_between, positive_number
 from uavsense_env.maps.npz import check_size, read_npz, write_npz
 
 _COPY = re.compile(r"(?:height|radio)-map-([0-9a-f]{12})\.npz")
@@ -165,6 +166,19 @@ def numbers(name: str, values: Any, *ndims: int) -> np.ndarray:
         array[np.ma.getmaskarray(values)] = np.nan
     array.flags.writeable = False
     return array
+
+
+def cell_size_m(cell_m: object) -> float:
+    """Check the side of a map's cells."""
+    return number_between("cell_m", positive_number("cell_m", cell_m), MIN_CELL_M, MAX_CELL_M)
+
+
+def check_reach(name: str, places_m: np.ndarray) -> None:
+    """Refuse coordinates that are too large for compiled code to tell places in the airspace apart."""
+    if (furthest_m := np.abs(places_m).max(initial=0)) > MAX_MAP_REACH_M:
+        raise InputError(
+            f"{name}: it reaches {furthest_m:g} m from the middle of the airspace; the limit is {MAX_MAP_REACH_M:g}"
+        )
 
 
 def _from_lists(values: Any) -> Any:

@@ -10,7 +10,7 @@ from uavsense_env.files import PathLike
 from uavsense_env.kernel.obstacles import EDGE_M
 from uavsense_env.kernel.rng import BUILDINGS, draw, uniform
 from uavsense_env.limits import mission_seed, positive_number
-from uavsense_env.maps.base import Map, numbers
+from uavsense_env.maps.base import Map, cell_size_m, check_reach, numbers
 from uavsense_env.maps.npz import check_size
 
 # ITU-R P.1410: the share of the ground that is built on, buildings per km², and the scale of their heights in m.
@@ -39,10 +39,11 @@ class HeightMap(Map):
     def __init__(self, height_m: Any, cell_m: float, origin_m: Any = None) -> None:
         heights = numbers("height_m", height_m, 2)
         cell = numbers("cell_m", np.squeeze(cell_m), 0)
-        positive_number("cell_m", float(cell))
+        cell_size_m(float(cell))
         origin = numbers("origin_m", -cell / 2 * np.flip(heights.shape) if origin_m is None else origin_m, 1)
         if origin.shape != (2,) or not np.isfinite(origin).all():
             raise InputError(f"origin_m: expected a finite x and y, not {origin[:4].tolist()}")
+        check_reach("the map", np.array([origin, origin + cell * np.flip(heights.shape)]))
         if not (heights >= 0).all():
             row, column = np.argwhere(~(heights >= 0))[0]
             raise InputError(
@@ -128,7 +129,7 @@ class HeightMap(Map):
         from uavsense_env.maps.footprints import rasterise, read_footprints
 
         footprints = read_footprints(path, base_station, height, default_m, layer=layer, crs=crs)
-        heights, origin_m = rasterise(footprints, positive_number("cell_m", cell_m))
+        heights, origin_m = rasterise(footprints, cell_size_m(cell_m))
         return cls(heights, cell_m, origin_m)
 
     @classmethod

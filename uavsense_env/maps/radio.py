@@ -9,8 +9,8 @@ import numpy as np
 
 from uavsense_env.errors import InputError, shown, unknown_name
 from uavsense_env.kernel.radio_map import packed_gains
-from uavsense_env.limits import positive_number
-from uavsense_env.maps.base import Map, numbers
+from uavsense_env.limits import MAX_MAP_REACH_M, MIN_GRID_STEP_M, number_between, positive_number
+from uavsense_env.maps.base import Map, cell_size_m, check_reach, numbers
 from uavsense_env.maps.functions import Channel, sample_functions
 from uavsense_env.maps.gains import LEAST_GAIN_DB, check_gains
 from uavsense_env.maps.heights import HeightMap
@@ -209,8 +209,10 @@ class RadioMap(Map):
         if not isinstance(heights, HeightMap):
             raise InputError(f"heights: expected a HeightMap, not {shown(heights)}")
         lengths = {"area_m": area_m, "min_altitude_m": min_altitude_m, "max_altitude_m": max_altitude_m}
-        for name, value in {**lengths, "carrier_hz": carrier_hz, "cell_m": cell_m}.items():
-            positive_number(name, value)
+        for name, value in lengths.items():
+            number_between(name, positive_number(name, value), 0, MAX_MAP_REACH_M)
+        number_between("carrier_hz", positive_number("carrier_hz", carrier_hz), 1e6, 1e12)
+        cell_m = cell_size_m(cell_m)
         if antenna not in _ANTENNAS:
             raise InputError(unknown_name("antenna", antenna, _ANTENNAS))
         if not abs(tilt_deg := float(numbers("downtilt_deg", downtilt_deg, 0))) <= 90:
@@ -234,6 +236,9 @@ def _grid(x_m: Any, y_m: Any, z_m: Any) -> tuple[np.ndarray, np.ndarray, np.ndar
 
 def _axis(name: str, values: Any) -> np.ndarray:
     axis = numbers(name, values, 1)
-    if not (np.isfinite(axis).all() and (np.diff(axis) > 0).all()):
+    if not (np.isfinite(axis).all() and (axis[1:] > axis[:-1]).all()):
         raise InputError(f"{name}: the points must be finite, and each greater than the one before")
+    check_reach(name, axis)
+    if (np.diff(axis) < MIN_GRID_STEP_M).any():
+        raise InputError(f"{name}: the points must be at least {MIN_GRID_STEP_M:g} m apart")
     return axis

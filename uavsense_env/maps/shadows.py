@@ -12,6 +12,7 @@ from uavsense_env.kernel.channel import MIN_DISTANCE_M, carrier_db, los_loss_db,
 from uavsense_env.kernel.constants import as_record
 from uavsense_env.kernel.obstacles import is_clear, packed_heights
 from uavsense_env.kernel.state import Point
+from uavsense_env.maps.base import check_reach
 from uavsense_env.maps.heights import HeightMap
 
 
@@ -24,6 +25,7 @@ def antennas_of(heights: HeightMap, stations: Any, bs_height_m: float) -> list[P
     for s, station in enumerate(given):
         name = "bs_height_m" if stations is None else f"stations[{s}]"
         x, y, z = _antenna(name, station)
+        check_reach(name, np.array([x, y, z]))
         if z < (roof_m := float(heights.at(x, y))) < math.inf:
             raise InputError(f"{name}: at {z:g} m, the antenna is inside a building {roof_m:g} m high")
         antennas.append((x, y, z))
