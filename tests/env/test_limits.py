@@ -10,9 +10,11 @@ import pytest
 
 from uavsense_env import (
     Flight,
+    HeightMap,
     InputError,
     Mission,
     Network,
+    RadioMap,
     UavSenseSendEnv,
     feasibility,
     limits,
@@ -194,3 +196,43 @@ def test_no_place_beats_the_best_rate():
         ground_m = 10 ** rng.uniform(-1, 5.5)
         rate = carried_mbit(net, (ground_m, 0, z), 0, 0, 0)
         assert rate <= feasibility.best_mbit(net, ground_m * rng.choice([0, 0.5, 1])) * (1 + 1e-12)
+
+
+FLAT = HeightMap(np.zeros((2, 2)), 10)
+GAINS = np.full((1, 2, 2, 2), -80.0)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: HeightMap(np.zeros((20, 20)), 1e18, (-1e19, -1e19)), "cell_m must be a number from"),
+        (lambda: HeightMap(np.zeros((2, 2)), 1e-20), "cell_m must be a number from"),
+        (lambda: HeightMap(np.zeros((2, 2)), 10, (-1e19, 0)), "the map: it reaches 1e"),
+        (lambda: HeightMap(np.zeros((2, 200)), 1e7, (0, 0)), "the map: it reaches 2e"),
+        (lambda: RadioMap([-1e308, 1e308], [0, 1], [0, 1], GAINS), "x_m: it reaches"),
+        (lambda: RadioMap([0, 1], [0, 1], [0, 1e-320], GAINS), "z_m: the points must be at least"),
+        (lambda: RadioMap.from_heights(FLAT, cell_m=1e-320), "cell_m must be a number from"),
+        (lambda: RadioMap.from_heights(FLAT, area_m=1e308), "area_m must be a number from"),
+        (lambda: RadioMap.from_heights(FLAT, carrier_hz=1e-320), "carrier_hz must be a number from"),
+        (lambda: RadioMap.from_heights(FLAT, stations=[{"x": 1e300, "y": 0}]), r"stations\[0\]: it reaches"),
+        (lambda: Network().gains_db([1e308, 0, 50]), "points: it reaches"),
+        (lambda: Network(min_altitude_m=1e-320), "min_altitude_m: .* equal to 0.000001"),
+    ],
+)
+def test_a_maps_lengths_have_bounds(make, message):
+    with pytest.raises(InputError, match=message):
+        make()
+
+
+@pytest.mark.parametrize(
+    "maps",
+    [
+        {"height_map": HeightMap(np.diag([0, 1e308] * 10), 1e7)},
+        {"height_map": HeightMap([[0, np.inf], [1e308, 5]], 1e-3)},
+        {"radio_map": RadioMap([-1e8, 1e8], [-1e8, 0, 1e-9, 1e8], [0, 1e8], np.tile(GAINS, (2, 1)))},
+    ],
+)
+def test_maps_at_those_bounds_can_be_flown(maps):
+    env = UavSenseSendEnv(scenario="small", **maps)
+    env.reset(seed=0)
+    assert env.step(np.ones(env.action_space.shape))[0] in env.observation_space

@@ -23,6 +23,7 @@ from uavsense_env.kernel.constants import as_record, joined
 from uavsense_env.kernel.sensing import evidence
 from uavsense_env.limits import MAX_STATIONS, MAX_UAVS
 from uavsense_env.maps import HeightMap, RadioMap
+from uavsense_env.maps.base import check_reach
 from uavsense_env.maps.fit import check_extent, check_levels
 from uavsense_env.model.equipment import Aircraft, Station
 from uavsense_env.model.schema import Flag, Model, Real, Whole
@@ -81,7 +82,7 @@ class Network(Model):
     noise_dbm: Real = Field(default=-96.0, ge=-250, le=50)
     bs_height_m: Real = Field(default=25.0, ge=0, le=1e4)
     area_m: Real = Field(default=500.0, ge=1, le=1e6)
-    min_altitude_m: Real = Field(default=10.0, gt=0, le=1e4)
+    min_altitude_m: Real = Field(default=10.0, ge=1e-6, le=1e4)
     max_altitude_m: Real = Field(default=100.0, gt=0, le=1e4)
     max_speed_mps: Real = Field(default=50.0, ge=1e-3, le=1e4)
     slot_s: Real = Field(default=1.0, ge=1e-4, le=1e4)
@@ -249,6 +250,7 @@ class Network(Model):
             raise InputError(
                 f"points: expected finite x, y and z in the shape (..., 3); the shape is {places.shape}"
             )
+        check_reach("points", places)
         (x, y, z), gains = places.reshape(-1, 3).T.copy(), np.empty((self.n_stations, places.size // 3))
         net, maps = radio_alone(getattr(self, "network", self))
         for s, out in enumerate(gains):
