@@ -14,6 +14,7 @@ MAX_VISITS = 200_000  # the lengths of all the UAVs' lists, added up
 MAX_SLOTS = 100_000
 MAX_ENVS = 1_048_576
 MAX_BATCH_BYTES = 8 * 2**30  # the state and observations of one vector environment
+MAX_CACHE_BYTES = 64 * 2**20  # in each cache of what is worked out from maps
 MAX_SEED = 2**63 - 1
 MAX_FLIGHT_POSITIONS = 5_000_000  # UAVs × slots, in a flight log
 MAX_NAME_LENGTH = 200  # characters

@@ -1,7 +1,6 @@
 """What each world flies now, and what it flies next."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from uavsense_env.engine.worlds import Worlds
 from uavsense_env.errors import InputError
 from uavsense_env.files.user_code import name_of
 from uavsense_env.limits import MAX_UAVS
+from uavsense_env.maps.caching import bounded_cache
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.network import RULES
 from uavsense_env.model.scenario import MissionList, RecordedScenario, Scenario, checked_mission, parameters
@@ -31,7 +31,7 @@ def _named(source: Source) -> Iterable[tuple[str, Source]]:
     return [("the scenario" if isinstance(source, Scenario) else "the mission", source)]
 
 
-@lru_cache(maxsize=16)
+@bounded_cache
 def _random_mission(values: tuple, seed: int) -> Mission:
     return Scenario(**dict(values)).mission(seed)
 

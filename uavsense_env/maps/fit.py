@@ -1,9 +1,8 @@
 """Whether a radio map fits the network that is to use it. Each check raises `ValueError` with the cause."""
 
-from functools import lru_cache
-
 import numpy as np
 
+from uavsense_env.maps.caching import bounded_cache
 from uavsense_env.maps.gains import LEAST_GAIN_DB
 from uavsense_env.maps.radio import RadioMap
 
@@ -37,7 +36,7 @@ def _remedy(name: str, axis: np.ndarray, wanted_m: float) -> str:
     return "give metres from the middle of the airspace, or set area_m to fit"
 
 
-@lru_cache(maxsize=8)  # each mission of a scenario checks its network again
+@bounded_cache  # each mission of a scenario checks its network again
 def check_levels(radio: RadioMap, stations: tuple[tuple[float, ...], ...], carrier_hz: float) -> None:
     """Refuse a map with no coverage, and one that holds a received power in dBm in place of a gain.
 

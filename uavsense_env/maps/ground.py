@@ -1,11 +1,11 @@
 """A height map within one airspace: what a UAV can fly over, and which parts it can reach from which."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from uavsense_env.kernel.obstacles import EDGE_M, HEADER, packed_heights
+from uavsense_env.maps.caching import bounded_cache
 from uavsense_env.maps.heights import HeightMap
 
 
@@ -38,7 +38,7 @@ class Ground(NamedTuple):
         return float(np.diff(self.y_edges_m) @ low @ np.diff(self.x_edges_m))
 
 
-@lru_cache(maxsize=8)
+@bounded_cache
 def ground_of(heights: HeightMap, area_m: float, ceiling_m: float) -> Ground:
     """Regions that meet only at a corner are not connected."""
     from scipy import ndimage  # slow to import

@@ -4,18 +4,18 @@ The ways run along the lines on which the corners see each other (a visibility g
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from uavsense_env.compiler.jit import kernel
 from uavsense_env.kernel.detours import AT_CORNER, OFF_CORNER, is_passable
 from uavsense_env.kernel.obstacles import CELL_M, HEADER, INNER_M
+from uavsense_env.maps.caching import bounded_cache
 from uavsense_env.maps.ground import ground_of
 from uavsense_env.maps.heights import HeightMap
 
 
-@lru_cache(maxsize=8)
+@bounded_cache
 def corners_of(height_map: HeightMap, area_m: float, ceiling_m: float) -> np.ndarray:
     """(K, 3): each corner's x and y, and 1 if it points north-east or south-west, or else -1."""
     ground = ground_of(height_map, area_m, ceiling_m)
@@ -36,7 +36,7 @@ def corners_of(height_map: HeightMap, area_m: float, ceiling_m: float) -> np.nda
     return np.column_stack([corners, ways.prod(axis=1)])[inside]
 
 
-@lru_cache(maxsize=4)
+@bounded_cache
 def packed_roadmap(height_map: HeightMap, area_m: float, ceiling_m: float) -> np.ndarray:
     """The array that `unpacked_roadmap` reads. Its size, and the time to make it, grow as the corners squared."""
     from scipy.sparse import csgraph, csr_array

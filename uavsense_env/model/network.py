@@ -1,7 +1,6 @@
 """The parameters of the radio, the airspace and the sensors."""
 
 import math
-from functools import lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -24,6 +23,7 @@ from uavsense_env.kernel.sensing import evidence
 from uavsense_env.limits import MAX_STATIONS, MAX_UAVS
 from uavsense_env.maps import HeightMap, RadioMap
 from uavsense_env.maps.base import check_reach
+from uavsense_env.maps.caching import bounded_cache
 from uavsense_env.maps.fit import check_extent, check_levels
 from uavsense_env.model.equipment import Aircraft, Station
 from uavsense_env.model.schema import Flag, Model, Real, Whole
@@ -379,7 +379,7 @@ def radio_arrays(network: Network) -> dict[str, np.ndarray]:
     return arrays | ({"gains_at": network.radio_map.packed} if network.radio_map else {})
 
 
-@lru_cache(maxsize=2)
+@bounded_cache
 def radio_alone(network: Network) -> tuple[Record, np.ndarray]:
     """Make a `net` and `maps` that serve only to find gains. They are much quicker to make than the whole ones."""
     arrays = radio_arrays(network)

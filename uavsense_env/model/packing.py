@@ -1,7 +1,6 @@
 """A network as compiled code takes it: the record `net`, and one flat array of its maps and stations."""
 
 from collections.abc import Hashable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from uavsense_env.kernel.constants import as_record, joined
 from uavsense_env.kernel.coverage import packed_slopes, survey, typical_gain_db
 from uavsense_env.kernel.obstacles import packed_highest_near
 from uavsense_env.maps import HeightMap, RadioMap
+from uavsense_env.maps.caching import bounded_cache
 from uavsense_env.maps.ground import Ground, ground_of
 from uavsense_env.maps.roadmap import corners_of, packed_roadmap
 from uavsense_env.model.network import Network, constant_values, radio_alone, radio_arrays
@@ -24,7 +24,7 @@ _GRID = ("area_m", "min_altitude_m", "max_altitude_m", "step_m", "max_climb_mps"
 _BUDGET = ("tx_power_dbm", "noise_dbm")
 
 
-@lru_cache(maxsize=32)
+@bounded_cache
 def constants(network: Network) -> Record:
     """The `net` argument of the kernel's functions. It is shared: do not write to it."""
     record = as_record(constant_values(network), map_arrays(network))
@@ -68,7 +68,7 @@ def map_keys(network: Network) -> dict[str, Hashable]:
     return keys
 
 
-@lru_cache(maxsize=8)
+@bounded_cache
 def packed_maps(network: Network) -> np.ndarray:
     """The `maps` argument that goes with `constants(network)`. It is shared: do not write to it."""
     return joined(map_arrays(network))
@@ -83,7 +83,7 @@ def flyable_ground(network: Network) -> Ground:
     )
 
 
-@lru_cache(maxsize=8)
+@bounded_cache
 def _with_antennas(network: Network) -> HeightMap:
     """The height map, with a no-fly zone in each cell whose air all lies within `separation_m` of one antenna."""
     heights, ceiling_m = network.height_map, network.max_altitude_m
@@ -105,12 +105,11 @@ def _with_antennas(network: Network) -> HeightMap:
     return HeightMap(np.where(closed, np.inf, heights.height_m), heights.cell_m, heights.origin_m)
 
 
-@lru_cache(maxsize=8)
+@bounded_cache
 def _highest_near(heights: HeightMap, step_m: float) -> np.ndarray:
     return packed_highest_near(heights.height_m, heights.cell_m, heights.origin_m, step_m)
 
 
-@lru_cache(maxsize=32)
 def _roadmap(heights: HeightMap, area_m: float, ceiling_m: float) -> np.ndarray:
     """With too many corners, one that has none."""
     too_many = len(corners_of(heights, area_m, ceiling_m)) > MOST_CORNERS
@@ -123,7 +122,7 @@ class _Coverage(NamedTuple):
     typical_db: float  # of the gain to the serving station
 
 
-@lru_cache(maxsize=32)
+@bounded_cache
 def _coverage(network: Network) -> _Coverage:
     net, maps = radio_alone(network)
     best_db, peaks = survey(net, maps)
