@@ -76,7 +76,7 @@ def sense(world: World, action: np.ndarray) -> bool:
         needed = least_evidence(world.net, task)
         # The evidence from a distance d is less than 1/(λd), which rules most requests out with no logarithm.
         in_range = greater(needed * world.net.decay_per_m, 0.0) ** 2 * _squared_distance(world, i, j) < 1
-        if not (action[i, SENSE] > 0) & is_ready(uav) & in_range:
+        if action[i, SENSE] * (is_ready(uav) & in_range) <= 0:  # A product needs only one branch.
             continue
         gained = evidence_here(world, i, j)
         if gained >= needed:
@@ -92,7 +92,7 @@ def sense(world: World, action: np.ndarray) -> bool:
 
 @inline
 def settle(world: World) -> None:
-    """A delivery only frees the UAV. The episode ends when every UAV has finished, or fails with an empty battery."""
+    """Mark the UAVs that have finished. The episode ends when all have, and fails if any battery is empty."""
     episode, unfinished = world.episode, False
     for i in range(len(world.uavs)):
         uav = world.uavs[i]
