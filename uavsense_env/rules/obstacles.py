@@ -15,7 +15,16 @@ from uavsense_env.compiler.jit import Record, inline, inline_loop, kernel
 from uavsense_env.compiler.simd import Lanes, gathered, if_less, lanes, maximum, minimum, store
 from uavsense_env.compiler.stack import scratch_array
 from uavsense_env.kernel.detours import DIRECT, Roadmap, is_passable, unpacked_roadmap, way_round
-from uavsense_env.kernel.obstacles import CELL_M, COLUMNS, HEADER, ROWS, SOUTH_M, WEST_M, height_at
+from uavsense_env.kernel.obstacles import (
+    CELL_M,
+    COLUMNS,
+    HEADER,
+    ROWS,
+    SOUTH_M,
+    WEST_M,
+    cell_index,
+    height_at,
+)
 from uavsense_env.kernel.separation import start_of
 from uavsense_env.kernel.state import BY_OBSTACLE, PerUav, Point, World
 from uavsense_env.rules.columns import LENGTH, LIMIT, Column, Rule, capped, length_per_m, signed
@@ -53,6 +62,7 @@ _SKYLINE, _DETOUR = _BLOCKED + 1, _BLOCKED + 3
 _MOST_SAMPLES = 1024  # in each direction
 _DIAGONAL = math.sqrt(2)
 _TINY = 1e-4  # A length below this counts as none.
+_ALMOST_ONE = 1 - 2.0**-22  # This stays below 1 in the lanes, which have single precision.
 _ROOM = MOST_CORNERS + 2
 
 
@@ -125,7 +135,19 @@ def _lowest_m(net: Record, z: float) -> float:
 def _in_cells(heights: np.ndarray, here: Point) -> tuple[float, float, float]:
     """Find a place's column and row, counting the border and not rounded, and the number of cells to a metre."""
     per_m = 1 / heights[CELL_M]
-    return (here[0] - heights[WEST_M]) * per_m + 1, (here[1] - heights[SOUTH_M]) * per_m + 1, per_m
+    return (
+        _along(heights, here[0], per_m, WEST_M, COLUMNS),
+        _along(heights, here[1], per_m, SOUTH_M, ROWS),
+        per_m,
+    )
+
+
+@inline
+def _along(heights: np.ndarray, metres: float, per_m: float, edge: int, count: int) -> float:
+    """Find a place along one axis, in cells. It is kept inside the cell that the rules of flight give it."""
+    place, index = (metres - heights[edge]) * per_m + 1, cell_index(heights, metres, edge, count)
+    place = greater(place, float(index)) if index > 0 else place
+    return lesser(place, (index + 1) * _ALMOST_ONE) if index < heights[count] - 1 else place
 
 
 @kernel
