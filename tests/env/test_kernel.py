@@ -1,14 +1,17 @@
 """The kernel plays a world correctly even if nothing ever observes it."""
 
+import sys
+
 import numpy as np
 import pytest
 
-from uavsense_env import UavSenseSendEnv, steer
-from uavsense_env.compiler.jit import kernel
+from uavsense_env import Network, UavSenseSendEnv, steer
+from uavsense_env.compiler.jit import called_from_python, kernel
 from uavsense_env.engine.batch import world_at
 from uavsense_env.engine.simulator import Simulator
 from uavsense_env.kernel import completion
 from uavsense_env.kernel.slot import begin_episode, play_slot
+from uavsense_env.model.packing import constants
 
 
 @kernel
@@ -46,3 +49,24 @@ def test_a_world_that_is_never_observed_flies_the_same_flight(scenario):
         assert blind.worlds.ended()[0] == ended
     assert sum(len(slot.sensing) for slot in env.flight.slots) >= n_uavs
     assert not blind.batch.tables.ahead.any(), "the observer has run"
+
+
+@called_from_python
+def two_steps_m(nets):
+    return nets[0].step_m + nets[1].step_m
+
+
+def test_compiled_code_takes_a_net_without_running_python_that_would_lose_ctrl_c():
+    def press_ctrl_c(frame, event, _):
+        if event == "call":  # Python handles a signal as it enters a function.
+            raise KeyboardInterrupt
+
+    nets = (constants(Network()),) * 2
+    assert two_steps_m(nets) == 2 * nets[0].step_m
+    sys.setprofile(press_ctrl_c)
+    try:
+        two_steps_m(nets)
+    except KeyboardInterrupt:
+        pass
+    finally:
+        sys.setprofile(None)

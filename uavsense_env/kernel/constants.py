@@ -20,6 +20,17 @@ MAP_FIELDS = (
 _WHOLE_NUMBERS = ("subcarriers", "all_subcarriers", "n_stations", *MAP_FIELDS)
 
 
+class _Net(np.record):
+    """A record that compiled code can take without running any Python.
+
+    numba reads a record's `data`, which `np.record` looks up in Python, where Ctrl-C is raised. Within a tuple, numba
+    then goes on to the next item and loses the exception. Here only the names of fields are looked up in Python.
+    """
+
+    __getattribute__ = np.void.__getattribute__
+    __getattr__ = np.record.__getattribute__
+
+
 def as_record(constants: Mapping[str, float], maps: Mapping[str, np.ndarray]) -> Record:
     """Make a `net` that holds these constants, and points at these maps once they are `joined`."""
     values = {
@@ -31,7 +42,7 @@ def as_record(constants: Mapping[str, float], maps: Mapping[str, np.ndarray]) ->
         name: "?" if isinstance(v, bool) else "i8" if name in _WHOLE_NUMBERS else "f8"
         for name, v in values.items()
     }
-    return np.array([tuple(values.values())], np.dtype(list(kinds.items()), align=True)).view(np.recarray)[0]
+    return np.array([tuple(values.values())], (_Net, np.dtype(list(kinds.items()), align=True)))[0]
 
 
 def joined(maps: Mapping[str, np.ndarray]) -> np.ndarray:
