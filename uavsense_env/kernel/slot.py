@@ -66,6 +66,9 @@ def play_slot(world: World, problem: Any, action: np.ndarray) -> bool:
     _send(world, action, world.with_rules)
     problem.settle(world)
     episode.truncated = not episode.terminated and episode.slot >= episode.max_slots
+    episode.truncated |= (
+        episode.slot == episode.step_limit
+    )  # Gymnasium's TimeLimit truncates even a last slot.
     return sensed
 
 

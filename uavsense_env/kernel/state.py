@@ -41,6 +41,7 @@ EPISODE = np.dtype(
         ("seed", np.int64),
         ("slot", np.int64),  # how many have been played
         ("max_slots", np.int64),
+        ("step_limit", np.int64),  # Gymnasium's max_episode_steps, or 0 for none
         ("typical_mbit", np.float64),  # the rate that estimates of work assume
         ("potential", np.float64),  # Φ of the shaped reward
         ("held", np.int32),  # how many moves were held back in the last slot
