@@ -1,20 +1,23 @@
 """What `gym.make_vec` returns: many worlds stepped by one call of the kernel."""
 
+import sys
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from uavsense_env.engine.recorder import RENDER_FPS, Recorder, check_render_mode
 from uavsense_env.engine.simulator import Simulator
+from uavsense_env.engine.specs import with_plain_data
 from uavsense_env.engine.step import NEXT_STEP, SAME_STEP, STAY
 from uavsense_env.env import check_options
 from uavsense_env.errors import InputError, unknown_name
-from uavsense_env.limits import MAX_SLOTS, mission_seed, whole_number
+from uavsense_env.limits import mission_seed, whole_number
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.scenario import ScenarioLike
 from uavsense_env.spaces.actions import action_form
@@ -36,7 +39,7 @@ class UavSenseSendVectorEnv(VectorEnv):
         num_envs: How many worlds.
         autoreset_mode: Any of Gymnasium's three. The default is next-step.
         threads: How many share a step. The default follows from the batch's size. Results do not depend on it.
-        max_episode_steps: Gymnasium's name for `max_slots`. Given both, the smaller holds.
+        max_episode_steps: As in `gym.make`, it truncates an episode unless `max_slots` comes first. -1 is no limit.
         scenario: As for one environment.
         mission: As for one environment.
         max_slots: As for one environment.
@@ -55,6 +58,7 @@ class UavSenseSendVectorEnv(VectorEnv):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
     _recorders: Sequence[Recorder] = ()  # Gymnasium 1.2 closes even a batch whose arguments were refused
+    _spec: EnvSpec | None = None
 
     def __init__(
         self,
@@ -82,20 +86,18 @@ class UavSenseSendVectorEnv(VectorEnv):
             raise InputError("render_mode: a vector environment draws only to 'rgb_array'")
         self.source = choose_source(scenario, mission, overrides, UavSenseSendVectorEnv)
         self.numeric_info = is_numeric(info)
-        limits = {"max_slots": max_slots, "max_episode_steps": max_episode_steps}
-        limit = min(
-            (whole_number(name, given, 1, MAX_SLOTS) for name, given in limits.items() if given is not None),
-            default=None,
-        )
         self.simulator = Simulator(
             [self.source],
             num_envs,
-            max_slots=limit,
+            max_slots=max_slots,
             reward=reward,
             columns=columns,
             gamma=gamma,
             threads=threads,
         )
+        if max_episode_steps not in (None, -1):
+            limit = whole_number("max_episode_steps", max_episode_steps, 1, sys.maxsize)
+            self.simulator.batch.episodes["step_limit"] = limit
         self.num_envs = self.simulator.n_worlds
         self._form = action_form(actions, self.source, self.simulator)
         self.single_action_space = self._form.space
@@ -103,6 +105,15 @@ class UavSenseSendVectorEnv(VectorEnv):
         self._recorders = [
             Recorder(self.simulator, b, render_mode) for b in range(num_envs if render_mode else 0)
         ]
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """How `gym.make_vec` made it, as plain data, so that `spec.to_json()` works."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and with_plain_data(spec)
 
     # A batched Box holds its bounds at the size of the whole batch, so these are made only if they are used.
     @cached_property

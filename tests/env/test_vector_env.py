@@ -1,10 +1,12 @@
 import copy
+import itertools
 import multiprocessing
 import pickle
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode
 
 from uavsense_env import ENV_ID, SCENARIOS, InputError, Mission, UavSenseSendEnv
@@ -193,3 +195,21 @@ def test_a_refused_batch_can_be_closed():
         envs.__init__(2, scenario="absent")
     envs.close()
     assert envs.closed
+
+
+@pytest.mark.parametrize("steps", [-1, 3, 2000, 10**9])
+def test_max_episode_steps_ends_an_episode_when_gym_make_would(steps):
+    def length(env):
+        env.reset(seed=0)
+        hover = np.zeros(env.action_space.shape, np.float32)
+        return next(slot for slot in itertools.count(1) if env.step(hover)[3])
+
+    keywords = {"scenario": "tiny", "max_episode_steps": steps}
+    assert length(gym.make_vec(ENV_ID, 1, **keywords)) == length(gym.make(ENV_ID, **keywords)) < 2000
+
+
+def test_a_batchs_spec_is_json():
+    scenario = SCENARIOS["tiny"].replace(data_mbit=7)
+    text = gym.make_vec(ENV_ID, 2, scenario=scenario, autoreset_mode=AutoresetMode.SAME_STEP).spec.to_json()
+    again = gym.make_vec(EnvSpec.from_json(text))
+    assert (again.num_envs, again.source, again.autoreset_mode) == (2, scenario, AutoresetMode.SAME_STEP)

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from enum import Enum
 from types import FrameType
 from typing import Any
 
@@ -42,6 +43,8 @@ def _plain(value: Any) -> Any:
         return _plain(value.missions)
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
+    if isinstance(value, Enum):
+        return value.value
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.item() if isinstance(value, np.generic) else value
