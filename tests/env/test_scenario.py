@@ -5,7 +5,16 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from uavsense_env import SCENARIOS, Scenario, evaluation_seeds, load_scenario, training_seed, validation_seeds
+from uavsense_env import (
+    SCENARIOS,
+    InputError,
+    Network,
+    Scenario,
+    evaluation_seeds,
+    load_scenario,
+    training_seed,
+    validation_seeds,
+)
 from uavsense_env.seeds import EVALUATION_SEEDS, VALIDATION_SEEDS
 
 
@@ -82,3 +91,16 @@ def test_numpys_booleans_and_names_in_capitals_are_accepted(tmp_path):
     assert load_scenario("paper", fading=np.True_).fading is True
     (tmp_path / "mine.toml").write_text('base = "SCARCE"')
     assert load_scenario(tmp_path / "mine.toml") == load_scenario("Scarce") == SCENARIOS["scarce"]
+
+
+@pytest.mark.parametrize("base", [Network, Scenario])
+@pytest.mark.parametrize("name", ["gains_db", "rate_mbit", "serving_station", "step_m", "evidence_needed"])
+def test_an_override_that_the_kernel_would_not_follow_is_refused(base, name):
+    own = {name: lambda self, *_: 0, "__module__": __name__}
+    for bases, body in (((base,), own), ((type("Mixin", (), own), base), {"__module__": __name__})):
+        with pytest.raises(InputError, match=rf"Mine\.{name}: it cannot be overridden.*radio map"):
+            type("Mine", bases, body)
+
+
+def test_3gpp_may_be_written_in_capitals():
+    assert Scenario(channel="3GPP", antenna="3GPP") == Scenario(channel="3gpp", antenna="3gpp")

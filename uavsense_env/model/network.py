@@ -102,6 +102,18 @@ class Network(Model):
     return_home: Flag = False
     aircraft: Aircraft = Aircraft()
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keywords: Any) -> None:
+        """Refuse a subclass that replaces a method or a property, as the kernel and the verifier would not follow."""
+        super().__pydantic_init_subclass__(**keywords)
+        for name, own in vars(Network).items():
+            if not name.startswith(("_", "model_")) and getattr(cls, name) is not own:
+                raise InputError(
+                    f"{cls.__name__}.{name}: it cannot be overridden, as the compiled environment and the verifier "
+                    "follow a network's parameters alone; change those, and give gains of your own as a radio map, "
+                    "with radio_map=RadioMap.from_function(...)"
+                )
+
     @model_serializer(mode="wrap")
     def _serialise(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
         return self._in_use(serialise(self))
@@ -116,6 +128,12 @@ class Network(Model):
         """Take the word "none" for None, because TOML, and so `--set`, has no null."""
         is_word = isinstance(given, str) and given.lower() == "none"
         return None if is_word and Network.model_fields[str(field.field_name)].default is None else given
+
+    @field_validator("channel", "antenna", mode="before")
+    @classmethod
+    def _any_case(cls, given: Any) -> Any:
+        """Take "3GPP", as it is usually written, for "3gpp"."""
+        return given.lower() if isinstance(given, str) else given
 
     def _check_fields(self) -> None:
         """A subclass may check its own fields here, before the checks below."""
