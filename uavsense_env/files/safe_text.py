@@ -12,6 +12,7 @@ from uavsense_env.files import PathLike, write_file
 _ACTIVE_CATEGORIES = frozenset({"Cc", "Cs", "Zl", "Zp"})
 # These reorder the text around them. Other format characters, such as joiners, belong in names.
 _DIRECTION_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+_NOT_XML = frozenset("\ufffe\uffff")  # XML forbids these two as well, so they would break an SVG.
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
@@ -22,7 +23,9 @@ def printable(text: object) -> str:
 
 
 def _is_active(character: str) -> bool:
-    return unicodedata.category(character) in _ACTIVE_CATEGORIES or character in _DIRECTION_CONTROLS
+    return (
+        unicodedata.category(character) in _ACTIVE_CATEGORIES or character in _DIRECTION_CONTROLS | _NOT_XML
+    )
 
 
 def csv_text(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:

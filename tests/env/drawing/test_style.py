@@ -1,4 +1,5 @@
 import itertools
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -45,6 +46,14 @@ def test_any_name_is_drawn_and_reaches_the_legend(name, tmp_path):
     assert len(axes.legend().texts) == 1
     save_figure(figure, tmp_path / "figure.png")
     assert [path.name for path in tmp_path.iterdir()] == ["figure.png"]
+
+
+def test_a_name_that_xml_forbids_is_spelt_out(tmp_path):
+    figure = new_figure(2, 1, layout="none")
+    figure.text(0, 0, plain_label("a\ufffe\uffff"))
+    save_figure(figure, tmp_path / "figure.svg")
+    ElementTree.parse(tmp_path / "figure.svg")
+    assert shown_name("a\ufffe\uffff") == r"a\ufffe\uffff"
 
 
 def test_a_long_name_keeps_its_end():
