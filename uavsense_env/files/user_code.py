@@ -81,5 +81,4 @@ def is_users_file(file: str) -> bool:
 
 def without_options(policy: str) -> str:
     """A policy's name, less any options: `anneal` for `anneal:moves=9`."""
-    before, equals, _ = policy.partition("=")
-    return (equals and before.rpartition(":")[0]) or policy
+    return re.split(r":[^:=/\\]*=", policy)[0] or policy
