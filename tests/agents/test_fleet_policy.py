@@ -1,12 +1,16 @@
 import math
+import re
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+import torchgen
 from gymnasium.wrappers import FrameStackObservation, NormalizeObservation
 from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from torch.utils._python_dispatch import TorchDispatchMode
 
 from uavsense_agents import FleetPolicy
 from uavsense_agents.vec_env import UavSenseVecEnv
@@ -25,7 +29,7 @@ from uavsense_env import (
     load_scenario,
 )
 from uavsense_env.kernel.state import BID
-from uavsense_env.spaces.observation import ROW_WIDTH, Layout
+from uavsense_env.spaces.observation import OFFSET, ROW_WIDTH, RULE_COLUMNS, Layout
 
 QUICK = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0, "policy_kwargs": {"widths": (8,)}}
 
@@ -228,3 +232,33 @@ def test_a_uav_that_was_held_back_draws_with_all_its_noise(temperature, spreads)
 def test_a_finished_fleet_has_a_value_and_no_action():
     distribution, value = lively_network(Layout())(torch.zeros(2, 3 * ROW_WIDTH))
     assert value.isfinite().all() and not distribution.sample().any()
+
+
+class OperationLog(TorchDispatchMode):
+    def __init__(self):
+        super().__init__()
+        self.names = set()
+
+    def __torch_dispatch__(self, operation, types, arguments=(), keywords=None):
+        self.names.add(operation.__name__.removesuffix(".default"))
+        return operation(*arguments, **(keywords or {}))
+
+
+@pytest.mark.slow  # It reads torch's table of kernels, which differs between releases.
+def test_training_uses_only_operations_that_apples_gpus_have():
+    table = Path(torchgen.__file__).parent / "packaged/ATen/native/native_functions.yaml"
+    entries = table.read_text(encoding="utf-8").split("\n- func: ")[1:]
+    lacking = {
+        each.partition("(")[0]
+        for each in entries
+        if re.search(r"^ +CPU\b", each, re.MULTILINE)
+        and not re.search(r"\bMPS\b|Composite|structured_delegate", each)
+    }
+    layout = Layout(tuple(RULE_COLUMNS))
+    network, rows = MessageNetwork(layout, (8,)), torch.full((2, layout.width), 0.5)
+    rows[:, OFFSET["active"]] = 1
+    with OperationLog() as log:
+        distribution, values = network(rows)
+        actions = distribution.sample(1.0).detach()
+        (distribution.log_prob(actions) + distribution.entropy() + values).sum().backward()
+    assert len(log.names) > 50 and len(lacking) > 50 and log.names & lacking == set()

@@ -58,7 +58,7 @@ def read(observations: torch.Tensor, layout: Layout) -> Inputs:
     place = _indices(pointers.present[1:])
     # A task is known by its world and by the bits of its float32 id.
     task_bits = table["task_id"].view(torch.int32) + (world << 32)
-    task = task_bits.take(place).unique(return_inverse=True)[1]
+    task = task_bits.flatten()[place].unique(return_inverse=True)[1]
 
     geometry = of_pointers(pointers)
     uavs = _squashed(torch.cat((of_uavs(table), geometry[:, 0], table["own"].asinh())))
@@ -97,4 +97,4 @@ def _extra(rule: str, table: RowTable, pointers: Pointers) -> Extra | None:
     values = torch.stack([each.expand_as(pointers.ground) for each in inputs])
     place = _indices(pointers.present[1:])
     places = values[:, 1:].flatten(1).index_select(1, place)
-    return Extra(_squashed(values[:, 0]).T, chosen, _squashed(places).T, place_index.take(place))
+    return Extra(_squashed(values[:, 0]).T, chosen, _squashed(places).T, place_index.flatten()[place])
