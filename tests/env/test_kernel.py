@@ -57,16 +57,12 @@ def two_steps_m(nets):
 
 
 def test_compiled_code_takes_a_net_without_running_python_that_would_lose_ctrl_c():
-    def press_ctrl_c(frame, event, _):
-        if event == "call":  # Python handles a signal as it enters a function.
-            raise KeyboardInterrupt
-
-    nets = (constants(Network()),) * 2
+    """Python raises Ctrl-C as it enters a function, and numba loses what is raised while it unpacks a tuple."""
+    nets, entered = (constants(Network()),) * 2, []
     assert two_steps_m(nets) == 2 * nets[0].step_m
-    sys.setprofile(press_ctrl_c)
+    sys.setprofile(lambda frame, event, _: event == "call" and entered.append(frame.f_code.co_name))
     try:
         two_steps_m(nets)
-    except KeyboardInterrupt:
-        pass
     finally:
         sys.setprofile(None)
+    assert set(entered) <= {"two_steps_m"}  # numba itself tells the profiler of that one.

@@ -20,7 +20,7 @@ MAP_FIELDS = (
 _WHOLE_NUMBERS = ("subcarriers", "all_subcarriers", "n_stations", *MAP_FIELDS)
 
 
-class _Net(np.record):
+class _Net(np.record):  # type: ignore[misc]
     """A record that compiled code can take without running any Python.
 
     numba reads a record's `data`, which `np.record` looks up in Python, where Ctrl-C is raised. Within a tuple, numba
