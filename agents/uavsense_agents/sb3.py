@@ -14,6 +14,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
+from uavsense_agents.sb3_checks import check_statistics, check_wrappers
 from uavsense_agents.velocity.agent import TEMPERATURE, VelocityAgent
 from uavsense_agents.velocity.policy import FleetPolicy
 from uavsense_env.errors import InputError, shown
@@ -45,12 +46,9 @@ class Sb3Policy:
         normalize: VecNormalize | None = None,
         deterministic: bool = True,
     ) -> None:
-        if normalize is None and _saw_normalised_observations(data):
-            raise InputError(
-                "the model was trained under VecNormalize, and needs its statistics: save them with "
-                "model.get_vec_normalize_env().save('stats.pkl'), and name both as sb3:model.zip:normalize=stats.pkl"
-            )
         self._actions, self._n_uavs = _form_of(data["action_space"])
+        check_wrappers(data, self._n_uavs)
+        check_statistics(data, normalize, self._n_uavs)
         self._network, self._deterministic = _network(data, weights), deterministic
         self._statistics = None  # the mean, the deviation and the bound of normalised values
         if normalize is not None and normalize.norm_obs:
@@ -121,9 +119,18 @@ class Sb3Policy:
 def _network(data: Mapping[str, Any], weights: Mapping[str, Any]) -> BasePolicy:
     """Built anew, as a network that has trained holds tensors that cannot be copied."""
     kind, keywords = data["policy_class"], dict(data["policy_kwargs"])
+    families = {
+        each.__name__ for each in kind.__mro__
+    }  # They go by name, as sb3-contrib may not be installed.
+    if "MaskableActorCriticPolicy" in families:
+        raise InputError(
+            "a MaskablePPO model needs its masks, which the model does not hold; write a function that calls "
+            "model.predict(observation, action_masks=...), and pass as_policy(function, actions=...)"
+        )
     if issubclass(kind, ActorCriticPolicy):
         keywords["use_sde"] = data["use_sde"]
-    network = kind(data["observation_space"], data["action_space"], lambda _: 0.0, **keywords)
+    learning_rate = [] if "ARSPolicy" in families else [lambda _: 0.0]  # ARS takes no gradient steps.
+    network = kind(data["observation_space"], data["action_space"], *learning_rate, **keywords)
     network.load_state_dict(weights)
     return network
 
@@ -140,14 +147,6 @@ def _form_of(space: spaces.Space) -> tuple[str, int]:
         f"the model's action space, {shown(space)}, is none of this environment's; if a wrapper changed it, "
         "undo that in a function, and pass as_policy(function)"
     )
-
-
-def _saw_normalised_observations(data: Mapping[str, Any]) -> bool:
-    """Under `VecNormalize` a model keeps the raw observation too. Normalised ones leave the space's bounds."""
-    last = data.get("_last_obs")
-    if data.get("_last_original_obs") is None or last is None:
-        return False
-    return not all(data["observation_space"].contains(each) for each in last)
 
 
 def _read_statistics(path: PathLike, space: spaces.Space) -> VecNormalize:

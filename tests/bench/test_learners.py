@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from gymnasium.wrappers import FlattenObservation, NormalizeObservation, NormalizeReward, TransformObservation
 from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -163,3 +164,63 @@ def test_the_command_loads_a_model_only_with_the_prefix(uavsense):
     assert "no such file" in uavsense(*command, "sb3:missing.zip").err
     assert "holds no Stable-Baselines3 model" in uavsense(*command, "sb3:empty.zip").err
     assert "did you mean 'normalize'" in uavsense(*command, "sb3:model.zip:normalise=a.pkl").err
+
+
+def tiny():
+    return gym.make(ENV_ID, scenario="tiny")
+
+
+def sac(env):
+    return SAC("MlpPolicy", env, buffer_size=8, policy_kwargs={"net_arch": [4]}, device="cpu").learn(4)
+
+
+def test_loading_with_an_environment_does_not_hide_that_statistics_are_missing(tmp_path):
+    envs, file = VecNormalize(UavSenseVecEnv(2, "tiny")), tmp_path / "model.zip"
+    model = ppo(envs)
+    model.save(file)
+    envs.save(tmp_path / "stats.pkl")
+    with pytest.raises(InputError, match="trained under VecNormalize"):
+        load_policy(PPO.load(file, tiny(), "cpu"))
+    with pytest.raises(InputError, match="has no statistics"):
+        load_policy(PPO.load(file, VecNormalize(UavSenseVecEnv(2, "tiny")), "cpu"))
+    with pytest.raises(InputError, match="trained under VecNormalize"):
+        load_policy(
+            PPO.load(file, VecNormalize(UavSenseVecEnv(2, "tiny"), norm_obs=False), "cpu", force_reset=False)
+        )
+    restored = VecNormalize.load(tmp_path / "stats.pkl", UavSenseVecEnv(2, "tiny"))
+    assert positions(PPO.load(file, restored, "cpu")) == positions(model)
+
+
+@pytest.mark.parametrize("learn", [ppo, sac])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        NormalizeObservation,
+        lambda env: TransformObservation(env, lambda seen: seen / 2, env.observation_space),
+    ],
+    ids=["normalised", "halved"],
+)
+def test_a_model_whose_observations_a_wrapper_changed_is_refused(learn, wrap, tmp_path):
+    env, file = wrap(tiny()), tmp_path / "model.zip"
+    model = learn(env)
+    model.save(file)
+    for held in (model, type(model).load(file, env, "cpu")):
+        with pytest.raises(InputError, match=f"trained under {type(env).__name__}.*as_policy"):
+            load_policy(held)
+    for bare in (f"sb3:{file}", type(model).load(file, device="cpu")):
+        with pytest.raises(InputError, match="a wrapper, such as NormalizeObservation"):
+            load_policy(bare)
+
+
+@pytest.mark.parametrize("learn", [ppo, sac])
+def test_an_ordinary_model_is_taken_however_it_was_loaded(learn, tmp_path, caplog):
+    env, file = NormalizeReward(FlattenObservation(tiny())), tmp_path / "model.zip"
+    model = learn(env)
+    model.save(file)
+    assert positions(f"sb3:{file}") == positions(model) and not caplog.text
+    assert positions(type(model).load(file, env, "cpu")) == positions(model)
+    assert ("load it without env=" in caplog.text) == (learn is sac)
+
+
+def test_a_model_that_trained_on_padded_fleets_is_taken():
+    assert load_policy(ppo(UavSenseVecEnv(2, ["tiny", "solo"])))
