@@ -86,6 +86,13 @@ class UavSenseTorchEnv(EnvBase):
         return self._tensordict({"observation": observations}, running, running.copy(), info)
 
     def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
+        # A world whose episode has ended stands still anyway, which is all that `break_when_all_done` asks.
+        asked = tensordict.get("_step", None)
+        if asked is not None and not (asked.cpu().numpy().ravel() | self.team.simulator.worlds.ended()).all():
+            raise InputError(
+                '"_step": the worlds step together, so it can leave out only those whose episodes have ended; '
+                "for a time limit, pass max_slots= in place of a StepCounter"
+            )
         actions = tensordict.get(("agents", "action")).detach().cpu().numpy()
         observations, rewards, terminated, truncated, info = self.team.step(actions)
         shared = np.repeat(rewards.astype(np.float32)[:, None, None], self.n_agents, axis=1)

@@ -72,3 +72,17 @@ def test_torchrls_own_wrappers_get_past_a_time_out(kind):
         "pettingzoo": lambda: PettingZooWrapper(parallel_env(**keywords)),
     }[kind]()
     assert env.rollout(5, break_when_any_done=False)["next", "truncated"].sum() == 2
+
+
+def test_only_a_world_that_has_ended_can_be_left_out_of_a_step():
+    def next_task(rows):
+        return torch.as_tensor(steer(rows.numpy().reshape(4, -1), 0, True, 0).reshape(4, 2, 5))
+
+    env = UavSenseTorchEnv(4, "tiny")
+    env.set_seed(7)
+    policy = TensorDictModule(next_task, [("agents", "observation")], [("agents", "action")])
+    after = env.rollout(99, policy, break_when_any_done=False, break_when_all_done=True)["next"]
+    slots = after["info", "completion_time"][:, -1, 0]
+    assert len(slots.unique()) > 1 and env.world.slot.tolist() == slots.tolist()
+    with pytest.raises(InputError, match='"_step"'):
+        env.step(policy(env.reset()).set("_step", torch.tensor([True, False, True, True])))
