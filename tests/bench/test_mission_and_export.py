@@ -40,6 +40,11 @@ def test_a_random_mission_goes_to_standard_output_or_a_file(run):
     assert Mission.load("m.json") == load_scenario("small", subcarriers=2).mission(3)
 
 
+def test_a_column_given_twice_is_refused(uavsense):
+    Path("s.csv").write_text("a,b,y\n1,2,3")
+    assert "given twice" in uavsense("mission", "--sites", "s.csv", "--column", "x=a", "--column", "X=b").err
+
+
 def test_the_table_options(run):
     Path("s.csv").write_bytes("Ort;Ost;Nord\n서울;1.200;30".encode("cp949"))
     columns = ("--column", "x=Ost", "--column", "y=Nord")

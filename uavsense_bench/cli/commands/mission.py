@@ -128,5 +128,7 @@ def _headings(choices: list[str]) -> dict[str, str]:
         role, equals, heading = choice.partition("=")
         if not equals:
             raise InputError(f"--column: expected ROLE=HEADING, as in size=Payload, not {shown(choice)}")
-        headings[role.strip().lower()] = heading.strip()
+        if (role := role.strip().lower()) in headings:
+            raise InputError(f"--column: {shown(role)} is given twice; give it once")
+        headings[role] = heading.strip()
     return headings
