@@ -4,7 +4,7 @@ import inspect
 import os
 import sys
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from types import MappingProxyType
@@ -60,9 +60,11 @@ def load_policy(policy: PolicyLike) -> Policy:
     if not isinstance(policy, str | os.PathLike):
         return _checked(_made(policy, {}, policy_name(policy)), policy_name(policy))
     text = os.fspath(policy)
-    if isinstance(policy, os.PathLike) or (text not in POLICIES and os.path.exists(text)):  # noqa: PTH110
-        return _load_weights(text)
+    if isinstance(policy, os.PathLike) or names_path(text):
+        return _weights_reader(text)()
     target, options = _split_options(text)
+    if names_path(target):
+        return _made(_weights_reader(target), options, text)
     where, _, attribute = POLICIES.get(target, target).rpartition(":")
     if not where or not all(part.isidentifier() for part in attribute.split(".")):
         raise InputError(_not_found(target))
@@ -75,6 +77,11 @@ def policy_name(policy: PolicyLike) -> str:
     if isinstance(policy, str | os.PathLike):
         return os.fspath(policy)
     return getattr(policy, "__name__", type(policy).__name__)
+
+
+def names_path(text: str) -> bool:
+    """Whether text names a file or a folder. A shipped policy's name comes first."""
+    return text not in POLICIES and os.path.exists(text)  # noqa: PTH110 (Path's raises on long names)
 
 
 def _split_options(text: str) -> tuple[str, dict[str, Any]]:
@@ -92,7 +99,8 @@ def _not_found(target: str) -> str:
     return f"{unknown_name('policy', target, POLICIES)} (or give a run's folder, or module:attribute)"
 
 
-def _load_weights(path: str) -> Policy:
+def _weights_reader(path: str) -> Callable[..., Policy]:
+    """A function from options to the agent whose weights are at this path."""
     if path.endswith(".py"):
         raise InputError(f"policy {path}: say which policy in the file to use, as in {path}:MyPolicy")
     if zipfile.is_zipfile(path):
@@ -105,10 +113,10 @@ def _load_weights(path: str) -> Policy:
     if read_weights(path)[1]["agent"] == "velocity":
         from uavsense_agents.velocity.agent import VelocityAgent  # loads torch
 
-        return VelocityAgent.load(path)
+        return partial(VelocityAgent.load, path)
     from uavsense_agents.waypoint.agent import Agent
 
-    return Agent.load(path)
+    return partial(Agent.load, path)
 
 
 def _load_sb3(text: str) -> Policy:

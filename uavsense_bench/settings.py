@@ -14,6 +14,8 @@ def parse_settings(settings: Iterable[str], source: str) -> dict[str, Any]:
         name, equals, text = (part.strip() for part in setting.partition("="))
         if not (name and equals):
             raise InputError(f"{source}: expected NAME=VALUE, not {setting!r:.80}")
+        if name in values:
+            raise InputError(f"{source}: {name:.80} is given twice; give it once")
         values[name] = _value(text)
     return values
 

@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 from uavsense_bench import load_policy
@@ -29,6 +31,14 @@ def test_a_shipped_policy_takes_options():
     assert load_policy("random:seed=5").seed == 5
 
 
+@pytest.mark.parametrize("name", ["mine", "rate=0.1"])
+def test_a_runs_folder_takes_options(name, project_root, tmp_path):
+    run = shutil.copytree(project_root / "tests/data/velocity-run", tmp_path / name)
+    assert load_policy(f"{run}:temperature=0").temperature == 0
+    with pytest.raises(InputError, match="did you mean 'temperature'"):
+        load_policy(f"{run}:temprature=0")
+
+
 @pytest.mark.parametrize(
     ("text", "speed"),
     [
@@ -54,6 +64,7 @@ def test_a_users_policy_is_found_in_the_current_folder(user_module, text, speed)
         ("random:5", "expected NAME=VALUE"),
         ("random:sed=5", "unknown option 'sed'; did you mean 'seed'"),
         ("random:seed=-1", "policy random:seed=-1: seed must be a whole number"),
+        ("random:seed=1,seed=2", "seed is given twice"),
         ("greedy:seed=1", "has no options"),
         ("absent:Mine", "no module 'absent'"),
         ("absent.py:Mine", "there is no file absent.py"),

@@ -33,7 +33,7 @@ MaxSlotsOption = Annotated[
 ScenarioOption = Annotated[str, typer.Option("--scenario", metavar="SCENARIO", help=SCENARIO_HELP)]
 SetOption = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter. May be repeated."),
+    typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter. Repeat it for others."),
 ]
 JobsOption = Annotated[
     int | None,
