@@ -20,6 +20,7 @@ RECORD_FILE = "run.json"
 CHECKPOINT_FILE = "checkpoint.safetensors"
 CURVE_FILE = "learning_curve.png"
 TENSORBOARD_FOLDER = "tensorboard"
+_MAP_COPY = "*-map-" + "[0-9a-f]" * 12 + ".npz"  # This matches `Map.name`.
 
 # A run may be resumed with other values of these.
 _CHANGEABLE = ("steps", "device", "threads", "precision", "checkpoint_s")
@@ -131,8 +132,9 @@ def check_folder(folder: PathLike, settings: Settings, *, resume: bool) -> None:
     """Refuse a folder in which training would overwrite something other than its own earlier progress."""
     settings.check_code()
     check_output(Path(folder, SETTINGS_FILE))
-    # Hidden files are the lock, and what a killed run was half-way through writing.
-    held = {entry.name for entry in Path(folder).glob("[!.]*")}
+    # Hidden files are the lock, and what a killed run was half-way through writing. Maps are copied before the
+    # settings that name them, so they too can be left by a run that never began.
+    held = {entry.name for entry in Path(folder).glob("[!.]*") if not entry.match(_MAP_COPY)}
     if held and SETTINGS_FILE not in held:
         raise InputError(f"{folder}: the folder holds other files; choose a new or an empty one")
     if held and not resume:

@@ -1,13 +1,16 @@
+import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from uavsense_agents.run import Run
+from uavsense_agents.run import Run, check_folder
+from uavsense_agents.settings import Settings
 from uavsense_bench import training
 from uavsense_bench.ablation import Study
 from uavsense_bench.ablation.study import VARIANTS
-from uavsense_env import load_scenario
+from uavsense_env import HeightMap, load_scenario
 
 TINY = """
 scenarios = ["small"]
@@ -60,6 +63,41 @@ def test_seeds_that_had_not_started_are_resumed_too(train, uavsense, monkeypatch
     assert uavsense("train", "--resume", "--out", "both", "--jobs", 1).out.count("validation missions") == 2
 
 
+def test_the_hint_repeats_a_run_that_stopped_before_it_had_a_folder(train, uavsense, monkeypatch):
+    asked = []
+
+    def interrupt(folder, settings, **_):
+        asked.append((folder, settings))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(training, "train", interrupt)
+    flags = [
+        "--agent",
+        "velocity",
+        "--scenario",
+        "tiny",
+        "--seed",
+        3,
+        "--steps",
+        64,
+        "--set",
+        "widths=[4, 4]",
+    ]
+    hint = train(*flags, "--out", "my run").err.splitlines()[0].partition("to go on: uavsense ")[2]
+    assert uavsense(*shlex.split(hint)).status == 130
+    assert asked[0] == asked[1]
+
+
+@pytest.mark.parametrize("resume", [False, True])
+def test_a_map_that_was_copied_before_the_disk_filled_does_not_block_the_run(resume, tmp_path):
+    town = load_scenario("tiny", height_map=HeightMap(np.ones((2, 2)), 10))
+    settings = Settings(agent="velocity", scenarios=[town])
+    settings.save(tmp_path / "settings.toml")
+    (tmp_path / "settings.toml").unlink()
+    assert list(tmp_path.iterdir())
+    check_folder(tmp_path, settings, resume=resume)
+
+
 def test_a_run_comes_home_from_a_worker_with_its_own_disk(train, monkeypatch):
     def run_elsewhere(function, work, **_):
         for index, job in enumerate(work):
@@ -77,6 +115,8 @@ def test_a_run_comes_home_from_a_worker_with_its_own_disk(train, monkeypatch):
     ("arguments", "message"),
     [
         (("--set", "epoch=2"), "did you mean 'epochs'"),
+        (("--set", "epochs=2", "--set", "epochs=3"), "epochs is given twice"),
+        (("--steps", 32, "--set", "steps=64"), "steps is given by its own flag too"),
         (("--steps", 0), "steps"),
         (("--seed", -1), "seed"),
         (("--scenario", "papr"), "did you mean 'paper'"),

@@ -69,6 +69,10 @@ def command(
     if settings and recipe:
         raise InputError("give --settings or --recipe, and not both")
     changes = parse_overrides(overrides)
+    flagged = {"agent": agent, "steps": steps, "seed": seed, "device": device, "scenarios": scenario}
+    for name, value in {**flagged, "reward": reward, "columns": columns, "imitate": imitate}.items():
+        if name in changes and value not in (None, [], changes[name], [changes[name]]):
+            raise InputError(f"--set: {name} is given by its own flag too; give it once")
     agent = changes.pop("agent", agent)
     root = out or _default_folder(resume)
     runs = {}
@@ -94,13 +98,17 @@ def command(
         else:
             done = train_many(runs, resume=resume, jobs=jobs, scheduler=scheduler)
     except KeyboardInterrupt:
-        flags = [("--reward", reward), ("--columns", columns)]
-        flags += [("--scenario", each) for each in scenario or ()]
-        flags += [("--imitate", each) for each in imitate or ()]
-        flags += [("--set", each) for each in overrides or ()]
-        again = "".join(f" {flag} {shlex.quote(value)}" for flag, value in flags if value)
-        again = again if any(each.user_code() for each in runs.values()) else ""
-        print(printable(f"uavsense: to go on: uavsense train --resume --out {root}{again}"), file=sys.stderr)
+        # The run may have stopped before its settings were stored, so the hint repeats every flag.
+        flags: dict[str, Any] = {
+            "out": root,
+            "settings": settings,
+            "recipe": recipe,
+            "agent": agent,
+            "scenario": scenario,
+        }
+        flags |= {"steps": steps, "seed": seed, "set": overrides, "reward": reward, "columns": columns}
+        flags |= {"imitate": imitate, "device": device, "jobs": jobs, "scheduler": scheduler}
+        print(printable(f"uavsense: to go on: uavsense train --resume {_as_typed(flags)}"), file=sys.stderr)
         raise
     print("\n\n".join(map(describe, done)))
     if len(done) > 1:
@@ -109,15 +117,26 @@ def command(
         draw_learning_curve(done, root / CURVE_FILE)
 
 
+def _as_typed(flags: dict[str, Any]) -> str:
+    """The flags as a shell takes them. A list repeats its flag, and None leaves it out."""
+    words = []
+    for name, given in flags.items():
+        for value in given if isinstance(given, list) else [given]:
+            words += [] if value is None else [f"--{name}", str(value)]
+    return shlex.join(words)
+
+
 def _teacher(text: str) -> Any:
     """A name stays one, so that resuming finds it again. A user's code is loaded now, as settings run none."""
     from uavsense_agents.settings_file import is_code
-    from uavsense_bench.policies import load_policy
+    from uavsense_bench.policies import load_policy, names_path
+    from uavsense_env.files.user_code import without_options
 
     policy = load_policy(text)
     if is_code(text):
         return policy
-    return os.path.abspath(text) if os.path.exists(text) else text  # noqa: PTH100, PTH110
+    target = without_options(text)
+    return os.path.abspath(target) + text.removeprefix(target) if names_path(target) else text  # noqa: PTH100
 
 
 def _changed(base: "Settings", given: dict[str, Any], overrides: dict[str, Any]) -> "Settings":
