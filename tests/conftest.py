@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,10 @@ from uavsense_env import Mission, Network
 
 # Tests run in several processes at once, so each keeps to one thread.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# A script's background job ignores SIGINT, and so would each process that a test starts and then interrupts.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
