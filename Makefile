@@ -10,9 +10,9 @@ HAS_BROWSER := $(shell command -v chromium >/dev/null && command -v Xvfb >/dev/n
 setup: $(READY)
 
 $(READY): pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "uavsense needs Python 3.11 or later: make PYTHON=...")'
+	@$(PYTHON) .ci/preflight.py
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m pip install --constraint constraints.txt --editable '.[dev]'
 	touch $@
 
 demo: $(READY)
@@ -37,9 +37,10 @@ docs: $(READY)
 FLOORS := .venv-floors
 
 $(FLOORS)/.ready: pyproject.toml constraints.txt .ci/floors.py
+	@$(PYTHON) .ci/preflight.py
 	test -x $(FLOORS)/bin/pip || $(PYTHON) -m venv $(FLOORS)
 	$(PYTHON) .ci/floors.py > $(FLOORS)/constraints.txt
-	$(FLOORS)/bin/python -m pip install --quiet --no-compile --constraint $(FLOORS)/constraints.txt \
+	$(FLOORS)/bin/python -m pip install --no-compile --constraint $(FLOORS)/constraints.txt \
 		--editable '.[all]' hypothesis pytest pytest-xdist
 	touch $@
 
@@ -51,10 +52,11 @@ floors: $(FLOORS)/.ready
 LIBRARIES := .venv-libraries
 
 $(LIBRARIES)/.ready: pyproject.toml constraints.txt tests/libraries/requirements.txt
+	@$(PYTHON) .ci/preflight.py
 	test -x $(LIBRARIES)/bin/pip || $(PYTHON) -m venv $(LIBRARIES)
 	awk -F== '!seen[tolower($$1)]++ && FILENAME == "constraints.txt"' tests/libraries/requirements.txt constraints.txt \
 		> $(LIBRARIES)/constraints.txt
-	$(LIBRARIES)/bin/python -m pip install --quiet --no-compile --constraint $(LIBRARIES)/constraints.txt \
+	$(LIBRARIES)/bin/python -m pip install --no-compile --constraint $(LIBRARIES)/constraints.txt \
 		--requirement tests/libraries/requirements.txt --editable '.[pettingzoo,torchrl]' hypothesis pytest pytest-xdist
 	touch $@
 

@@ -3,13 +3,16 @@
 import ast
 import json
 import os
+import platform
 import re
+import runpy
 import shutil
 import subprocess
 import sys
 import tomllib
 
 import pytest
+from packaging.specifiers import SpecifierSet
 
 from uavsense_env import __version__
 
@@ -80,6 +83,36 @@ def test_a_wheel_and_a_git_url_install_the_same_working_product(source, tmp_path
 
 def test_the_citation_names_this_release(project_root):
     assert f"\nversion: {__version__}\n" in (project_root / "CITATION.cff").read_text()
+
+
+def refusal(project_root, monkeypatch, version, system="linux", machine="x86_64"):
+    """Why `make` would stop before it installs on such a Python, or None."""
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "version_info", version)
+        patch.setattr(sys, "platform", system)
+        patch.setattr(platform, "machine", lambda: machine)
+        try:
+            runpy.run_path(f"{project_root}/.ci/preflight.py")
+        except SystemExit as stop:
+            return stop.code
+    return None
+
+
+@pytest.mark.parametrize("minor", range(10, 16))
+def test_make_and_pip_take_the_same_pythons(minor, project_root, monkeypatch):
+    allowed = tomllib.loads((project_root / "pyproject.toml").read_text())["project"]["requires-python"]
+    taken = refusal(project_root, monkeypatch, (3, minor, 1)) is None
+    assert taken == (f"3.{minor}.1" in SpecifierSet(allowed)) == (11 <= minor <= 14)
+
+
+def test_make_refuses_an_intel_mac_and_says_what_it_downloads(project_root, monkeypatch, capsys):
+    assert "Intel Macs" in refusal(project_root, monkeypatch, (3, 13), "darwin")
+    assert refusal(project_root, monkeypatch, (3, 13), "darwin", "arm64") is None
+    assert refusal(project_root, monkeypatch, (3, 13)) is None and "CPU build" in capsys.readouterr().out
+    makefile = (project_root / "Makefile").read_text()
+    assert (
+        makefile.count("preflight.py") == makefile.count("pip install") and "install --quiet" not in makefile
+    )
 
 
 def test_every_library_that_the_source_imports_is_declared(project_root):

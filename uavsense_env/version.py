@@ -1,3 +1,3 @@
 """The release number of all four packages."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
