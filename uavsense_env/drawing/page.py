@@ -13,21 +13,32 @@ from PIL import Image
 
 from uavsense_env.drawing import marks, style
 from uavsense_env.drawing.coverage import coverage, sending_altitude_m
-from uavsense_env.drawing.skyline import skyline
+from uavsense_env.drawing.skyline import roofs_under, skyline
 from uavsense_env.files.safe_text import printable
-from uavsense_env.flights.replay import Replay, SlotType
+from uavsense_env.flights.replay import Activity, Replay
 from uavsense_env.model.mission import Mission
 from uavsense_env.version import __version__
 
-_SCRIPTS = ("flight.js", "canvas.js", "map.js", "timeline.js", "player.js")
+_SCRIPTS = ("flight.js", "canvas.js", "map.js", "timeline.js", "profile.js", "player.js")
 _SPEEDS = (1, 3, 10, 30, 100, 1000)  # in slots a second
 _LONGEST_PLAY_S = 60  # at the speed that the page opens with
+_ROOF_SAMPLES = 4  # The roof under each UAV is looked up this many times in a slot.
+_ACTIVITIES = {
+    Activity.FLYING: "flying",
+    Activity.SENSING: "sensing",
+    Activity.SENDING: "sending",
+    Activity.WAITING: "waiting for a subcarrier",
+    Activity.HOMING: "flying home",
+}
 _COLOURS = {
     "ink": style.INK,
     "grey": style.GREY,
     "faint": style.FAINT,
     "ground": marks.GROUND,
     "task": style.GREEN,
+    "task-label": "#00654a",
+    "sensing": style.GREEN,
+    "homing": style.PURPLE,
     "evidence": marks.PALE_GREEN,
     "backlog": style.VERMILION,
     "battery": marks.BATTERY_COLOUR,
@@ -56,7 +67,7 @@ def page_html(replays: Mapping[str, Replay], *, title: str, slot: int = 0, lead:
     shared_slots = marks.shared_slots(replays.values())
     buildings = skyline(mission.network, marks.Scales.of(mission).top_m)
     covered = coverage(mission.network, sending_altitude_m(replays.values()))
-    pictures = {"buildings": buildings.above, "skyline": buildings.side} if buildings else {}
+    pictures = {"buildings": buildings.above} if buildings else {}
     pictures |= {"coverage": covered.above} if covered else {}
     data = {
         "pictures": {name: _picture(pixels) for name, pixels in pictures.items()},
@@ -67,6 +78,8 @@ def page_html(replays: Mapping[str, Replay], *, title: str, slot: int = 0, lead:
         "shared_slots": shared_slots,
         "recent_slots": marks.RECENT_SLOTS,
         "states": [state.name.lower() for state in marks.State],
+        "activities": [activity.name.lower() for activity in Activity],
+        "roof_samples": _ROOF_SAMPLES,
         "flights": [_flight_data(replay) for replay in replays.values()],
     }
     return fill_template(
@@ -79,6 +92,8 @@ def page_html(replays: Mapping[str, Replay], *, title: str, slot: int = 0, lead:
         coverage=covered,
         summary=_describe(mission),
         outcomes={name: marks.outcome(replay) for name, replay in replays.items()},
+        last={name: _describe_last(replay) for name, replay in replays.items()},
+        activities={activity.name.lower(): words for activity, words in _activities(mission).items()},
         tasks=zip(mission.tasks, mission.groups(), zip(*map(_last_sensed, replays.values()))),
         slot=slot,
         longest=max(replay.n_slots for replay in replays.values()),
@@ -106,6 +121,28 @@ def _describe(mission: Mission) -> str:
     return " · ".join(parts)
 
 
+def _activities(mission: Mission) -> dict[Activity, str]:
+    """The words for each activity that a UAV of this mission can spend a slot on."""
+    homing = mission.network.return_home
+    return {
+        activity: words for activity, words in _ACTIVITIES.items() if homing or activity != Activity.HOMING
+    }
+
+
+def _describe_last(replay: Replay) -> str:
+    """Say which UAV was last, and what it spent its slots on."""
+    uav, *others = replay.last_uavs()
+    ending = "was unfinished" if replay.completion_time is None else "finished last"
+    ending = "ran flat" if replay.failed else ending
+    if others:
+        ending += (
+            f", along with UAV {others[0]}" if len(others) == 1 else f", along with {len(others):,} others"
+        )
+    counts = np.bincount(replay.activities()[1:, uav], minlength=len(Activity))
+    parts = [f"{counts[activity]:,} {words}" for activity, words in _activities(replay.mission).items()]
+    return f"UAV {uav} {ending}. Its slots: {', '.join(parts)}."
+
+
 def _last_sensed(replay: Replay) -> list[int | None]:
     """For each task, the slot by which its whole group had sensed it."""
     last = dict(zip(replay.sensings["task"].tolist(), replay.sensings["slot"].tolist()))
@@ -117,16 +154,18 @@ def _last_sensed(replay: Replay) -> list[int | None]:
 
 def _mission_data(mission: Mission) -> dict[str, Any]:
     names = [task.name or "" for task in mission.tasks]
-    labelled = sum(map(bool, names)) <= marks.MOST_NAMES
+    few_tasks, few_names = len(names) <= marks.MOST_NAMES, sum(map(bool, names)) <= marks.MOST_NAMES
     tasks = [
         {
             "x": task.x,
             "y": task.y,
             "group": group,
             "name": style.shown_name(name),
-            "label": style.shown_name(name, marks.LABEL_LETTERS) if labelled else "",
+            "label": f"{j} {style.shown_name(name, marks.LABEL_LETTERS)}".strip()
+            if few_tasks or (name and few_names)
+            else "",
         }
-        for task, name, group in zip(mission.tasks, names, mission.groups())
+        for j, (task, name, group) in enumerate(zip(mission.tasks, names, mission.groups()))
     ]
     return {
         "network": mission.network.model_dump(exclude={"height_map", "radio_map"}),
@@ -136,22 +175,38 @@ def _mission_data(mission: Mission) -> dict[str, Any]:
 
 
 def _flight_data(replay: Replay) -> dict[str, Any]:
-    uavs = replay.uavs
+    uavs, network = replay.uavs, replay.mission.network
     columns = {
-        **{axis: (uavs["position"][..., k], "float32") for k, axis in enumerate("xyz")},
-        **{name: (uavs[name], "float32") for name in ("backlog_mbit", "sent_mbit")},
-        **{name: (uavs[name], "int16") for name in ("task", "subcarrier", "station")},
-        "state": (marks.states(uavs), "int8"),
-        "sensing": (uavs["slot_type"] == SlotType.SENSING, "int8"),
-        "energy_j": (uavs["energy_j"], "float32"),
+        **{axis: uavs["position"][..., k] for k, axis in enumerate("xyz")},
+        **{
+            name: uavs[name]
+            for name in ("backlog_mbit", "sent_mbit", "energy_j", "task", "subcarrier", "station")
+        },
+        "state": marks.states(uavs),
+        "activity": replay.activities(),
+        "rate_mbit": np.array(
+            [network.rate_mbit(network.gains_db(row).max(axis=1)) for row in uavs["position"]]
+        ),
     }
+    if network.height_map:
+        columns["roof_m"] = (
+            roofs_under(network.height_map, _within_slots(uavs["position"])).round().astype(int)
+        )
     return {
         "n_slots": replay.n_slots,
         "completion_time": replay.completion_time,
-        "evidence_needed": replay.mission.network.evidence_needed,
+        "last_uav": replay.last_uavs()[0],
+        "evidence_needed": network.evidence_needed,
         "sensings": replay.sensings[["slot", "task", "evidence"]].tolist(),
-        "columns": {name: [kind, _packed(values, kind)] for name, (values, kind) in columns.items()},
+        "columns": {name: _packed(values) for name, values in columns.items()},
     }
+
+
+def _within_slots(positions: np.ndarray) -> np.ndarray:
+    """The UAVs' positions at the start, and then at `_ROOF_SAMPLES` even steps through each slot."""
+    shares = np.linspace(0, 1, _ROOF_SAMPLES + 1)[1:, None, None]
+    between = positions[:-1, None] + shares * np.diff(positions, axis=0)[:, None]
+    return np.concatenate([positions[:1], *between])
 
 
 def _picture(pixels: np.ndarray) -> str:
@@ -160,5 +215,11 @@ def _picture(pixels: np.ndarray) -> str:
     return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
 
 
-def _packed(values: np.ndarray, kind: str) -> str:
-    return base64.b64encode(values.astype(np.dtype(kind).newbyteorder("<")).tobytes()).decode()
+def _packed(values: np.ndarray) -> tuple[str, str]:
+    """The name of a type, and the values in it as base64. Whole numbers get the smallest type that holds them."""
+    kind = (
+        np.dtype("float32")
+        if values.dtype.kind == "f"
+        else np.min_scalar_type(-1 - max(int(values.max()), 0))
+    )
+    return kind.name, base64.b64encode(values.astype(kind.newbyteorder("<")).tobytes()).decode()

@@ -1,15 +1,18 @@
-"""A height map as two pictures, from above and from the side, which the figures and the pages both show."""
+"""What the figures and the pages both show of a height map: its picture, and the roofs under the UAVs."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.colors import to_rgba
 
 from uavsense_env.drawing.marks import BUILDING_COLOURS, NO_FLY_COLOUR
+from uavsense_env.maps import HeightMap
 from uavsense_env.model.network import Network
 
 _PIXELS, _SIDE_PIXELS = 600, 120
 _STRIPE = 8  # pixels
+_GRAZE_M = 1e-5  # This is more than the verifier lets a UAV cut into a wall.
 
 
 class Skyline(NamedTuple):
@@ -39,3 +42,9 @@ def skyline(network: Network, top_m: float) -> Skyline | None:
     side = (altitudes[:, None] < roofs.max(axis=0))[..., None] * low
     above, side = ((255 * each).astype(np.uint8) for each in (above, side))
     return Skyline(above, side, float(roofs.max()), bool(closed.any()))
+
+
+def roofs_under(heights: HeightMap, positions: np.ndarray) -> np.ndarray:
+    """The height in metres under each of some positions. A UAV that touches a wall is on its lower side."""
+    x, y = positions[..., 0], positions[..., 1]
+    return np.min([heights.at(x + dx, y + dy) for dx, dy in product((-_GRAZE_M, _GRAZE_M), repeat=2)], axis=0)

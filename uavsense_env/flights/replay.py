@@ -25,6 +25,17 @@ class SlotType(IntEnum):
     FINISHED = 3  # it had finished before the slot began
 
 
+class Activity(IntEnum):
+    """What a UAV spends a slot on. Each slot has exactly one activity, so their counts add up to its time."""
+
+    FLYING = 0  # It has a task ahead and nothing to send. It may be hovering.
+    SENSING = 1  # It may also begin to send in this slot.
+    SENDING = 2  # It may fly meanwhile.
+    WAITING = 3  # It has a backlog and no subcarrier. It may fly meanwhile.
+    HOMING = 4  # It has delivered everything, and is flying home.
+    FINISHED = 5
+
+
 # One UAV in one slot.
 UAV_SLOT = np.dtype(
     [
@@ -83,6 +94,37 @@ class Replay:
     def failed(self) -> bool:
         """Whether a battery has run out."""
         return self._rules.check_batteries() is not None
+
+    def activities(self) -> np.ndarray:
+        """Find what each UAV spent each slot on.
+
+        Returns:
+            (slots + 1, M): each `Activity`. Row 0 is the start, which is not a slot.
+        """
+        slot_type = self.uavs["slot_type"]
+        cases = {  # The first case that holds decides.
+            Activity.FINISHED: slot_type == SlotType.FINISHED,
+            Activity.SENSING: slot_type == SlotType.SENSING,
+            Activity.SENDING: self.uavs["subcarrier"] != NONE,
+            Activity.WAITING: slot_type == SlotType.TRANSMISSION,
+            Activity.HOMING: self.uavs["task"] == NONE,
+        }
+        return np.select(list(cases.values()), list(cases), Activity.FLYING)
+
+    def last_uavs(self) -> list[int]:
+        """Find the UAVs that decided how the flight ended.
+
+        Returns:
+            Those that finished last, or one that ran flat. If the flight is unfinished, they are those that
+            had not finished, beginning with the one that had the most tasks left, and then the most to send.
+        """
+        if (flat := self._rules.check_batteries()) and flat.uav is not None:
+            return [flat.uav]
+        if self._rules.airborne:
+            left = self.uavs[-1][["tasks_left", "backlog_mbit"]].tolist()
+            return sorted(self._rules.airborne, key=left.__getitem__, reverse=True)
+        slots = (self.uavs["slot_type"] != SlotType.FINISHED).sum(axis=0)
+        return np.flatnonzero(slots == slots.max()).tolist()
 
     def evidence(self, slot: int) -> np.ndarray:
         """Find each task's evidence after a slot.

@@ -17,8 +17,9 @@ function ticks(low, high, count, least = 0) {
 class Plot {
   // `across` and `up` are { low, high, label, least }: the range of each axis, and its least tick.
   // With `up.rows`, each number on that axis stands for a block of so many rows.
-  constructor(canvas, across, up, square = false) {
-    Object.assign(this, { canvas, across, up, square, pen: canvas.getContext("2d") });
+  // `top` is the room above the axes, in pixels.
+  constructor(canvas, across, up, { square = false, top = 6 } = {}) {
+    Object.assign(this, { canvas, across, up, square, top, pen: canvas.getContext("2d") });
   }
 
   // Fit the canvas to its place on the page, clear it, and draw the axes.
@@ -30,9 +31,8 @@ class Plot {
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.font = "11px system-ui, sans-serif";
     this.left = 46;
-    this.top = 6;
     this.width = Math.max(width - this.left - 4, 1);
-    this.height = Math.max(height - this.top - (this.across.label ? 34 : 0), 1);
+    this.height = Math.max(height - this.top - (this.across.label ? 34 : 6), 1);
     if (this.square) this.width = this.height = Math.min(this.width, this.height);
     this.drawAxes();
   }
@@ -111,6 +111,14 @@ class Plot {
 
   disc(look, x, y, radius) {
     this.paint(look, (pen) => pen.arc(this.x(x), this.y(y), radius, 0, TAU));
+  }
+
+  // Text with a white edge, which begins at (x, y) in pixels.
+  label(text, fill, x, y) {
+    const { pen } = this;
+    Object.assign(pen, { fillStyle: colour(fill), strokeStyle: "#fff", lineWidth: 3, textAlign: "left" });
+    pen.strokeText(text, x, y);
+    pen.fillText(text, x, y);
   }
 
   // A polygon of corners in pixels, scaled, turned anticlockwise, and placed at (x, y).

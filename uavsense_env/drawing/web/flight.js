@@ -1,10 +1,13 @@
 // The embedded data. A flight's columns hold one entry a UAV and slot; slot 0 is the start.
 const data = JSON.parse(document.getElementById("data").textContent);
-const { masts, mission, scales, states } = data;
+const { activities, masts, mission, scales, states } = data;
 const HAS_CELLS = masts.length > 1;
 const NONE = -1;
 const BATTERY_J = 3600 * (mission.network.battery_wh ?? 0);
-const ARRAYS = { float32: Float32Array, int16: Int16Array, int8: Int8Array };
+// The rate at a UAV's position leaves these out, so the UAV may send at another rate.
+const LEFT_OUT = [HAS_CELLS && mission.network.interference && "interference", mission.network.fading && "fading"];
+const RATE_NOTE = LEFT_OUT.some(Boolean) ? ` before ${LEFT_OUT.filter(Boolean).join(" and ")}` : "";
+const ARRAYS = { float32: Float32Array, int32: Int32Array, int16: Int16Array, int8: Int8Array };
 
 function unpack([kind, base64]) {
   const text = atob(base64);
@@ -33,6 +36,23 @@ class Flight {
     return slot * mission.n_uavs + uav;
   }
 
+  // The roof under a UAV at a time in slots, or 0 if there is none. There are several samples in each slot.
+  roof(time, uav) {
+    return this.roof_m?.[this.at(Math.round(time * data.roof_samples), uav)] ?? 0;
+  }
+
+  // A UAV's slots until it finished, as runs of one activity: { activity, first, last }.
+  runs(uav) {
+    const runs = [];
+    for (let slot = 1; slot <= this.n_slots; slot++) {
+      const activity = activities[this.activity[this.at(slot, uav)]];
+      if (activity === "finished") break;
+      if (activity === runs.at(-1)?.activity) runs.at(-1).last = slot;
+      else runs.push({ activity, first: slot, last: slot });
+    }
+    return runs;
+  }
+
   // Everything at a time in slots. Between two whole numbers, the later slot is under way.
   moment(time) {
     time = Math.min(time, this.n_slots);
@@ -47,7 +67,7 @@ class Flight {
     return { slot, uavs, tasks };
   }
 
-  uav(index, slot, ahead) {
+  uav(index, slot, ahead = 0) {
     const now = this.at(slot, index);
     const before = this.at(Math.max(slot - 1, 0), index);
     const between = (column) => column[now] + ahead * (column[before] - column[now]);
@@ -59,7 +79,9 @@ class Flight {
       dx: this.x[now] - this.x[before],
       dy: this.y[now] - this.y[before],
       state: states[this.state[now]],
-      sensing: this.sensing[now] === 1,
+      activity: activities[this.activity[now]],
+      roofM: this.roof(slot - ahead, index),
+      rateMbit: between(this.rate_mbit),
       task: this.task[now],
       subcarrier: this.subcarrier[now],
       station: this.station[now],
@@ -80,14 +102,20 @@ class Flight {
 }
 
 function describeUav(uav) {
-  const parts = [`UAV ${uav.index}: ${whole(uav.z)} m high`];
-  if (uav.task !== NONE) parts.push(`${uav.sensing ? "sensing" : "next is"} ${taskLabel(uav.task)}`);
+  const parts = [];
+  if (uav.activity === "flying") parts.push(`flying to ${taskLabel(uav.task)}`);
+  if (uav.activity === "sensing") parts.push(`sensing ${taskLabel(uav.task)}`);
+  if (uav.activity === "homing") parts.push("flying home");
+  if (uav.state === "finished") parts.push("finished");
+  if (uav.state === "waiting") parts.push("waiting for a subcarrier");
   if (HAS_CELLS && uav.state !== "finished") parts.push(`served by station ${uav.station}`);
   if (uav.state === "sending") parts.push(`sent ${figure(uav.sentMbit)} Mbit on subcarrier ${uav.subcarrier}`);
   if (uav.backlogMbit > 0) parts.push(`${figure(uav.backlogMbit)} Mbit to send`);
-  parts.push(uav.charge === null ? `${figure(uav.energyJ / 1000)} kJ used` : `battery ${whole(100 * uav.charge)}%`);
-  if (uav.state === "finished") parts.push("finished");
-  return parts.join(", ");
+  if (uav.activity !== "flying" && uav.activity !== "sensing" && uav.task !== NONE) parts.push(`next is ${taskLabel(uav.task)}`);
+  const height = `${whole(uav.z)} m high` + (uav.roofM ? ` over a roof of ${whole(uav.roofM)} m` : "");
+  const rate = `rate here ${figure(uav.rateMbit)} Mbit a slot${RATE_NOTE}`;
+  const energy = uav.charge === null ? `${figure(uav.energyJ / 1000)} kJ used` : `battery ${whole(100 * uav.charge)}%`;
+  return `UAV ${uav.index}: ${parts.join(", ")} · ${height} · ${rate} · ${energy}`;
 }
 
 function describeTask(task) {

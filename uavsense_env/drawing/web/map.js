@@ -1,4 +1,4 @@
-// One flight at one moment, from above and from the side.
+// One flight at one moment, from above.
 const DART = [[1.15, 0], [-0.8, 0.75], [-0.35, 0], [-0.8, -0.75]];
 const MAST = [[0, 1], [1, -1], [-1, -1]];
 const AIRSPACE = { fill: "ground", stroke: "faint" };
@@ -9,10 +9,8 @@ const PICTURES = Object.fromEntries(
 class MapView {
   constructor(article, flight) {
     const across = { low: -scales.half_m, high: scales.half_m };
-    const altitude = { low: 0, high: scales.top_m, label: "z (m)" };
     this.flight = flight;
-    this.above = new Plot(article.querySelector(".map"), across, { ...across, label: "y (m)" }, true);
-    this.side = new Plot(article.querySelector(".side"), { ...across, label: "x (m)" }, altitude);
+    this.above = new Plot(article.querySelector(".map"), { ...across, label: "x (m)" }, { ...across, label: "y (m)" }, { square: true });
   }
 
   draw(moment, followed) {
@@ -27,14 +25,13 @@ class MapView {
       above.line({ stroke: "grey", width: 0.8 * scales.weight, alpha: 0.3 }, route);
       above.line({ stroke: "grey", width: 1.7 * scales.weight, alpha: 0.6 }, route.slice(-data.recent_slots - 1));
     }
-    for (const uav of moment.uavs) if (uav.sensing) this.drawBeam(uav, mission.tasks[uav.task]);
+    for (const uav of moment.uavs) if (uav.activity === "sensing") this.drawBeam(uav, mission.tasks[uav.task]);
     for (const task of moment.tasks) this.drawTask(task);
     for (const uav of moment.uavs) this.drawLink(uav);
-    this.drawNames();
-    if (followed) this.drawFollowed(followed, moment);
-    for (const uav of moment.uavs) this.drawUav(uav);
+    this.drawFollowed(followed, moment);
     for (const mast of masts) this.drawMast(mast);
-    this.drawSide(moment, followed);
+    this.drawLabels(moment.tasks, followed);
+    for (const uav of [...moment.uavs.filter((uav) => uav !== followed), followed]) this.drawUav(uav);
   }
 
   route(uav, slot, slots) {
@@ -61,12 +58,8 @@ class MapView {
 
   drawMast({ x, y, label }) {
     const { above } = this;
-    const { pen } = above;
-    const place = [above.x(x) + (x > 0 ? -9 : 9), above.y(y)];
     above.shape({ fill: "ink", stroke: "#fff" }, x, y, MAST, 6.5);
-    Object.assign(pen, { lineWidth: 3, textAlign: x > 0 ? "right" : "left" });
-    pen.strokeText(label, ...place);
-    pen.fillText(label, ...place);
+    above.label(label, "ink", above.x(x) + (x > 0 ? -9 - above.pen.measureText(label).width : 9), above.y(y));
   }
 
   drawBeam(uav, task) {
@@ -107,20 +100,22 @@ class MapView {
     above.paint({ fill: "backlog" }, (pen) => pen.rect(left, top, length, 3 * scales.weight));
   }
 
-  // Label the named tasks, leaving out each label that would cover an earlier one.
-  drawNames() {
+  // Put each task's label on its right or else its left, unless it would cover an earlier label.
+  // The followed UAV's tasks come first, and get their numbers even on a map that is too crowded for labels.
+  drawLabels(tasks, followed) {
     const { above } = this;
-    const { pen } = above;
+    const own = tasks.filter((task) => task.group.includes(followed.index));
+    const gap = 1.3 * this.mark + 3;
     const boxes = [];
-    Object.assign(pen, { fillStyle: colour("ink"), strokeStyle: "#fff", lineWidth: 3, textAlign: "left" });
-    for (const task of mission.tasks.filter((task) => task.label)) {
-      const { width } = pen.measureText(task.label);
-      const x = Math.max(Math.min(above.x(task.x) - width / 2, above.left + above.width - width), above.left);
-      const y = above.y(task.y) + (task.y > 0.85 * scales.half_m ? 1 : -1) * (this.mark + 8);
-      if (boxes.some((box) => Math.abs(box.y - y) < 12 && box.x < x + width && x < box.x + box.width)) continue;
+    for (const task of new Set([...own, ...tasks.filter((task) => task.label)])) {
+      const text = task.label || `${task.index}`;
+      const [width, y] = [above.pen.measureText(text).width, above.y(task.y)];
+      const covers = (x) => boxes.some((box) => Math.abs(box.y - y) < 11 && box.x < x + width + 3 && x < box.x + box.width + 3);
+      const fits = (x) => x >= 0 && x + width <= above.canvas.clientWidth && !covers(x);
+      const x = [above.x(task.x) + gap, above.x(task.x) - gap - width].find(fits);
+      if (x === undefined) continue;
       boxes.push({ x, y, width });
-      pen.strokeText(task.label, x, y);
-      pen.fillText(task.label, x, y);
+      above.label(text, "task-label", x, y);
     }
   }
 
@@ -133,32 +128,10 @@ class MapView {
     for (const { x, y, group } of tasks) if (group.includes(uav.index)) above.disc(ring, x, y, mark + 5);
   }
 
-  drawSide({ uavs }, followed) {
-    const { side } = this;
-    const { area_m, min_altitude_m, max_altitude_m } = mission.network;
-    side.begin();
-    side.box(AIRSPACE, -area_m / 2, min_altitude_m, area_m / 2, max_altitude_m);
-    if (PICTURES.skyline) side.picture(PICTURES.skyline, -area_m / 2, 0, area_m / 2, scales.top_m);
-    if (PICTURES.coverage) {
-      const level = [-area_m / 2, area_m / 2].map((x) => [x, data.coverage_altitude_m]);
-      side.line({ stroke: "grey", width: 0.7, dash: [6, 4] }, level);
-    }
-    for (const { x, height_m } of masts) {
-      side.line({ stroke: "ink", width: 1.5 }, [[x, 0], [x, height_m]]);
-      side.shape({ fill: "ink" }, x, height_m, MAST, 4);
-    }
-    for (const { x, z, state, station } of uavs) {
-      const mast = [masts[station].x, masts[station].height_m];
-      if (state === "sending") side.line({ stroke: state, width: scales.weight, alpha: 0.5 }, [[x, z], mast]);
-      side.disc({ fill: state }, x, z, 3 * scales.weight);
-    }
-    if (followed) side.disc({ stroke: "ink", width: 1.5 }, followed.x, followed.z, 6);
-  }
-
   // Of some UAVs or tasks, the nearest to a pointer, if one is near.
   nearest(things, event) {
     const { above } = this;
-    let [best, least] = [null, Math.max(1.5 * this.mark, 10)];
+    let [best, least] = [null, Math.max(1.5 * this.mark, event.pointerType === "touch" ? 20 : 10)];
     for (const thing of things) {
       const distance = Math.hypot(above.x(thing.x) - event.offsetX, above.y(thing.y) - event.offsetY);
       if (distance < least) [best, least] = [thing, distance];

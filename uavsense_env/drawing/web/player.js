@@ -5,27 +5,56 @@ const [play, slider, clock, speed, follow, tip] = ["play", "slider", "clock", "s
 const flights = data.flights.map((packed) => new Flight(packed));
 const longest = Number(slider.max);
 const fastestMbit = Math.max(...flights.map((flight) => flight.fastestMbit)) || 1;
-const panels = [...document.querySelectorAll(".flight")].map((article, k) => ({
-  article,
-  flight: flights[k],
-  map: new MapView(article, flights[k]),
-  timeline: new Timeline(article, flights[k], fastestMbit),
-}));
+const panels = [...document.querySelectorAll(".flight")].map((article, k) => {
+  const flight = flights[k];
+  const timeline = new Timeline(article, flight, fastestMbit);
+  const profile = new Profile(article, flight, timeline.slots);
+  return { article, flight, timeline, profile, map: new MapView(article, flight) };
+});
 let time = Number(slider.value);
 let animation = null;
+let pointed = null; // This holds the pointer's last event on a canvas, and the function that describes it.
 
 function draw() {
   const slot = Math.ceil(time);
   slider.value = slot;
   clock.textContent = `slot ${whole(slot)} of ${whole(longest)}`;
-  for (const panel of panels) {
-    panel.moment = panel.flight.moment(time);
-    const followed = panel.moment.uavs[follow.valueAsNumber];
-    panel.map.draw(panel.moment, followed);
-    panel.timeline.draw(time, followed);
-    panel.article.querySelector(".status").textContent = panel.flight.status(panel.moment);
-    panel.article.querySelector(".followed").textContent = followed ? describeUav(followed) : "";
+  panels.forEach(drawPanel);
+  drawTip();
+}
+
+// A flight follows the UAV that is in the box, or else its own last one.
+function drawPanel(panel) {
+  const { article, flight } = panel;
+  const moment = flight.moment(time);
+  const followed = moment.uavs[follow.valueAsNumber] ?? moment.uavs[flight.last_uav];
+  const runs = flight.runs(followed.index);
+  Object.assign(panel, { moment, followed });
+  panel.map.draw(moment, followed);
+  panel.profile.draw(time, followed, runs.at(-1)?.last ?? 0);
+  panel.timeline.draw(time, followed, runs);
+  article.querySelector(".status").textContent = flight.status(moment);
+  article.querySelector(".followed").textContent = describeUav(followed);
+  article.querySelector(".whose").textContent = `UAV ${followed.index}'s slots:`;
+  for (const count of article.querySelectorAll("[data-activity]")) {
+    const own = runs.filter((run) => run.activity === count.dataset.activity);
+    count.textContent = whole(own.reduce((sum, { first, last }) => sum + last - first + 1, 0));
   }
+}
+
+function drawTip() {
+  tip.textContent = pointed ? pointed.describe(pointed.event) : "";
+  tip.hidden = !tip.textContent;
+  if (tip.hidden) return;
+  const { clientX, clientY } = pointed.event;
+  tip.style.left = "0"; // so that it is measured at its full width
+  tip.style.left = `${Math.min(clientX + 12, document.body.clientWidth - tip.offsetWidth - 4)}px`;
+  tip.style.top = `${Math.max(clientY - tip.offsetHeight - 12, 0)}px`;
+}
+
+function point(target) {
+  pointed = target;
+  drawTip();
 }
 
 // Pause at a slot.
@@ -53,8 +82,8 @@ function toggle() {
 }
 
 function onKey(event) {
-  // The other controls, and tables that scroll, need these keys for themselves.
-  const free = [document.body, slider].includes(event.target) || (event.target === play && event.key !== " ");
+  // Tables that scroll need these keys for themselves, and the space bar already presses the button.
+  const free = [document.body, slider, speed, follow].includes(event.target) || (event.target === play && event.key !== " ");
   const inView = slider.getBoundingClientRect().top < window.innerHeight;
   if (!free || !inView || event.altKey || event.ctrlKey || event.metaKey) return;
   const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
@@ -64,30 +93,29 @@ function onKey(event) {
   event.preventDefault();
 }
 
+// A tap's click comes after the finger has left the canvas, so its tip stays until the next touch.
 function addTip(canvas, describe) {
-  canvas.addEventListener("pointerleave", () => (tip.hidden = true));
-  canvas.addEventListener("pointermove", (event) => {
-    tip.textContent = describe(event);
-    tip.hidden = !tip.textContent;
-    tip.style.left = "0"; // so that it is measured at its full width
-    tip.style.left = `${Math.min(event.clientX + 12, document.body.clientWidth - tip.offsetWidth - 4)}px`;
-    tip.style.top = `${Math.max(event.clientY - tip.offsetHeight - 12, 0)}px`;
-  });
+  for (const kind of ["pointermove", "click"]) canvas.addEventListener(kind, (event) => point({ event, describe }));
+  canvas.addEventListener("pointerleave", () => point(null));
 }
 
 for (const panel of panels) {
-  const { map, timeline } = panel;
+  const { map, profile, timeline } = panel;
+  const near = (event) => [map.nearest(panel.moment.uavs, event), map.nearest(panel.moment.tasks, event)];
   addTip(map.above.canvas, (event) => {
-    const [uav, task] = [map.nearest(panel.moment.uavs, event), map.nearest(panel.moment.tasks, event)];
+    const [uav, task] = near(event);
     return [uav && describeUav(uav), task && describeTask(task)].filter(Boolean).join("; ");
   });
-  addTip(timeline.plot.canvas, (event) => timeline.describe(event));
+  addTip(profile.plot.canvas, (event) => timeline.describeSlot(event, panel.followed));
+  addTip(timeline.plot.canvas, (event) => timeline.describe(event, panel.followed));
   map.above.canvas.addEventListener("click", (event) => {
-    follow.value = map.nearest(panel.moment.uavs, event)?.index ?? "";
+    const [uav, task] = near(event);
+    if (uav || !task) follow.value = uav?.index ?? "";
     draw();
   });
-  timeline.plot.canvas.addEventListener("click", (event) => goTo(timeline.slotAt(event)));
+  for (const { plot } of [profile, timeline]) plot.canvas.addEventListener("click", (event) => goTo(timeline.slotAt(event)));
 }
+for (const kind of ["pointerdown", "scroll"]) document.addEventListener(kind, () => point(null));
 play.addEventListener("click", toggle);
 slider.addEventListener("input", () => goTo(Number(slider.value)));
 follow.addEventListener("input", draw);

@@ -1,5 +1,7 @@
 // Subcarriers by slots, darker where more was sent, with each UAV's number where it fits.
 // With several stations, the rows are each station's subcarriers in turn.
+// A strip above the rows shows what the followed UAV spent each slot on.
+const STRIP_PX = 14;
 const SUBCARRIERS = mission.network.subcarriers;
 const MOST_CELLS = 400; // along each side; past it, neighbours share a cell
 
@@ -16,7 +18,7 @@ class Timeline {
     const slots = { low: 0.5, high: this.slots + 0.5, label: "slot (darker: more was sent)", least: 1 };
     const subcarriers = { low: -0.5, high: scales.channels - 0.5, label: "subcarrier", least: 1 };
     if (HAS_CELLS) Object.assign(subcarriers, { label: "station", rows: SUBCARRIERS });
-    this.plot = new Plot(article.querySelector(".timeline"), slots, subcarriers);
+    this.plot = new Plot(article.querySelector(".timeline"), slots, subcarriers, { top: STRIP_PX + 6 });
     this.image = this.paintRates();
   }
 
@@ -53,23 +55,33 @@ class Timeline {
     return image;
   }
 
-  draw(time, followed) {
+  draw(time, followed, runs) {
     const { plot } = this;
     const { pen, across, up } = plot;
     plot.begin();
     plot.box({ fill: "ground" }, across.low, up.low, across.high, up.high);
     pen.imageSmoothingEnabled = false;
     pen.drawImage(this.image, plot.left, plot.top, plot.width, plot.height);
-    if (followed) {
-      const mark = (slot, k) => plot.box({ fill: "backlog", stroke: "backlog" }, slot - 0.5, k - 0.5, slot + 0.5, k + 0.5);
-      this.eachSent(mark, followed.index, followed.index);
-    }
-    this.drawCells(followed);
+    this.drawCells();
+    this.drawFollowed(followed, runs);
     plot.box({ fill: "#fff", alpha: 0.45 }, time + 0.5, up.low, across.high, up.high);
     plot.line({ stroke: "ink", width: 2 }, [[time + 0.5, up.low], [time + 0.5, up.high]]);
   }
 
-  drawCells(followed) {
+  // Draw the strip, and frame each subcarrier that the UAV held.
+  drawFollowed({ index }, runs) {
+    const { plot } = this;
+    for (const { activity, first, last } of runs) {
+      const [left, right] = [plot.x(first - 0.5), plot.x(last + 0.5)];
+      plot.paint({ fill: activity }, (pen) => pen.rect(left, 2, right - left, STRIP_PX));
+    }
+    for (const look of [{ stroke: "#fff", width: 3.5 }, { stroke: "ink", width: 1.5 }]) {
+      this.eachSent((slot, row) => plot.box(look, slot - 0.5, row - 0.5, slot + 0.5, row + 0.5), index, index);
+    }
+    plot.label(`UAV ${index}`, "ink", 0, 2 + STRIP_PX / 2);
+  }
+
+  drawCells() {
     const { plot } = this;
     const { pen, across, up } = plot;
     const [width, height] = [plot.width / this.slots, plot.height / scales.channels];
@@ -82,7 +94,7 @@ class Timeline {
     pen.font = "9px system-ui, sans-serif";
     if (height < 11 || width < pen.measureText(mission.n_uavs - 1).width + 2) return;
     this.eachSent((slot, row, uav, mbit) => {
-      pen.fillStyle = mbit > 0.3 * this.fastestMbit || uav === followed?.index ? "#fff" : colour("ink");
+      pen.fillStyle = mbit > 0.3 * this.fastestMbit ? "#fff" : colour("ink");
       pen.fillText(uav, plot.x(slot), plot.y(row) + 0.5);
     });
   }
@@ -91,7 +103,15 @@ class Timeline {
     return Math.round(this.plot.locate(event).x);
   }
 
-  describe(event) {
+  // Say what a UAV was doing in the slot under a pointer.
+  describeSlot(event, { index }) {
+    const slot = this.slotAt(event);
+    if (slot < 1 || slot > this.flight.n_slots) return "";
+    return `slot ${whole(slot)}, ${describeUav(this.flight.uav(index, slot))}`;
+  }
+
+  describe(event, followed) {
+    if (event.offsetY < this.plot.top) return this.describeSlot(event, followed);
     const [slot, row] = [this.slotAt(event), Math.round(this.plot.locate(event).y)];
     if (slot < 1 || slot > this.flight.n_slots || row < 0 || row >= scales.channels) return "";
     const first = this.flight.at(slot, 0);
