@@ -15,8 +15,9 @@ from uavsense_env.drawing import marks, style
 from uavsense_env.drawing.coverage import coverage, sending_altitude_m
 from uavsense_env.drawing.skyline import roofs_under, skyline
 from uavsense_env.files.safe_text import printable
-from uavsense_env.flights.replay import Activity, Replay
+from uavsense_env.flights.replay import NONE, Activity, Replay
 from uavsense_env.model.mission import Mission
+from uavsense_env.model.network import Network
 from uavsense_env.version import __version__
 
 _SCRIPTS = ("flight.js", "canvas.js", "map.js", "timeline.js", "profile.js", "player.js")
@@ -79,6 +80,7 @@ def page_html(replays: Mapping[str, Replay], *, title: str, slot: int = 0, lead:
         "recent_slots": marks.RECENT_SLOTS,
         "states": [state.name.lower() for state in marks.State],
         "activities": [activity.name.lower() for activity in Activity],
+        "rate_note": _rate_note(mission.network),
         "roof_samples": _ROOF_SAMPLES,
         "flights": [_flight_data(replay) for replay in replays.values()],
     }
@@ -121,6 +123,14 @@ def _describe(mission: Mission) -> str:
     return " · ".join(parts)
 
 
+def _rate_note(network: Network) -> str:
+    """Say what the rate at a UAV's position leaves out, as the UAV then sends at another rate."""
+    left_out = ["interference"] * (network.interference and network.n_stations > 1) + [
+        "fading"
+    ] * network.fading
+    return f" before {' and '.join(left_out)}" if left_out else ""
+
+
 def _activities(mission: Mission) -> dict[Activity, str]:
     """The words for each activity that a UAV of this mission can spend a slot on."""
     homing = mission.network.return_home
@@ -130,7 +140,7 @@ def _activities(mission: Mission) -> dict[Activity, str]:
 
 
 def _describe_last(replay: Replay) -> str:
-    """Say which UAV was last, and what it spent its slots on."""
+    """Say which UAV was last, what it spent its slots on, and how fast it sent."""
     uav, *others = replay.last_uavs()
     ending = "was unfinished" if replay.completion_time is None else "finished last"
     ending = "ran flat" if replay.failed else ending
@@ -139,8 +149,16 @@ def _describe_last(replay: Replay) -> str:
             f", along with UAV {others[0]}" if len(others) == 1 else f", along with {len(others):,} others"
         )
     counts = np.bincount(replay.activities()[1:, uav], minlength=len(Activity))
-    parts = [f"{counts[activity]:,} {words}" for activity, words in _activities(replay.mission).items()]
-    return f"UAV {uav} {ending}. Its slots: {', '.join(parts)}."
+    parts = [
+        f"{counts[activity]:,}\N{NO-BREAK SPACE}{words}"
+        for activity, words in _activities(replay.mission).items()
+    ]
+    text = f"UAV {uav} {ending}. Its slots: {', '.join(parts)}."
+    held, sent_mbit = replay.uavs["subcarrier"] != NONE, replay.uavs["sent_mbit"]
+    if held[:, uav].any():
+        own, fleet = sent_mbit[held[:, uav], uav].mean(), sent_mbit[held].mean()
+        text += f" With a subcarrier it sent {own:,.2f} Mbit a slot; the fleet's mean is {fleet:,.2f}."
+    return text
 
 
 def _last_sensed(replay: Replay) -> list[int | None]:

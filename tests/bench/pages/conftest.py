@@ -61,16 +61,20 @@ class Browser:
     def seen(self, *methods):
         return [event["params"] for event in self.events if event.get("method") in methods]
 
-    def open(self, path, width=1200, height=900):
+    def open(self, path, width=1200, height=900, touch=False):
+        self.call("Emulation.setTouchEmulationEnabled", enabled=touch)
         self.call(
             "Emulation.setDeviceMetricsOverride",
             width=width,
             height=height,
             deviceScaleFactor=1,
-            mobile=False,
+            mobile=touch,
         )
+        self.load("Page.navigate", url=path.as_uri())
+
+    def load(self, method, **params):
         self.events.clear()
-        self.call("Page.navigate", url=path.as_uri())
+        self.call(method, **params)
         while not self.seen("Page.loadEventFired"):
             self.receive()
 
@@ -93,6 +97,18 @@ class Browser:
         self.call("Input.dispatchMouseEvent", type="mouseMoved", x=x, y=y)
         for kind in ("mousePressed", "mouseReleased"):
             self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
+
+    def tap(self, x, y):
+        self.call("Input.dispatchTouchEvent", type="touchStart", touchPoints=[{"x": x, "y": y}])
+        self.call("Input.dispatchTouchEvent", type="touchEnd", touchPoints=[])
+        self.run("new Promise((done) => setTimeout(done, 100))")
+
+    def place(self, plot, x, y):
+        """Where a point of one of the first panel's plots is in the window."""
+        return self.run(
+            f"{{ const plot = panels[0].{plot}, box = plot.canvas.getBoundingClientRect();"
+            f"[box.left + plot.x({x}), box.top + plot.y({y})] }}"
+        )
 
     def problems(self):
         """The open page's exceptions, complaints in the console, and requests for anything but itself."""

@@ -32,14 +32,6 @@ def flown(tmp_path_factory):
     return path, Replay(mission, flights["greedy"])
 
 
-def on_screen(browser, plot, x, y):
-    """Where a point of one of the first panel's plots is in the window."""
-    return browser.run(
-        f"{{ const plot = panels[0].{plot}, box = plot.canvas.getBoundingClientRect();"
-        f"[box.left + plot.x({x}), box.top + plot.y({y})] }}"
-    )
-
-
 def test_the_keyboard_works_the_player(browser, flown):
     path, replay = flown
     browser.open(path)
@@ -83,10 +75,10 @@ def test_the_pointer_seeks_explains_and_follows(browser, flown):
     path, replay = flown
     browser.open(path, height=1100)
     (sender,) = np.flatnonzero(replay.uavs[5]["subcarrier"] == 1)
-    browser.click(*on_screen(browser, "timeline.plot", 5, 1))
+    browser.click(*browser.place("timeline.plot", 5, 1))
     assert browser.texts("#clock") == ["slot 5 of 60"]
     assert browser.texts("#tip")[0].startswith(f"slot 5, subcarrier 1: UAV {sender} sent ")
-    browser.click(*on_screen(browser, "map.above", *replay.uavs[5, sender]["position"][:2]))
+    browser.click(*browser.place("map.above", *replay.uavs[5, sender]["position"][:2]))
     assert browser.run("follow.value") == str(sender) and "on subcarrier 1" in browser.texts(".followed")[0]
 
 
@@ -94,7 +86,7 @@ def test_names_stay_text_on_a_narrow_screen(browser, flown):
     path, replay = flown
     browser.open(path, width=320, height=1100)
     task = replay.mission.tasks[0]
-    browser.click(*on_screen(browser, "map.above", task.x, task.y))
+    browser.click(*browser.place("map.above", task.x, task.y))
     assert f"task 0 ({MARKUP}): sensed by 0 of 4" in browser.texts("#tip")[0]
     assert browser.texts("h3")[1] == f"{MARKUP}: unfinished after 60 slots"
     assert browser.texts("tbody th")[0] == f"0 {MARKUP}"
@@ -126,6 +118,9 @@ def test_the_report_shows_the_table_the_charts_and_the_flights(browser, tmp_path
     assert browser.run("[...document.images].map((image) => image.naturalWidth > 0)") == [True, True]
     assert browser.texts("h3")[0] == f"greedy: {scores.policies['greedy'].completion_times[0]} slots"
     assert len(browser.texts(".flight")) == 3 and browser.run(FITS) and not browser.problems()
+    browser.run("var box = results.parentElement; box.scrollLeft = 1000")
+    name = browser.run("results.querySelector('tbody th').getBoundingClientRect().toJSON()")
+    assert browser.run("box.scrollLeft") > 100 and 0 <= name["left"] < name["right"] < 180
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ def test_the_page_names_the_station(browser, tmp_path):
     assert browser.run(f"panels[0].timeline.describe({point})").startswith(
         "slot 2, station 1, subcarrier 1: UAV 0"
     )
-    assert browser.texts(".legend li")[-1].startswith("coverage at 40 m") and not browser.problems()
+    assert browser.texts("section > .legend li")[-1].startswith("coverage at 40 m") and not browser.problems()
 
 
 def test_exports_and_the_protocol_know_the_station(tmp_path):

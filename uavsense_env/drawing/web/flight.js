@@ -4,9 +4,6 @@ const { activities, masts, mission, scales, states } = data;
 const HAS_CELLS = masts.length > 1;
 const NONE = -1;
 const BATTERY_J = 3600 * (mission.network.battery_wh ?? 0);
-// The rate at a UAV's position leaves these out, so the UAV may send at another rate.
-const LEFT_OUT = [HAS_CELLS && mission.network.interference && "interference", mission.network.fading && "fading"];
-const RATE_NOTE = LEFT_OUT.some(Boolean) ? ` before ${LEFT_OUT.filter(Boolean).join(" and ")}` : "";
 const ARRAYS = { float32: Float32Array, int32: Int32Array, int16: Int16Array, int8: Int8Array };
 
 function unpack([kind, base64]) {
@@ -103,17 +100,18 @@ class Flight {
 
 function describeUav(uav) {
   const parts = [];
-  if (uav.activity === "flying") parts.push(`flying to ${taskLabel(uav.task)}`);
-  if (uav.activity === "sensing") parts.push(`sensing ${taskLabel(uav.task)}`);
+  const sensing = uav.activity === "sensing";
+  if (sensing) parts.push(`sensing ${taskLabel(uav.task)}`);
+  if (uav.activity === "flying") parts.push("flying");
   if (uav.activity === "homing") parts.push("flying home");
   if (uav.state === "finished") parts.push("finished");
   if (uav.state === "waiting") parts.push("waiting for a subcarrier");
   if (HAS_CELLS && uav.state !== "finished") parts.push(`served by station ${uav.station}`);
   if (uav.state === "sending") parts.push(`sent ${figure(uav.sentMbit)} Mbit on subcarrier ${uav.subcarrier}`);
   if (uav.backlogMbit > 0) parts.push(`${figure(uav.backlogMbit)} Mbit to send`);
-  if (uav.activity !== "flying" && uav.activity !== "sensing" && uav.task !== NONE) parts.push(`next is ${taskLabel(uav.task)}`);
+  if (!sensing && uav.task !== NONE) parts.push(`next is ${taskLabel(uav.task)}`);
   const height = `${whole(uav.z)} m high` + (uav.roofM ? ` over a roof of ${whole(uav.roofM)} m` : "");
-  const rate = `rate here ${figure(uav.rateMbit)} Mbit a slot${RATE_NOTE}`;
+  const rate = `rate here ${figure(uav.rateMbit)} Mbit a slot${data.rate_note}`;
   const energy = uav.charge === null ? `${figure(uav.energyJ / 1000)} kJ used` : `battery ${whole(100 * uav.charge)}%`;
   return `UAV ${uav.index}: ${parts.join(", ")} · ${height} · ${rate} · ${energy}`;
 }

@@ -29,7 +29,7 @@ class MapView {
     for (const task of moment.tasks) this.drawTask(task);
     for (const uav of moment.uavs) this.drawLink(uav);
     this.drawFollowed(followed, moment);
-    for (const mast of masts) this.drawMast(mast);
+    for (const { x, y } of masts) above.shape({ fill: "ink", stroke: "#fff" }, x, y, MAST, 6.5);
     this.drawLabels(moment.tasks, followed);
     for (const uav of [...moment.uavs.filter((uav) => uav !== followed), followed]) this.drawUav(uav);
   }
@@ -54,12 +54,6 @@ class MapView {
     } else if (HAS_CELLS && state !== "finished") {
       above.line({ stroke: "ink", width: scales.weight, alpha: 0.55, dash: [2, 3] }, ends);
     }
-  }
-
-  drawMast({ x, y, label }) {
-    const { above } = this;
-    above.shape({ fill: "ink", stroke: "#fff" }, x, y, MAST, 6.5);
-    above.label(label, "ink", above.x(x) + (x > 0 ? -9 - above.pen.measureText(label).width : 9), above.y(y));
   }
 
   drawBeam(uav, task) {
@@ -100,23 +94,28 @@ class MapView {
     above.paint({ fill: "backlog" }, (pen) => pen.rect(left, top, length, 3 * scales.weight));
   }
 
-  // Put each task's label on its right or else its left, unless it would cover an earlier label.
-  // The followed UAV's tasks come first, and get their numbers even on a map that is too crowded for labels.
+  // Put each label beside its station or task, clear of the other marks if it can be. A label that would cover an
+  // earlier one is left out. The followed UAV's tasks get their numbers even on a map too crowded for labels.
   drawLabels(tasks, followed) {
     const { above } = this;
+    const gap = Math.max(1.3 * this.mark + 3, 8);
+    const overlap = (a, b) => Math.abs(a.y - b.y) < 11 && Math.abs(a.x - b.x) < (a.width + b.width) / 2 + 2;
+    const marks = [...masts, ...tasks].map(({ x, y }) => ({ x: above.x(x), y: above.y(y), width: this.mark }));
+    const labels = [];
+    const put = (thing, text, fill) => {
+      const [x, y, width] = [above.x(thing.x), above.y(thing.y), above.pen.measureText(text).width];
+      const places = [[gap + width / 2, 0], [-gap - width / 2, 0], [0, -gap - 4], [0, gap + 4]]
+        .map(([dx, dy]) => ({ x: x + dx, y: y + dy, width }))
+        .filter((box) => box.x > width / 2 && box.x < above.canvas.clientWidth - width / 2 && box.y > 5)
+        .filter((box) => !labels.some((label) => overlap(box, label)));
+      const place = places.find((box) => !marks.some((mark) => overlap(box, mark))) ?? places[0];
+      if (!place) return;
+      labels.push(place);
+      above.label(text, fill, place.x - width / 2, place.y);
+    };
+    for (const mast of masts) if (mast.label) put(mast, mast.label, "ink");
     const own = tasks.filter((task) => task.group.includes(followed.index));
-    const gap = 1.3 * this.mark + 3;
-    const boxes = [];
-    for (const task of new Set([...own, ...tasks.filter((task) => task.label)])) {
-      const text = task.label || `${task.index}`;
-      const [width, y] = [above.pen.measureText(text).width, above.y(task.y)];
-      const covers = (x) => boxes.some((box) => Math.abs(box.y - y) < 11 && box.x < x + width + 3 && x < box.x + box.width + 3);
-      const fits = (x) => x >= 0 && x + width <= above.canvas.clientWidth && !covers(x);
-      const x = [above.x(task.x) + gap, above.x(task.x) - gap - width].find(fits);
-      if (x === undefined) continue;
-      boxes.push({ x, y, width });
-      above.label(text, "task-label", x, y);
-    }
+    for (const task of new Set([...own, ...tasks.filter((task) => task.label)])) put(task, task.label || `${task.index}`, "task-label");
   }
 
   // Its whole route, and a ring around it and each of its tasks.

@@ -63,8 +63,8 @@ class Timeline {
     pen.imageSmoothingEnabled = false;
     pen.drawImage(this.image, plot.left, plot.top, plot.width, plot.height);
     this.drawCells();
-    this.drawFollowed(followed, runs);
     plot.box({ fill: "#fff", alpha: 0.45 }, time + 0.5, up.low, across.high, up.high);
+    this.drawFollowed(followed, runs);
     plot.line({ stroke: "ink", width: 2 }, [[time + 0.5, up.low], [time + 0.5, up.high]]);
   }
 
