@@ -16,6 +16,7 @@ from matplotlib.transforms import Bbox
 from uavsense_env.drawing.coverage import Coverage
 from uavsense_env.drawing.marks import (
     BATTERY_COLOUR,
+    BUILDING_COLOURS,
     GROUND,
     LABEL_LETTERS,
     MOST_NAMES,
@@ -28,7 +29,7 @@ from uavsense_env.drawing.marks import (
     masts,
     states,
 )
-from uavsense_env.drawing.skyline import skyline
+from uavsense_env.drawing.skyline import roofs_under, skyline
 from uavsense_env.drawing.style import BLUE, FAINT, GREEN, GREY, INK, VERMILION, plain_label
 from uavsense_env.flights.replay import Replay, SlotType
 
@@ -59,6 +60,7 @@ class Panel:
         self._backlogs = _line(above, VERMILION, 2.2 * weight)
         self._full_batteries = _line(above, FAINT, 2.2 * weight)
         self._batteries = _line(above, BATTERY_COLOUR, 2.2 * weight)
+        self._side_roofs = _line(side, BUILDING_COLOURS[1], 4 * weight)
         self._side_links = _line(side, BLUE, 0.7 * weight, alpha=0.5)
         self._side_uavs = side.scatter([], [], 16 * weight**2, linewidths=0)
         self._name_tasks(above)
@@ -66,7 +68,7 @@ class Panel:
         self.moving: list[Artist] = [
             *(self._route, self._trail, self._beams, self._evidence, self._served, self._links),
             *(*stations, self._uavs, self._backlogs, self._full_batteries, self._batteries),
-            *(*self._name_stations(above), self._side_links, self._side_uavs),
+            *(*self._name_stations(above), self._side_roofs, self._side_links, self._side_uavs),
         ]
         for depth, artist in enumerate(self.moving):
             artist.set_zorder(3 + depth)
@@ -99,6 +101,8 @@ class Panel:
         _set_paths(self._side_links, _pairs(from_side, _places(serving[:, ::2]))[sending])
         self._side_uavs.set_offsets(_points(from_side))
         self._side_uavs.set_facecolor(colours)
+        if heights := self.replay.mission.network.height_map:
+            _set_paths(self._side_roofs, _pairs(here.real, here.real + 1j * roofs_under(heights, position)))
 
     def _show_tasks(self, slot: int) -> None:
         needed, sensed = self.replay.mission.network.evidence_needed, self.replay.times_sensed(slot)
@@ -152,7 +156,6 @@ class Panel:
             side.plot([-half, half], [coverage.altitude_m] * 2, color=GREY, linewidth=0.5, dashes=(6, 4))
         if buildings := skyline(net, scales.top_m):
             above.imshow(buildings.above, extent=(-half, half, -half, half), aspect="auto", zorder=1)
-            side.imshow(buildings.side, extent=(-half, half, 0, scales.top_m), aspect="auto", zorder=1)
         for x, _, top_m in self._masts:
             side.plot([x, x], [0, top_m], "-^", color=INK, markevery=[1], markersize=5, linewidth=1.2)
         rings = _points(self._tasks[:, None] + scales.mark_m * np.exp(1j * _TURN))

@@ -19,7 +19,7 @@ class Skyline(NamedTuple):
     """RGBA bytes, with the top row first. Both span the airspace, and the side view runs from 0 to `top_m`."""
 
     above: np.ndarray
-    side: np.ndarray
+    side: np.ndarray  # This is the tallest roof at each x, which a UAV at another y may well fly below.
     tallest_m: float  # 0 if there are no buildings
     has_no_fly: bool
 

@@ -15,7 +15,7 @@ from uavsense_bench.protocol.timeline import draw_timeline
 from uavsense_env import Flight, HeightMap, Mission, Network, RadioMap, export_flight, load_scenario
 from uavsense_env.drawing import save_flights
 from uavsense_env.drawing.coverage import coverage
-from uavsense_env.drawing.marks import BATTERY_COLOUR, COVERAGE_COLOURS, masts
+from uavsense_env.drawing.marks import BATTERY_COLOUR, BUILDING_COLOURS, COVERAGE_COLOURS, masts
 from uavsense_env.drawing.stage import Stage
 from uavsense_env.drawing.style import BLUE
 from uavsense_env.flights.replay import Replay
@@ -85,6 +85,17 @@ def test_a_picture_shows_a_dead_zone_a_building_a_no_fly_zone_and_the_battery():
         0,
     ]  # brown, and pink
     assert shows(around(stage, frame, -200, -184), BATTERY_COLOUR)
+
+
+def test_the_side_view_shows_only_the_roof_under_each_uav():
+    heights = HeightMap(
+        [[20], [90]], 50, (-225, -225)
+    )  # UAV 1 is over the lower building, south of the tower.
+    stage = Stage({"a": Replay(MISSION.with_network(height_map=heights), FLIGHT)})
+    frame = stage.frame(0)[::-1] / 255
+    pixels = stage.figure.axes[1].transData.transform([(-200, 15), (-200, 70)]).astype(int)
+    roof, sky = (frame[row, column] for column, row in pixels)
+    assert np.allclose(roof, to_rgb(BUILDING_COLOURS[1]), atol=0.01) and sky.min() > 0.95
 
 
 def test_the_coverage_is_at_an_altitude_of_the_airspace_and_only_where_there_is_a_radio():
