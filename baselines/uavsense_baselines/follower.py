@@ -7,7 +7,8 @@ import numpy as np
 
 from uavsense_baselines.geometry import Point, distance_m, mast, nearest_within, place, position
 from uavsense_baselines.navigation import Autopilot
-from uavsense_baselines.navigation.peaks import nearest_peak, peaks_of
+from uavsense_baselines.navigation.drift import DriftCorrector
+from uavsense_baselines.navigation.peaks import nearest_peak
 from uavsense_baselines.navigation.reckoning import correct_position
 from uavsense_baselines.plan import Plan, RankedPlan
 from uavsense_env.compiler.jit import Record, inline, kernel
@@ -25,6 +26,7 @@ PILOT = np.dtype(
     [
         *((axis, np.float64) for axis in "xyz"),  # by dead reckoning, as the observation is only float32
         *((axis, np.float64) for axis in ("vx", "vy", "vz")),  # its last action
+        ("near_m", np.float64),  # It has arrived when it is this near to a place. Drift widens this.
         ("row", np.int64),  # the row of the plan that it is to fly next
         ("rows", np.int64),  # how many rows it has work in
         ("visit", np.int64),  # its next visit to be sensed
@@ -66,7 +68,7 @@ class Follower:
         busy = self._plan.sensing | self._plan.sending
         self._pilots["rows"] = (busy * np.arange(1, len(busy) + 1)[:, None]).max(axis=0)
         self._autopilot = Autopilot.if_needed(mission, self._cruising_step_m(mission))
-        self._peaks = peaks_of(mission.network) if self._autopilot else np.empty((0, 4))
+        self._drift = DriftCorrector(mission)
         self._ranks = _checked_ranks(plan)
         if mission.network.return_home:
             self._pilots["rows"] = len(busy)
@@ -98,11 +100,12 @@ class Follower:
         if autopilot := self._autopilot:
             autopilot.observe(observation)
             goals, planned = autopilot.positions(), np.empty(len(fleet), bool)
-            given = self._net, self._mission, self._plan, self._ranks, self._peaks
+            off_course_m = autopilot.uavs["off_course_m"].copy()
+            given = self._net, self._mission, self._plan, self._ranks, autopilot.peaks, off_course_m
             _set_goals(*given, self._pilots, fleet, action, goals, planned)
             return autopilot.steer(goals, action, planned)
         follow(self._net, self._mission, self._plan, self._pilots, fleet, action)
-        return action.ravel()
+        return self._drift.correct(fleet.view(np.float32), action.ravel())
 
 
 class Planner(StandardReader, ABC):
@@ -221,6 +224,7 @@ def _set_goals(
     plan: Plan,
     ranks: np.ndarray,
     peaks: np.ndarray,
+    off_course_m: np.ndarray,
     pilots: np.ndarray,
     fleet: np.ndarray,
     action: np.ndarray,
@@ -233,6 +237,7 @@ def _set_goals(
     """
     for i in range(len(pilots)):
         pilot, seen, here = pilots[i], fleet[i], (points[i, 0], points[i, 1], points[i, 2])
+        pilot.near_m = _near_m(net, off_course_m[i])
         visit = mission.first_visit[i + 1] - round(seen.tasks_left * COUNT)
         # Whatever the observation says, the index stays in range and advances by one at most.
         visit = min(max(visit, pilot.visit), pilot.visit + 1, mission.first_visit[i + 1])
@@ -240,7 +245,7 @@ def _set_goals(
             while not plan.sensing[pilot.row, i]:  # The autopilot made it sense early.
                 pilot.row += 1
             pilot.row, pilot.visit, pilot.refused, pilot.late = pilot.row + 1, visit, False, False
-        t, goal, senses = pilot.row, nearest_peak(net, peaks, here), False
+        t, goal, senses = pilot.row, nearest_peak(net, peaks[i], here), False
         overdue, sends = t >= pilot.rows, t < pilot.rows and plan.sending[t, i]
         if t < pilot.rows or net.return_home:
             row = min(t, len(plan.positions) - 1)
@@ -252,7 +257,7 @@ def _set_goals(
             )
             overdue = seen.backlog > 0
             if overdue and net.interference:  # Far from a station, interference could stall its upload.
-                goal = nearest_peak(net, peaks, here)
+                goal = nearest_peak(net, peaks[i], here)
         elif t < pilot.rows:
             pilot.row += 1
         place(pilot, here)
@@ -264,11 +269,16 @@ def _set_goals(
 
 
 @inline
+def _near_m(net: Record, off_course_m: float) -> float:
+    return _NEAR_STEPS * min(net.step_m, net.diagonal_m) + off_course_m
+
+
+@inline
 def _close_in(
     net: Record, pilot: Record, seen: Record, here: Point, planned: Point, task: Point
 ) -> tuple[Point, bool]:
     """Return a goal, and whether to sense. The planned place may be taken or blocked, so one as good will do."""
-    near_m = _NEAR_STEPS * min(net.step_m, net.diagonal_m)
+    near_m = pilot.near_m
     range_m, planned_m = distance_m(here, task), distance_m(planned, task)
     nearby = distance_m(here, planned) <= _NEAR_SEPARATIONS * net.separation_m + near_m
     loss = evidence(net.decay_per_m, planned_m) - evidence(net.decay_per_m, range_m)
@@ -288,13 +298,13 @@ def _note_last_action(net: Record, pilot: Record, seen: Record) -> None:
         pilot.refused |= pilot.asked_for > 0
         pilot.x, pilot.y, pilot.z = moved(net, pilot.x, pilot.y, pilot.z, pilot.vx, pilot.vy, pilot.vz)
     pilot.asked_for = 0
-    correct_position(net, pilot, seen, (0.0, 0.0, 0.0))
+    pilot.near_m = _near_m(net, correct_position(net, pilot, seen, (0.0, 0.0, 0.0)))
 
 
 @inline
 def _approach(net: Record, pilot: Record, seen: Record, planned: Point, task: Point) -> Point:
     """Ask to sense once the UAV is ready, and return where to fly if it does not sense."""
-    here, near_m = position(pilot), _NEAR_STEPS * min(net.step_m, net.diagonal_m)
+    here, near_m = position(pilot), pilot.near_m
     arrived = pilot.refused or distance_m(here, planned) <= near_m
     if seen.backlog > 0 or not arrived:
         return planned

@@ -2,20 +2,18 @@
 
 import numpy as np
 
-from uavsense_baselines.navigation import Autopilot
+from uavsense_baselines.navigation.base import ReactivePolicy
 from uavsense_env.compiler.jit import kernel
 from uavsense_env.kernel.state import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
 from uavsense_env.model.mission import Mission
 from uavsense_env.rules.columns import COUNT, LENGTH_STEPS
-from uavsense_env.spaces.rows import StandardReader, rows
+from uavsense_env.spaces.rows import rows
 
 _HOPELESS_SLOTS = 100  # an upload that would take longer is carried towards the BS first
 
 
-class Greedy(StandardReader):
+class Greedy(ReactivePolicy):
     """Fly straight to the next task (to the BS after the last), always ask to sense, bid by uploads owed."""
-
-    _autopilot: Autopilot | None = None
 
     def reset(self, mission: Mission) -> None:
         """Begin an episode.
@@ -24,7 +22,6 @@ class Greedy(StandardReader):
             mission: The one that is about to be flown.
         """
         self._begin(mission)
-        self._autopilot = Autopilot.if_needed(mission)
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         """Choose a slot's action.
@@ -42,7 +39,7 @@ class Greedy(StandardReader):
         if self._autopilot and fleet.ndim == 1:
             self._autopilot.observe(observation)
             return self._autopilot.steer(self._autopilot.next_tasks(), action)
-        return action.reshape(*fleet.shape[:-1], -1)
+        return self._against_drift(observation, action.reshape(*fleet.shape[:-1], -1))
 
 
 @kernel

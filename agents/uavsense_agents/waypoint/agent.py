@@ -10,12 +10,11 @@ from uavsense_agents.tensor_files import Arrays, write_arrays
 from uavsense_agents.waypoint.features import FEATURE_VERSION, N_INPUTS, columns, features
 from uavsense_agents.waypoint.moves import BID_GAIN, BID_START, MOVES, to_action
 from uavsense_agents.weights import FORMAT, WAYPOINT_VERSION, check_versions, read_weights
-from uavsense_baselines.navigation import Autopilot
+from uavsense_baselines.navigation.base import ReactivePolicy
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.model.mission import Mission
 from uavsense_env.spaces.observation import OBSERVATION_VERSION, ROW_WIDTH, Layout
-from uavsense_env.spaces.rows import StandardReader
 
 SHIPPED = Path(__file__).parent / "shipped"  # the folder of the run that trained `ppo`
 
@@ -25,7 +24,7 @@ _INPUT_VERSIONS = {"observation_version": OBSERVATION_VERSION, "feature_version"
 Layer = tuple[np.ndarray, np.ndarray]  # a weight (outputs, inputs) and a bias
 
 
-class Agent(StandardReader):
+class Agent(ReactivePolicy):
     """The waypoint agent. It gives each UAV the network's likeliest move and its mean bid.
 
     Args:
@@ -40,7 +39,6 @@ class Agent(StandardReader):
     def __init__(
         self, layers: Sequence[Layer], *, masks: bool = True, training: Mapping[str, Any] | None = None
     ) -> None:
-        self._autopilot: Autopilot | None = None
         self.layers, self.masks, self.training = list(layers), masks, dict(training or {})
 
     @property
@@ -55,7 +53,6 @@ class Agent(StandardReader):
             mission: Under its rules of flight, the shared autopilot corrects the network's moves.
         """
         self._begin(mission)
-        self._autopilot = Autopilot.if_needed(mission)
         if self.n_extra and isinstance(mission, Mission):
             self._layout = Layout(mission.network.rules, self.n_extra)
 
@@ -82,9 +79,9 @@ class Agent(StandardReader):
         bids = BID_GAIN * out[np.arange(len(out)), MOVES + moves]
         bids += BID_START * flat[:, columns("work_late").start]
         action = to_action(observation, moves.reshape(seen.shape[:-1]), bids.reshape(seen.shape[:-1]))
-        return (
-            self._autopilot.correct(observation, action) if self._autopilot and action.ndim == 1 else action
-        )
+        if self._autopilot and action.ndim == 1:
+            return self._autopilot.correct(observation, action)
+        return self._against_drift(observation, action)
 
     def _split(self, observation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not self.n_extra:

@@ -4,7 +4,6 @@ With any radio but the paper's, "the BS" is the point that `centre_of` gives. Th
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.kernel.antenna import MOST_DBI
 from uavsense_env.kernel.channel import AERIAL_ABOVE_M, Link, aerial_link_to, capacity_mbit, mean_loss_db
 from uavsense_env.maps import RadioMap
+from uavsense_env.maps.caching import bounded_cache
 from uavsense_env.model.network import Network
 from uavsense_env.model.packing import constants
 from uavsense_env.verifier.constraints import TOLERANCE
@@ -50,7 +50,7 @@ def centre_of(network: Network) -> np.ndarray:
     return ((places.min(axis=0) + places.max(axis=0)) / 2).clip(-network.area_m / 2, network.area_m / 2)
 
 
-@lru_cache(maxsize=8)
+@bounded_cache
 def rate_ceiling(network: Network) -> RateCeiling:
     """Work out a ceiling on what a send carries to any station, with no interference.
 

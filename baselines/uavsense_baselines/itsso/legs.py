@@ -8,7 +8,6 @@ evidence however the earlier legs change.
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ import numpy as np
 from uavsense_baselines.geometry import Point, position
 from uavsense_baselines.itsso.rate_map import maps_and_peaks, rate_map
 from uavsense_env.compiler.jit import Record, inline, kernel
+from uavsense_env.maps.caching import bounded_cache
 from uavsense_env.model.mission import MissionArrays
 from uavsense_env.model.network import Network
 from uavsense_env.model.packing import constants
@@ -64,7 +64,7 @@ class Solution(NamedTuple):
     members: np.ndarray  # (V,) int64: the legs that end at each task
 
 
-@lru_cache(maxsize=16)
+@bounded_cache
 def _networks(network: Network) -> tuple[Record, Record, int, np.ndarray]:
     """Return the first four fields of a `Solution`. Very short slots are taken `stride` at a time, to save time."""
     net = constants(network)

@@ -5,16 +5,23 @@ from typing import Self
 
 import numpy as np
 
-from uavsense_baselines.geometry import distance_m, place, position, towards
-from uavsense_baselines.navigation.avoidance import UAV, aside, end_of, head_for, keep_clear, wish_of
-from uavsense_baselines.navigation.paths import above_roof, next_point, roadmap
-from uavsense_baselines.navigation.peaks import nearest_peak, peak_at, peaks_of, quickest_peak, slots_by_peak
-from uavsense_baselines.navigation.reckoning import correct_position, observed_at
+from uavsense_baselines.geometry import distance_m, place, position
+from uavsense_baselines.navigation.avoidance import UAV, end_of, head_for, keep_clear, wish_of
+from uavsense_baselines.navigation.drift import DriftCorrector
+from uavsense_baselines.navigation.paths import roadmap, step_towards
+from uavsense_baselines.navigation.peaks import (
+    nearest_peak,
+    peak_at,
+    peaks_in_reach,
+    quickest_peak,
+    slots_by_peak,
+)
+from uavsense_baselines.navigation.reckoning import correct_position, origin_of
+from uavsense_baselines.navigation.right_of_way import RightOfWay
 from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.detours import Roadmap
-from uavsense_env.kernel.radio import link_mbit, serving, station_at
-from uavsense_env.kernel.separation import comes_within
+from uavsense_env.kernel.radio import link_mbit, serving
 from uavsense_env.kernel.state import SENSE, VX, VY, VZ, MissionArrays, Point
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.network import Network
@@ -22,9 +29,8 @@ from uavsense_env.model.packing import constants, packed_maps
 from uavsense_env.rules.columns import COUNT
 from uavsense_env.spaces.rows import rows, without_extra
 
-SLOW_UPLOAD_SLOTS = 30  # an upload that would take longer is carried to a peak, if that halves its time
-_TRAPPED_SLOTS = 12
-_PATIENCE_SLOTS = 2  # a UAV that gets nowhere for this long gains the right of way
+SLOW_UPLOAD_SLOTS = 30  # An upload that would take longer is carried to a peak, if that halves its time.
+_PATIENCE = 2  # A UAV is stuck once it has been held up this often without coming any nearer.
 
 
 def needs_autopilot(network: Network) -> bool:
@@ -50,17 +56,22 @@ class Autopilot:
 
     Attributes:
         uavs: A record for each UAV, whose `x`, `y` and `z` are its position in metres.
+        peaks: (M, n, 4): the places with the best radio that each UAV can reach, and their rates.
     """
 
     def __init__(self, mission: Mission, step_m: float = math.inf) -> None:
         self._net, self._mission = constants(mission.network), mission.arrays()
         self._cruising = self._net.copy()
         self._cruising["step_m"] = min(step_m, self._net["step_m"])
-        self._roads, self._peaks = roadmap(mission.network), peaks_of(mission.network)
+        self._roads = roadmap(mission.network)
+        self.peaks = peaks_in_reach(mission.network, self._mission.start)
         self._maps, self._stations = packed_maps(mission.network), mission.network.station_points
         self.uavs: np.ndarray = np.zeros(mission.n_uavs, UAV)
         self.uavs["end_x"], self.uavs["end_y"], self.uavs["end_z"] = self._mission.start.T
-        self._slot = 0
+        self.uavs["nearest_m"], self._slot = math.inf, 0
+        self._drift = DriftCorrector(mission)
+        apart = mission.network.separation_m > 0
+        self._right_of_way = RightOfWay(self._cruising, self._roads, self._maps) if apart else None
         self._fleet: np.ndarray = np.empty(0)
 
     @classmethod
@@ -114,13 +125,14 @@ class Autopilot:
             (M, 3): the point at the lowest altitude over its next task, or a peak of the radio if it has none.
         """
         goals = np.empty((len(self.uavs), 3))
-        _fill_next_tasks(self._net, self._mission, self._peaks, self.uavs, goals)
+        _fill_next_tasks(self._net, self._mission, self.peaks, self.uavs, goals)
         return goals
 
     def correct(self, observation: np.ndarray, action: np.ndarray) -> np.ndarray:
         """`observe` and `steer`, for a policy that knows nothing of the rules. Its own moves are the goals.
 
-        Those could lead nowhere among obstacles or at an antenna, where a UAV with no backlog heads for its task.
+        Among obstacles or at an antenna those moves could lead nowhere, so there a UAV with no backlog heads for its
+        task instead.
 
         Args:
             observation: As for `observe`.
@@ -151,19 +163,31 @@ class Autopilot:
         """
         net, uavs, fleet = self._net, self.uavs, self._fleet
         action = np.array(action, np.float32).reshape(len(uavs), -1)
-        uavs["sensing"] = ((action[:, SENSE] > 0) | (uavs["stalled"] > _PATIENCE_SLOTS)) & (
-            fleet["can_sense"] > 0
-        )
-        goals = np.array(goals, float, order="C").reshape(len(uavs), 3)
+        stuck = uavs["stalled"] >= _PATIENCE
+        uavs["sensing"] = ((action[:, SENSE] > 0) | (uavs["stalled"] > _PATIENCE)) & (fleet["can_sense"] > 0)
+        goals, targets = np.array(goals, float, order="C").reshape(len(uavs), 3), np.empty((len(uavs), 3))
         planned = np.zeros(len(uavs), bool) if planned is None else np.asarray(planned, bool)
-        _leave_dead_zones(net, self._maps, self._peaks, uavs, fleet, planned, goals)
-        _wish(self._cruising, self._roads, self._maps, self._mission, uavs, fleet, goals)
-        order = np.lexsort([-fleet["work_left"], uavs["rank"], uavs["rank"] == 0])
-        keep_clear(net, self._maps, uavs, order, self._slot, np.empty_like(order))
-        _note_stalls(uavs, fleet, self._slot)
+        _set_targets(net, self._maps, self._mission, self.peaks, uavs, fleet, planned, targets)
+        _wish(self._cruising, self._roads, self._maps, uavs, fleet, goals, targets)
+        turn = np.zeros(len(uavs))
+        if self._right_of_way and (stuck.any() or self._right_of_way.is_busy):
+            self._give_way(self._right_of_way, {i: targets[i] for i in np.flatnonzero(stuck).tolist()}, turn)
+        keep_clear(net, self._maps, uavs, np.lexsort([-fleet["work_left"], turn]), self._slot)
+        _note_stalls(net, uavs, fleet, targets)
         action[:, VX], action[:, VY], action[:, VZ] = uavs["vx"], uavs["vy"], uavs["vz"]
         action[:, SENSE] = np.where(uavs["sensing"], 1, -1)
-        return action.ravel()
+        return self._drift.correct(fleet.view(np.float32), action.ravel())
+
+    def _give_way(self, right_of_way: RightOfWay, targets: dict[int, np.ndarray], turn: np.ndarray) -> None:
+        """Make the UAVs that have a reserved way follow it. They move first, and a leader after those who yield."""
+        uavs = self.uavs
+        wishes = np.column_stack([uavs[f"wish_{axis}"] for axis in "xyz"])
+        ways = right_of_way.reserve(
+            self.positions(), wishes, targets, np.flatnonzero(uavs["airborne"]), self._slot
+        )
+        for k, (i, way) in enumerate(ways.items()):
+            if not uavs[i]["sensing"]:
+                (uavs[i]["wish_x"], uavs[i]["wish_y"], uavs[i]["wish_z"]), turn[i] = way[1], -1 - k
 
 
 @kernel
@@ -171,24 +195,11 @@ def _update(net: Record, maps: np.ndarray, uavs: np.ndarray, fleet: np.ndarray) 
     for i in range(len(uavs)):
         uav, seen = uavs[i], fleet[i]
         place(uav, end_of(uav))
-        correct_position(net, uav, seen, _origin_of(net, maps, seen, position(uav)))
+        uav.off_course_m = correct_position(net, uav, seen, origin_of(net, maps, seen, position(uav)))
         tasks_left = round(seen.tasks_left * COUNT)
         if tasks_left != uav.tasks_left:
-            uav.rank = uav.stalled = 0
+            uav.nearest_m, uav.stalled = math.inf, 0
         uav.tasks_left, uav.airborne = tasks_left, seen.active > 0
-
-
-@inline
-def _origin_of(net: Record, maps: np.ndarray, seen: Record, here: Point) -> Point:
-    """The station from which a row measures its position: the one that puts it nearest to where it should be."""
-    origin = station_at(net, maps, 0)
-    for s in range(1, net.n_stations):
-        station = station_at(net, maps, s)
-        if distance_m(observed_at(net, seen, station), here) < distance_m(
-            observed_at(net, seen, origin), here
-        ):
-            origin = station
-    return origin
 
 
 @inline
@@ -205,70 +216,39 @@ def _fill_next_tasks(
         if uavs[i].tasks_left:
             goals[i, 0], goals[i, 1], goals[i, 2] = _next_task(net, mission, i, uavs[i].tasks_left)
         else:
-            goals[i, 0], goals[i, 1], goals[i, 2] = nearest_peak(net, peaks, position(uavs[i]))
+            goals[i, 0], goals[i, 1], goals[i, 2] = nearest_peak(net, peaks[i], position(uavs[i]))
 
 
 @kernel
-def _leave_dead_zones(
+def _set_targets(
     net: Record,
     maps: np.ndarray,
+    mission: MissionArrays,
     peaks: np.ndarray,
     uavs: np.ndarray,
     fleet: np.ndarray,
     planned: np.ndarray,
-    goals: np.ndarray,
+    targets: np.ndarray,
 ) -> None:
-    """A stranded UAV heads for a peak until its upload ends. If it turned back sooner, it might never finish."""
+    """Find where each UAV must get to: a peak if it is stranded, or else its next task, or else its home.
+
+    A stranded UAV heads for a peak until its upload ends. If it turned back sooner, it might never finish.
+    """
     for i in range(len(uavs)):
         uav, backlog_mbit = uavs[i], fleet[i].backlog * net.peak_mbit
+        target, was_stranded = (mission.start[i, 0], mission.start[i, 1], mission.start[i, 2]), uav.stranded
+        if uav.tasks_left:
+            target = _next_task(net, mission, i, uav.tasks_left)
         uav.stranded &= backlog_mbit > 0
         if backlog_mbit > 0 and not planned[i]:
-            k = quickest_peak(net, peaks, position(uav), backlog_mbit)
+            k = quickest_peak(net, peaks[i], position(uav), backlog_mbit)
             slots = backlog_mbit / link_mbit(net, serving(net, maps, uav.x, uav.y, uav.z)[1], 0.0)
-            by_peak = slots_by_peak(net, peaks, k, position(uav), backlog_mbit)
+            by_peak = slots_by_peak(net, peaks[i], k, position(uav), backlog_mbit)
             uav.stranded |= slots > max(SLOW_UPLOAD_SLOTS, 2 * by_peak)
-            if uav.stranded:
-                goals[i, 0], goals[i, 1], goals[i, 2] = peak_at(peaks, k)
-
-
-@kernel
-def _towards(net: Record, roads: Roadmap, maps: np.ndarray, here: Point, goal: Point) -> tuple[Point, bool]:
-    """The next point on the way to a goal or to the nearest allowed place, and whether there is such a way."""
-    least_m, antennas = net.separation_m, range(net.n_stations if net.separation_m > 0 else 0)
-    for s in antennas:
-        if distance_m(goal, station_at(net, maps, s)) < least_m:
-            goal = towards(station_at(net, maps, s), here, 1.01 * least_m)
-    goal = above_roof(net, roads.heights, goal)
-    ahead = next_point(net, roads, here, goal)
-    for s in antennas:
-        antenna = station_at(net, maps, s)
-        if distance_m(here, antenna) < 1.5 * least_m and comes_within(here, ahead, antenna, antenna, least_m):
-            return _round_antenna(net, antenna, here, goal), True
-    return ahead, ahead != here or distance_m(here, goal) < 1e-3
-
-
-@inline
-def _round_antenna(net: Record, antenna: Point, here: Point, goal: Point) -> Point:
-    """A level move along the tangent, on the goal's side."""
-    x, y = here[0] - antenna[0], here[1] - antenna[1]
-    side = x * (goal[1] - antenna[1]) - y * (goal[0] - antenna[0])
-    angle, length_m = math.atan2(y, x) + math.copysign(math.pi / 2, side), min(net.step_m, net.separation_m)
-    return here[0] + length_m * math.cos(angle), here[1] + length_m * math.sin(angle), here[2]
-
-
-@inline
-def _unless_trapped(net: Record, uav: Record, goal: Point, i: int) -> Point:
-    """A UAV that has long been short of its goal in one spot tries another direction for a few slots, now and then."""
-    here = position(uav)
-    anchor = (uav.anchor_x, uav.anchor_y, uav.anchor_z)
-    room_m = 4 * net.separation_m
-    if distance_m(here, anchor) > room_m or distance_m(here, goal) < 1e-2:
-        uav.anchor_x, uav.anchor_y, uav.anchor_z = here
-        uav.trapped = 0
-    uav.trapped += 1
-    spell = _TRAPPED_SLOTS + int(room_m / min(net.step_m, net.climb_m))
-    tries, slot = divmod(uav.trapped, spell)
-    return aside(anchor, i + tries, tries, 0.75 * room_m) if tries and slot < spell // 2 else goal
+            target = peak_at(peaks[i], k) if uav.stranded else target
+        if uav.stranded != was_stranded or not uav.airborne:
+            uav.nearest_m, uav.stalled = math.inf, 0
+        targets[i, 0], targets[i, 1], targets[i, 2] = target
 
 
 @kernel
@@ -276,38 +256,33 @@ def _wish(
     net: Record,
     roads: Roadmap,
     maps: np.ndarray,
-    mission: MissionArrays,
     uavs: np.ndarray,
     fleet: np.ndarray,
     goals: np.ndarray,
+    targets: np.ndarray,
 ) -> None:
+    """Find each UAV's next point on the way to its goal, or to its target if it must or if there is no such way."""
     for i in range(len(uavs)):
-        uav, seen = uavs[i], fleet[i]
+        uav, target = uavs[i], (targets[i, 0], targets[i, 1], targets[i, 2])
         wish = here = position(uav)
         if uav.airborne and not uav.sensing:
-            goal = goals[i, 0], goals[i, 1], goals[i, 2]
-            fallback = mission.start[i, 0], mission.start[i, 1], mission.start[i, 2]
-            if uav.tasks_left:
-                fallback = _next_task(net, mission, i, uav.tasks_left)
-            elif seen.backlog == 0:
-                goal = fallback
-            if seen.backlog == 0 and net.separation_m > 0:
-                goal = _unless_trapped(net, uav, goal, i)
-            wish, found = _towards(net, roads, maps, here, goal)
+            must = uav.stranded or (uav.tasks_left == 0 and fleet[i].backlog == 0)
+            wish, found = step_towards(
+                net, roads, maps, here, target if must else (goals[i, 0], goals[i, 1], goals[i, 2])
+            )
             if not found:
-                wish = _towards(net, roads, maps, here, fallback)[0]
+                wish = step_towards(net, roads, maps, here, target)[0]
         uav.wish_x, uav.wish_y, uav.wish_z = wish
         head_for(net, uav, here)
 
 
 @kernel
-def _note_stalls(uavs: np.ndarray, fleet: np.ndarray, slot: int) -> None:
-    """A UAV with a backlog gets on with its work wherever it is, so it seldom needs the right of way."""
+def _note_stalls(net: Record, uavs: np.ndarray, fleet: np.ndarray, targets: np.ndarray) -> None:
+    """Count how often each UAV is held up. One that can upload where it is loses no time, and does not count."""
     for i in range(len(uavs)):
-        uav = uavs[i]
-        short_m = distance_m(end_of(uav), wish_of(uav))
-        wanted_m = distance_m(position(uav), wish_of(uav))
-        stalled = short_m > max(0.5 * wanted_m, 1e-3) and (fleet[i].backlog == 0 or uav.stranded)
-        uav.stalled = uav.stalled + 1 if stalled else 0
-        if uav.stalled >= _PATIENCE_SLOTS and not uav.rank:
-            uav.rank = slot * len(uavs) + i
+        uav, wish = uavs[i], wish_of(uavs[i])
+        held_up = distance_m(end_of(uav), wish) > max(0.5 * distance_m(position(uav), wish), 1e-3)
+        left_m = distance_m(end_of(uav), (targets[i, 0], targets[i, 1], targets[i, 2]))
+        if uav.stalled < _PATIENCE and not held_up and left_m < uav.nearest_m:
+            uav.nearest_m, uav.stalled = left_m, 0
+        uav.stalled += held_up and (fleet[i].backlog == 0 or uav.stranded)

@@ -1,8 +1,8 @@
 """Turns the moves that UAVs would like to make into moves that keep them apart.
 
 A UAV's *wish* is where it would like to be after the slot. A UAV whose move conflicts is held back, and then takes the
-allowed move that ends nearest to its wish. That alone could leave two UAVs facing each other for ever. So a stuck UAV
-gets the right of way until it next senses: others must clear its path, and inherit that priority over their blockers.
+allowed move that ends nearest to its wish. That alone could leave two UAVs facing each other for ever, which
+`right_of_way` resolves.
 """
 
 import math
@@ -16,7 +16,7 @@ from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.kernel.motion import moved
 from uavsense_env.kernel.obstacles import is_clear
 from uavsense_env.kernel.separation import comes_within, nears_station
-from uavsense_env.kernel.state import NONE, Point
+from uavsense_env.kernel.state import Point
 
 # What the autopilot knows of one UAV.
 UAV = np.dtype(
@@ -25,11 +25,10 @@ UAV = np.dtype(
         *((f"wish_{axis}", np.float64) for axis in "xyz"),  # where it would like to be after the slot
         *((f"end_{axis}", np.float64) for axis in "xyz"),  # where the chosen move ends
         *((f"v{axis}", np.float32) for axis in "xyz"),  # the action for that move
-        *((f"anchor_{axis}", np.float64) for axis in "xyz"),  # where it was when it last made progress
-        ("trapped", np.int64),  # how many slots it has stayed near the anchor
+        ("off_course_m", np.float64),  # how far from the end of its last move it was found
+        ("nearest_m", np.float64),  # the nearest that it has come to its next task, its home or its peak
+        ("stalled", np.int64),  # how often it has been held up since it last came nearer than that
         ("tasks_left", np.int64),
-        ("stalled", np.int64),  # for how many slots in a row it has ended far short of its wish
-        ("rank", np.int64),  # 0 if it has no right of way; otherwise its priority, and the lowest goes first
         ("airborne", np.bool_),
         ("sensing", np.bool_),
         ("settled", np.bool_),  # its move is fixed, and the others must keep clear of it
@@ -39,8 +38,7 @@ UAV = np.dtype(
     align=True,
 )
 SEPARATION_MARGIN = 1 + 1e-4
-_ATTEMPTS = 6
-_DIRECTIONS = 24  # Evasive moves are tried in this many directions.
+DIRECTIONS = 24  # Evasive moves are tried in this many directions.
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _AROUND_WISH, _AROUND_HERE = (1.1, 2.2), (1.1, 3.0, math.inf)  # These are their radii, in separations.
 
@@ -119,32 +117,30 @@ def _cost(net: Record, maps: np.ndarray, fleet: np.ndarray, i: int, target: Poin
 @inline
 def aside(point: Point, way: int, slot: int, length_m: float) -> Point:
     """Return the point `length_m` away in direction number `way`. The directions rotate from slot to slot."""
-    angle, up = (way + _DIRECTIONS * slot) * _GOLDEN_ANGLE, 0.9 * (way % 3 - 1) * (1 - 0.4 * (way % 2))
+    angle, up = (way + DIRECTIONS * slot) * _GOLDEN_ANGLE, 0.9 * (way % 3 - 1) * (1 - 0.4 * (way % 2))
     level_m = length_m * math.sqrt(1 - up * up)
     dx, dy = level_m * math.cos(angle), level_m * math.sin(angle)
     return point[0] + dx, point[1] + dy, point[2] + length_m * up
 
 
 @inline
-def _candidate_target(net: Record, uav: Record, k: int, slot: int, push: Point) -> Point:
-    """Return target number k. The first few lie towards the wish, the next follows `push`, and the rest are evasive."""
+def _candidate_target(net: Record, uav: Record, k: int, slot: int) -> Point:
+    """Return target number k. The first few lie towards the wish, and the rest are evasive."""
     here, wish, unit_m = position(uav), wish_of(uav), net.separation_m or 0.01 * net.step_m
     if k < 5:
         return between(here, wish, 1 - k / 4)
-    if k == 5:
-        return here[0] + push[0], here[1] + push[1], here[2] + push[2]
-    ring, way = divmod(k - 6, _DIRECTIONS)
+    ring, way = divmod(k - 5, DIRECTIONS)
     if ring < len(_AROUND_WISH):
         return aside(wish, way, slot, unit_m * _AROUND_WISH[ring])
     return aside(here, way, slot, min(unit_m * _AROUND_HERE[ring - len(_AROUND_WISH)], net.step_m))
 
 
 @kernel
-def choose_move(net: Record, maps: np.ndarray, fleet: np.ndarray, i: int, slot: int, push: Point) -> bool:
-    """Give UAV i its best move that keeps clear of the settled UAVs. If it has none, leave it and return False."""
+def choose_move(net: Record, maps: np.ndarray, fleet: np.ndarray, i: int, slot: int) -> None:
+    """Give UAV i its best move that keeps clear of the settled UAVs. If it has none, leave it as it is."""
     least, best = math.inf, position(fleet[i])
-    for k in range(6 + _DIRECTIONS * (len(_AROUND_WISH) + len(_AROUND_HERE))):
-        target = _candidate_target(net, fleet[i], k, slot, push)
+    for k in range(5 + DIRECTIONS * (len(_AROUND_WISH) + len(_AROUND_HERE))):
+        target = _candidate_target(net, fleet[i], k, slot)
         cost = _cost(net, maps, fleet, i, target, least)
         if cost < least:
             least, best = cost, target
@@ -152,62 +148,17 @@ def choose_move(net: Record, maps: np.ndarray, fleet: np.ndarray, i: int, slot: 
                 break
     if least < math.inf:
         head_for(net, fleet[i], best)
-    return least < math.inf
 
 
 @kernel
-def _push(net: Record, maps: np.ndarray, fleet: np.ndarray, first: int, slot: int, queue: np.ndarray) -> int:
-    """Fix a UAV's move, and move its blockers, then theirs, and so on. Return a UAV that cannot yield, or NONE."""
-    fleet[first].settled, queue[0], length, done = True, first, 1, 0
-    while done < length:
-        pusher = fleet[queue[done]]
-        push = pusher.end_x - pusher.x, pusher.end_y - pusher.y, pusher.end_z - pusher.z
-        for i in range(len(fleet)):
-            uav = fleet[i]
-            free = uav.airborne and not (uav.settled or uav.sensing)
-            if free and _conflicts_with(net, position(uav), end_of(uav), pusher):
-                if not choose_move(net, maps, fleet, i, slot, push):
-                    for k in range(length):
-                        fleet[queue[k]].settled = False
-                    return i
-                uav.settled, queue[length] = True, i
-                length += 1
-        done += 1
-    return NONE
-
-
-@inline
-def _make_way(net: Record, maps: np.ndarray, fleet: np.ndarray, i: int, slot: int, queue: np.ndarray) -> None:
-    """Push others out of UAV i's way. If they cannot yield, try shorter moves, and moves along an axis of the map."""
-    uav, cornered = fleet[i], NONE
-    here, (x, y, z) = position(uav), end_of(uav)
-    along = (x, here[1], z) if abs(x - here[0]) > abs(y - here[1]) else (here[0], y, z)
-    for attempt in range(_ATTEMPTS):
-        target = between(here, along if attempt % 2 else (x, y, z), 0.5 ** (attempt // 2))
-        if _clears_obstacles(net, maps, here, _end_of_move(net, here, target)):
-            head_for(net, uav, target)
-            cornered = _push(net, maps, fleet, i, slot, queue)
-            if cornered == NONE:
-                return
-    if cornered != NONE and uav.stalled >= _ATTEMPTS:  # The cornered UAV gets top priority, to get out.
-        fleet[cornered].rank, uav.stalled = -(slot * len(fleet) + cornered), 0
-
-
-@kernel
-def keep_clear(
-    net: Record, maps: np.ndarray, fleet: np.ndarray, order: np.ndarray, slot: int, queue: np.ndarray
-) -> None:
+def keep_clear(net: Record, maps: np.ndarray, fleet: np.ndarray, order: np.ndarray, slot: int) -> None:
     """Choose every UAV's move, given its wish. `order` has the UAVs by right of way, and then by urgency."""
-    still = (0.0, 0.0, 0.0)
     for uav in fleet:
         uav.settled = uav.held = False
     for i in order:
-        choose_move(net, maps, fleet, i, slot, still)
+        choose_move(net, maps, fleet, i, slot)
     if net.separation_m == 0:
         return
-    for i in order:
-        if fleet[i].airborne and fleet[i].rank and not fleet[i].settled:
-            _make_way(net, maps, fleet, i, slot, queue)
     while _hold_back(net, fleet, order):
         pass
     for uav in fleet:
@@ -215,7 +166,7 @@ def keep_clear(
     for _ in range(2):  # In the second pass, each UAV knows the new moves of those later in the order.
         for i in order:
             if fleet[i].held:
-                choose_move(net, maps, fleet, i, slot, still)
+                choose_move(net, maps, fleet, i, slot)
 
 
 @inline

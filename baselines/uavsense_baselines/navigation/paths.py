@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from uavsense_baselines.geometry import distance_m
+from uavsense_baselines.geometry import distance_m, towards
 from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.detours import DIRECT, Roadmap, unpacked_roadmap, way_round
 from uavsense_env.kernel.motion import in_airspace
 from uavsense_env.kernel.obstacles import height_at, least_rise_m
+from uavsense_env.kernel.radio import station_at
+from uavsense_env.kernel.separation import comes_within
 from uavsense_env.kernel.state import Point
 from uavsense_env.limits import MAX_SLOTS
 from uavsense_env.maps.ground import ground_of
@@ -91,6 +93,33 @@ def next_point(net: Record, roads: Roadmap, here: Point, goal: Point) -> Point:
                 if quarters == 0 or after_m < least_m:
                     best, least_m = ahead, after_m
     return best
+
+
+@kernel
+def step_towards(
+    net: Record, roads: Roadmap, maps: np.ndarray, here: Point, goal: Point
+) -> tuple[Point, bool]:
+    """Find the next point on the way to a goal or to the nearest allowed place, and whether there is such a way."""
+    least_m, antennas = net.separation_m, range(net.n_stations if net.separation_m > 0 else 0)
+    for s in antennas:
+        if distance_m(goal, station_at(net, maps, s)) < least_m:
+            goal = towards(station_at(net, maps, s), here, 1.01 * least_m)
+    goal = above_roof(net, roads.heights, goal)
+    ahead = next_point(net, roads, here, goal)
+    for s in antennas:
+        antenna = station_at(net, maps, s)
+        if distance_m(here, antenna) < 1.5 * least_m and comes_within(here, ahead, antenna, antenna, least_m):
+            return _round_antenna(net, antenna, here, goal), True
+    return ahead, ahead != here or distance_m(here, goal) < 1e-3
+
+
+@inline
+def _round_antenna(net: Record, antenna: Point, here: Point, goal: Point) -> Point:
+    """Make a level move along the tangent, on the goal's side."""
+    x, y = here[0] - antenna[0], here[1] - antenna[1]
+    side = x * (goal[1] - antenna[1]) - y * (goal[0] - antenna[0])
+    angle, length_m = math.atan2(y, x) + math.copysign(math.pi / 2, side), min(net.step_m, net.separation_m)
+    return here[0] + length_m * math.cos(angle), here[1] + length_m * math.sin(angle), here[2]
 
 
 def travel_slots(network: Network, origins: np.ndarray, targets: np.ndarray) -> np.ndarray:

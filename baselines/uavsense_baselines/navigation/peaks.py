@@ -4,7 +4,6 @@ The paper's world has one, at the BS. Compiled code holds them as an (n, 4) arra
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from uavsense_baselines.geometry import Point, distance_m, mast
 from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.kernel.channel import MIN_DISTANCE_M
 from uavsense_env.maps import RadioMap
+from uavsense_env.maps.caching import bounded_cache
 from uavsense_env.maps.ground import ground_of
 from uavsense_env.model.network import Network
 from uavsense_env.model.packing import constants
@@ -21,26 +21,47 @@ _LEAST_SHARE = 0.1  # A peak with less than this share of the best rate is not w
 _DIRECTIONS, _RADII, _LAYERS = 8, 16, 32  # A station's peak is sought on a cylindrical grid of this size.
 
 
-@lru_cache(maxsize=16)
-def peaks_of(network: Network) -> np.ndarray:
+@bounded_cache
+def peaks_of(network: Network, region: int | None = None) -> np.ndarray:
     """Find a network's peaks, among the places that a UAV can reach.
 
     Args:
         network: With a radio map, its peaks are the map's. Otherwise each station has one.
+        region: The connected part of the airspace to search, as `Ground.regions` numbers them. The default is the
+            largest.
 
     Returns:
         (n, 4): x, y and z in metres, and the Mbit that a slot carries there without interference. The best is first.
         The array is shared: do not write to it.
     """
     if network.radio_map:
-        points = _map_peaks(network, network.radio_map)
+        points = _map_peaks(network, network.radio_map, region)
     elif network.has_radio:
-        points = np.array([_station_peak(network, s) for s in range(network.n_stations)])
+        points = np.array([_station_peak(network, s, region) for s in range(network.n_stations)])
     else:
         points = np.array([mast(constants(network))])
     rates = rates_at(network, points)
     peaks = np.column_stack([points, rates])[np.argsort(-rates, kind="stable")]
     return peaks[peaks[:, RATE] >= _LEAST_SHARE * rates.max()]
+
+
+def peaks_in_reach(network: Network, starts: np.ndarray) -> np.ndarray:
+    """Find the peaks that each UAV can reach, which differ where obstacles cut the airspace into parts.
+
+    Args:
+        network: Any network.
+        starts: (M, 3): where the UAVs are.
+
+    Returns:
+        (M, n, 4): each UAV's `peaks_of`. A shorter list repeats itself to fill its row.
+    """
+    regions = [None] * len(starts)
+    if network.height_map:
+        ground = ground_of(network.height_map, network.area_m, network.max_altitude_m)
+        regions = ground.region_at(starts[:, 0], starts[:, 1]).tolist()
+    peaks = {region: peaks_of(network, region) for region in set(regions)}
+    most = max(map(len, peaks.values()))
+    return np.array([np.resize(peaks[region], (most, RATE + 1)) for region in regions])
 
 
 def rates_at(network: Network, points: np.ndarray) -> np.ndarray:
@@ -56,15 +77,18 @@ def rates_at(network: Network, points: np.ndarray) -> np.ndarray:
     return np.asarray(network.rate_mbit(network.gains_db(points).max(axis=-1)))
 
 
-def _is_open(network: Network, points: np.ndarray) -> np.ndarray:
+def _is_open(network: Network, points: np.ndarray, region: int | None) -> np.ndarray:
     """Tell which points of the airspace are above the roofs, and not cut off by obstacles."""
     if network.height_map is None:
         return np.ones(points.shape[:-1], bool)
     ground = ground_of(network.height_map, network.area_m, network.max_altitude_m)
-    return points[..., 2] >= ground.open_at(points[..., 0], points[..., 1])
+    x, y, z = np.moveaxis(points, -1, 0)
+    if region is None:
+        return z >= ground.open_at(x, y)
+    return (ground.region_at(x, y) == region) & (z >= network.height_map.at(x, y, area_m=network.area_m))
 
 
-def _station_peak(network: Network, station: int) -> np.ndarray:
+def _station_peak(network: Network, station: int, region: int | None) -> np.ndarray:
     """Return the point with the highest gain among samples round a station, which include its antenna's main lobe."""
     x, y, height_m = network.station_points[station]
     half_m, floor_m, ceiling_m = network.area_m / 2, network.min_altitude_m, network.max_altitude_m
@@ -79,11 +103,11 @@ def _station_peak(network: Network, station: int) -> np.ndarray:
     if network.antenna == "isotropic":
         points = np.vstack([(x, y, height_m), points])
     points = points.clip((-half_m, -half_m, floor_m), (half_m, half_m, ceiling_m))
-    gains_db = np.where(_is_open(network, points), network.gains_db(points)[:, station], -np.inf)
+    gains_db = np.where(_is_open(network, points, region), network.gains_db(points)[:, station], -np.inf)
     return points[gains_db.round(6).argmax()]
 
 
-def _map_peaks(network: Network, radio: RadioMap) -> np.ndarray:
+def _map_peaks(network: Network, radio: RadioMap, region: int | None) -> np.ndarray:
     """Return the local maxima of the gain on a radio map's grid. On a plateau, the middle point is taken."""
     from scipy import ndimage  # slow to import
 
@@ -93,7 +117,7 @@ def _map_peaks(network: Network, radio: RadioMap) -> np.ndarray:
     gains_db = np.empty((len(z), len(y), len(x)))
     for layer, altitude_m in zip(gains_db, z):
         points = np.stack(np.broadcast_arrays(x, y[:, None], altitude_m), axis=-1)
-        layer[:] = np.where(_is_open(network, points), network.gains_db(points).max(axis=-1), -np.inf)
+        layer[:] = np.where(_is_open(network, points, region), network.gains_db(points).max(axis=-1), -np.inf)
     apart = 1 / (4 + 2 * math.sqrt(network.n_stations))  # Peaks are at least this share of the side apart.
     best_db = gains_db.max(axis=0)
     nearby_db = ndimage.maximum_filter(best_db, [2 * int(apart * count) + 1 for count in best_db.shape])
