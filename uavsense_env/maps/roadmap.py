@@ -7,12 +7,15 @@ import math
 
 import numpy as np
 
+from uavsense_env.compiler.fastmath import lesser
 from uavsense_env.compiler.jit import kernel
 from uavsense_env.kernel.detours import AT_CORNER, OFF_CORNER, is_passable
 from uavsense_env.kernel.obstacles import CELL_M, HEADER, INNER_M
 from uavsense_env.maps.caching import bounded_cache
 from uavsense_env.maps.ground import ground_of
 from uavsense_env.maps.heights import HeightMap
+
+_SOURCES = 64  # The ways from this many corners are found together.
 
 
 @bounded_cache
@@ -39,13 +42,11 @@ def corners_of(height_map: HeightMap, area_m: float, ceiling_m: float) -> np.nda
 @bounded_cache
 def packed_roadmap(height_map: HeightMap, area_m: float, ceiling_m: float) -> np.ndarray:
     """The array that `unpacked_roadmap` reads. Its size, and the time to make it, grow as the corners squared."""
-    from scipy.sparse import csgraph, csr_array
-
     corners = corners_of(height_map, area_m, ceiling_m)
     lengths_m = np.zeros((len(corners),) * 2)
     if len(corners):
         _join(ground_of(height_map, area_m, ceiling_m).heights, ceiling_m, corners, lengths_m)
-        lengths_m = csgraph.dijkstra(csr_array(lengths_m), directed=False)
+        _find_ways(corners, lengths_m)
     return np.concatenate([[len(corners)], corners[:, 0], corners[:, 1], lengths_m.ravel()])
 
 
@@ -62,4 +63,45 @@ def _join(heights: np.ndarray, ceiling_m: float, corners: np.ndarray, out: np.nd
                 and is_passable(heights, ceiling_m, x + nudge_m, y, to_x + nudge_m, to_y)
                 and is_passable(heights, ceiling_m, x - nudge_m, y, to_x - nudge_m, to_y)
             ):
-                out[a, b] = math.hypot(to_x - x, to_y - y)
+                out[a, b] = out[b, a] = math.hypot(to_x - x, to_y - y)
+
+
+def _find_ways(corners: np.ndarray, lengths_m: np.ndarray) -> None:
+    """Replace the lengths of the straight lines between corners by those of the shortest ways.
+
+    SciPy's Dijkstra gives the same numbers, but takes ten times as long or more on a graph with this many edges.
+    """
+    ends, neighbours = (indices.copy() for indices in np.nonzero(lengths_m))
+    first, lines_m = ends.searchsorted(np.arange(len(corners) + 1)), lengths_m[ends, neighbours]
+    northwards = np.lexsort(corners.T[:2])
+    for sources in np.split(northwards, range(_SOURCES, len(corners), _SOURCES)):
+        ways_m, stale = np.full((len(corners), len(sources)), np.inf), np.ones(len(corners), bool)
+        ways_m[sources, np.arange(len(sources))] = 0
+        order = northwards
+        while stale.any():  # Most ways run steadily north or south, so a few sweeps each way find them all.
+            _relax(first, neighbours, lines_m, order, stale, ways_m)
+            order = order[::-1].copy()
+        lengths_m[sources] = ways_m.T
+
+
+@kernel
+def _relax(
+    first: np.ndarray,
+    neighbours: np.ndarray,
+    lines_m: np.ndarray,
+    order: np.ndarray,
+    stale: np.ndarray,
+    ways_m: np.ndarray,
+) -> None:
+    """Make one Bellman-Ford sweep for all the sources. A corner is stale if a neighbour's way has shortened."""
+    for a in order:
+        if stale[a]:
+            here_m, stale[a], shortened = ways_m[a], False, False
+            for line in range(first[a], first[a + 1]):
+                there_m, line_m = ways_m[neighbours[line]], lines_m[line]
+                for s in range(len(here_m)):
+                    shortened |= there_m[s] + line_m < here_m[s]
+                    here_m[s] = lesser(there_m[s] + line_m, here_m[s])
+            if shortened:
+                for line in range(first[a], first[a + 1]):
+                    stale[neighbours[line]] = True
