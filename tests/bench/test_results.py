@@ -12,10 +12,10 @@ from uavsense_bench.ablation.study import VARIANTS, Curve, Score, Study
 from uavsense_bench.evaluation.scores import Scores
 from uavsense_bench.policies import POLICIES
 from uavsense_bench.results import store
-from uavsense_bench.results.cells import BUDGETS, UNSEEN, Cell, all_cells, choose_cells
+from uavsense_bench.results.cells import BUDGETS, UNSEEN, VARIED, Cell, all_cells, choose_cells
 from uavsense_bench.results.figures import draw_time_against_compute, redraw_learning
 from uavsense_bench.results.page import DETAILS_FILE, result_tables, write_page, write_results
-from uavsense_env import SCENARIOS, InputError
+from uavsense_env import SCENARIOS, InputError, evaluation_seeds, fly, varied_mission
 
 GREEDY, ITSSO = Cell("small", "greedy"), Cell("small", "itsso")
 
@@ -77,6 +77,28 @@ def test_differences_and_gaps_are_paired_on_the_missions_in_common():
     tables = {name: text.replace("\u00a0", " ") for name, text in result_tables(measured).items()}
     assert r"| 3 | 30.00 ± 127.06\* | +2.00 ± 0.00\* | 0/0/3 | 1 | 1.00 | 100.0 ± 0.0\* |" in tables["small"]
     assert r"| 30.00\* |" in tables["overview"]
+
+
+def test_the_varied_worlds_are_stored_and_resumed_like_any_cell(tmp_path):
+    cell = Cell(VARIED, "greedy")
+    assert {each.episodes for each in choose_cells(scenarios=[VARIED])} == {300}
+    assert [compute(tmp_path, [cell], episodes) for episodes in (2, 3, 3)] == [2, 1, 0]
+    flown = [fly(load_policy("greedy"), varied_mission(seed), seed=seed) for seed in evaluation_seeds(3)]
+    assert store.load_cell(tmp_path, cell).values == tuple(each.completion_time for each in flown)
+    path = store.cell_path(tmp_path, cell)
+    Evaluation.load(path).replace(max_slots=10).save(path)
+    with pytest.raises(InputError, match="--redo --policy greedy --scenario varied"):
+        store.load_cells(tmp_path)
+
+
+def test_the_varied_table_has_the_share_unfinished_and_a_geometric_mean():
+    times = {"random": (None,) * 4, "greedy": (20, 800, None, 40), "itsso": (10, 100, 30, 10)}
+    table = result_tables({Cell(VARIED, name): scores(*each) for name, each in times.items()})["varied"]
+    assert table.splitlines()[2:] == [
+        "| `random` | 4 | 100.0% (4) | - |",
+        r"| `greedy` | 4 | 25.0% (1) | 4.000 (0.715 to 22.380)\* |",
+        "| `itsso` | 4 | 0.0% (0) | 1.000 |",
+    ]
 
 
 def test_the_figures_points_are_on_the_same_missions():

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from uavsense_bench.policies import POLICIES
 from uavsense_env.errors import InputError, unknown_name
-from uavsense_env.model.scenario import SCENARIOS, Scenario
+from uavsense_env.model.scenario import SCENARIOS, RecordedScenario, Scenario
 
 BOUND = "bound"
 REFERENCE = "itsso"
@@ -23,7 +23,12 @@ BUDGETS = {f"anneal-x{factor:g}": factor for factor in (0.005, 0.02, 0.1, 10)}
 SLOWER = {f"spaced-{speed}": SCENARIOS["spaced"].replace(max_speed_mps=speed) for speed in (10, 18, 30)}
 ON_CURVE = (REFERENCE, "ppo", "anneal")
 
-_MISSIONS, _CURVE_MISSIONS = 1000, 50
+# The worlds of `varied_mission`. Their fleets differ, so no one scenario can fly them, and a file keeps only a name.
+VARIED = "varied"
+_VARIED_WORLDS = RecordedScenario(missions_from="uavsense_env.varied_mission")
+_VARIED_MAX_SLOTS = 2000
+
+_MISSIONS, _CURVE_MISSIONS, _VARIED_MISSIONS = 1000, 50, 300
 _FEWER_MISSIONS = {"random": 50, "anneal": 200, BOUND: 200, **dict.fromkeys(BUDGETS, 200)}
 
 
@@ -35,10 +40,17 @@ class Cell(NamedTuple):
 
     @property
     def scenario(self) -> Scenario:
-        return {**SCENARIOS, **UNSEEN, **SLOWER}[self.scenario_name]
+        return {**SCENARIOS, **UNSEEN, **SLOWER, VARIED: _VARIED_WORLDS}[self.scenario_name]
+
+    @property
+    def max_slots(self) -> int | None:
+        """The time-out, or None for each mission's default."""
+        return _VARIED_MAX_SLOTS if self.scenario_name == VARIED else None
 
     @property
     def episodes(self) -> int:
+        if self.scenario_name == VARIED:
+            return _VARIED_MISSIONS
         return (
             _CURVE_MISSIONS if self.scenario_name in SLOWER else _FEWER_MISSIONS.get(self.policy, _MISSIONS)
         )
@@ -61,6 +73,7 @@ def all_cells() -> list[Cell]:
         *(Cell(name, BOUND) for name, scenario in SCENARIOS.items() if not scenario.fading),
         *(Cell(name, "anneal") for name in SCENARIOS),
         *(Cell(name, policy) for name in SLOWER for policy in ON_CURVE),
+        *(Cell(VARIED, policy) for policy in POLICIES),
         *(Cell("paper", policy) for policy in BUDGETS),
     ]
 

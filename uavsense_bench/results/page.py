@@ -1,14 +1,15 @@
 """The results page's tables."""
 
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from uavsense_bench.evaluation.scores import Scores, summarise
-from uavsense_bench.evaluation.statistics import compare
+from uavsense_bench.evaluation.statistics import compare, estimate
 from uavsense_bench.evaluation.tables import headings, one_line, summary_cells
 from uavsense_bench.output.markdown import markdown_table, write_page
 from uavsense_bench.policies import POLICIES
-from uavsense_bench.results.cells import BOUND, BUDGETS, ON_UNSEEN, REFERENCE, UNSEEN, Cell
+from uavsense_bench.results.cells import BOUND, BUDGETS, ON_UNSEEN, REFERENCE, UNSEEN, VARIED, Cell
 from uavsense_env.files import read_text, write_file
 from uavsense_env.model.scenario import SCENARIOS
 
@@ -49,6 +50,7 @@ def result_tables(measured: Measured) -> dict[str, str]:
         },
         "separation": _separation(measured),
         "unseen-sizes": _details(measured, unseen, with_scenario=True),
+        "varied": _varied(measured),
         "budgets": _details(measured, [Cell("paper", policy) for policy in budgets]),
     }
 
@@ -79,6 +81,27 @@ def _separation(measured: Measured) -> str:
         if spaced and free and (cost := compare(spaced.values, free.values).difference).n:
             rows.append([_label(policy), f"{cost.n:,}", cost.text(signed=True)])
     return markdown_table(["policy", "missions", "slots more than on `paper`"], rows)
+
+
+def _varied(measured: Measured) -> str:
+    rows, reference = [], measured.get(Cell(VARIED, REFERENCE))
+    for policy in POLICIES:
+        if scores := measured.get(Cell(VARIED, policy)):
+            count, unfinished = len(scores.values), scores.values.count(None)
+            share = f"{unfinished / count:.1%} ({unfinished:,})"
+            rows.append([_label(policy), f"{count:,}", share, _relative_time(scores, reference)])
+    return markdown_table(["policy", "worlds", "unfinished", "time relative to ITSSO"], rows)
+
+
+def _relative_time(scores: Scores, reference: Scores | None) -> str:
+    """The geometric mean of the ratio of the times, over the missions that both finished, with its interval."""
+    pairs = list(zip(scores.values, reference.values if reference else ()))
+    logarithm = estimate(math.log(time / base) for time, base in pairs if time and base)
+    if not logarithm.n:
+        return "-"
+    mean, low, high = (f"{math.exp(each):.3f}" for each in logarithm[:3])
+    interval = f" ({low} to {high})" if logarithm.n > 1 and scores is not reference else ""
+    return mean + interval + "*" * (logarithm.n < len(pairs))
 
 
 def _details(measured: Measured, cells: Iterable[Cell], *, with_scenario: bool = False) -> str:

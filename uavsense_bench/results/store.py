@@ -1,6 +1,6 @@
 """Computing cells and keeping them, each as an evaluation file of the missions finished so far."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,9 @@ from uavsense_bench.evaluation.scores import Evaluation, Scores
 from uavsense_bench.evaluation.work import Outcome, Work, do_work, in_batches
 from uavsense_bench.jobs.packing import PackedPolicy
 from uavsense_bench.jobs.store import Entry, fill, unbroken
-from uavsense_bench.results.cells import BOUND, Cell, all_cells
+from uavsense_bench.results.cells import BOUND, VARIED, Cell, all_cells
 from uavsense_env.errors import InputError
+from uavsense_env.model.varied import VariedScenario, varied_mission
 from uavsense_env.seeds import evaluation_seeds
 
 
@@ -29,7 +30,7 @@ def load_cell(folder: Path, cell: Cell) -> Scores | None:
     same_missions = stored.scenario == cell.scenario and stored.seeds == tuple(
         evaluation_seeds(len(stored.seeds))
     )
-    if scores is None or not same_missions or stored.max_slots is not None:
+    if scores is None or not same_missions or stored.max_slots != cell.max_slots:
         raise InputError(
             f"{path}: this is not {cell.policy} on the evaluation missions of {cell.scenario_name}; "
             f"compute it again with --redo --policy {cell.policy} --scenario {cell.scenario_name}"
@@ -58,13 +59,23 @@ def compute_cells(
         stored = None if redo else load_cell(folder, cell)
         done = stored.whole_outcomes() if stored else []
         lacking = evaluation_seeds(min(cell.episodes, most_episodes or cell.episodes))[len(done) :]
-        work = [
-            Work(pack(cell.policy, cell.policy_source()), cell.scenario, each) for each in in_batches(lacking)
-        ]
+        work = _work(cell, pack(cell.policy, cell.policy_source()), lacking) if lacking else []
         entries.append(Entry(cell_path(folder, cell), work, partial(_content, cell, done)))
         total += len(lacking)
     fill(entries, do_work, "Measuring", discard=redo, jobs=jobs, scheduler=scheduler)
     return total
+
+
+def _work(cell: Cell, policy: PackedPolicy | None, seeds: Sequence[int]) -> list[Work]:
+    if cell.scenario_name == VARIED:
+        return [Work(policy, _with_own_fleet(seed), [seed], cell.max_slots) for seed in seeds]
+    return [Work(policy, cell.scenario, batch) for batch in in_batches(seeds)]
+
+
+@cache
+def _with_own_fleet(seed: int) -> VariedScenario:
+    """The scenario whose mission for this seed is `varied_mission(seed)`."""
+    return VariedScenario(n_uavs=varied_mission(seed).n_uavs)
 
 
 def _content(cell: Cell, done: list[Any], batches: Mapping[int, list[Outcome]]) -> Evaluation | None:
@@ -75,6 +86,7 @@ def _content(cell: Cell, done: list[Any], batches: Mapping[int, list[Outcome]]) 
         scenario_name=cell.scenario_name,
         scenario=cell.scenario,
         seeds=tuple(evaluation_seeds(len(done + new))),
+        max_slots=cell.max_slots,
         policies={} if is_bound else {cell.policy: scores},
         bound=scores if is_bound else None,
     )
