@@ -8,7 +8,8 @@ from time import perf_counter
 import numpy as np
 
 from uavsense_baselines.anneal.horizons import shorten
-from uavsense_baselines.follower import Planner
+from uavsense_baselines.follower import Follower, Planner
+from uavsense_baselines.greedy import Greedy
 from uavsense_baselines.itsso import solve
 from uavsense_baselines.plan import Plan, RankedPlan
 from uavsense_env.errors import InputError, shown
@@ -17,7 +18,7 @@ from uavsense_env.limits import MAX_SEED, whole_number
 from uavsense_env.model.mission import Mission, Task, Uav
 from uavsense_env.model.network import Network
 from uavsense_env.model.packing import constants
-from uavsense_env.policy import Episode, fly
+from uavsense_env.policy import Episode, Policy, fly
 
 __all__ = ["DEFAULT_MOVES", "Anneal", "default_moves"]
 
@@ -45,7 +46,7 @@ def default_moves(mission: Mission) -> int:
 
 
 class Anneal(Planner):
-    """Plans by simulated annealing, and never returns a longer plan than ITSSO's.
+    """Plans by simulated annealing. Without fading, it never finishes later than ITSSO or `Greedy`.
 
     It stops at the first limit that it reaches. With neither, it makes `default_moves(mission)` moves. With several
     stations it allows for interference, and its plan is a `RankedPlan`.
@@ -66,6 +67,7 @@ class Anneal(Planner):
     """
 
     history: tuple[tuple[int, int], ...] = ()
+    _stand_in: Greedy | None = None
 
     def __init__(self, moves: int | None = None, seconds: float | None = None, seed: int = 0) -> None:
         self.moves = None if moves is None else whole_number("moves", moves, 0, MAX_SEED)
@@ -74,6 +76,30 @@ class Anneal(Planner):
             raise InputError(f"seconds must be a finite number above 0, not {shown(seconds)}")
         self.seconds = seconds
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
+
+    def reset(self, mission: Mission) -> None:
+        """Plan an episode. In the rare case that `Greedy` would beat the plan, it flies instead.
+
+        Args:
+            mission: The one that is about to be flown.
+        """
+        self._begin(mission)
+        plan = self.plan(mission)
+        self._follower, self._stand_in = Follower(mission, plan), None
+        if _slots(_rehearse(Greedy(), mission)) < _slots(_rehearse(_FixedPlanner(plan), mission)):
+            self._stand_in = Greedy()
+            self._stand_in.reset(mission)
+
+    def act(self, observation: np.ndarray) -> np.ndarray:
+        """Fly the next slot.
+
+        Args:
+            observation: The environment's.
+
+        Returns:
+            The flat action.
+        """
+        return self._stand_in.act(self._standard(observation)) if self._stand_in else super().act(observation)
 
     def plan(self, mission: Mission) -> Plan:
         """Search for a short plan.
@@ -116,16 +142,17 @@ class Anneal(Planner):
         planned_for = mission
         while True:
             first = solve(planned_for).plan
-            # ITSSO's plan ignores interference and most rules, so the search starts from its flight.
-            flown = _simulate(planned_for.with_network(battery_wh=None), first, record=True)
+            # ITSSO's plan ignores interference and most rules, so the search starts from a flight.
+            unlimited = planned_for.with_network(battery_wh=None)
+            flown = _rehearse(_FixedPlanner(first), unlimited, record=True)
+            if not flown.completion_time:
+                flown = _rehearse(Greedy(), unlimited, record=True)
             start = Plan.from_flight(flown.flight) if flown.completion_time and flown.flight else None
             found = self._shortened(planned_for, start, moves, deadline)[::-1] if start else []
-            if mission.network.battery_wh:
-                flown = _simulate(mission, first)
-            plans, times = [first], [flown.completion_time or math.inf]
+            plans, times = [first], [_slots(_rehearse(_FixedPlanner(first), mission))]
             for plan in found:
                 plans.append(plan)
-                times.append(_simulate(mission, plan).completion_time or math.inf)
+                times.append(_slots(_rehearse(_FixedPlanner(plan), mission)))
                 if isinstance(plan, RankedPlan) and times[-1] <= plan.completion_time:
                     break  # The remaining plans are longer, and a RankedPlan cannot finish ahead of its schedule.
             best = plans[times.index(min(times))]
@@ -145,10 +172,14 @@ class _FixedPlanner(Planner):
         return self._plan
 
 
-def _simulate(mission: Mission, plan: Plan, record: bool = False) -> Episode:
-    """Fly a plan in the environment. Fading is turned off, because a planner cannot know its draws."""
+def _rehearse(policy: Policy, mission: Mission, record: bool = False) -> Episode:
+    """Fly a policy in the environment. Fading is turned off, because a planner cannot know its draws."""
     mean_channel = mission.with_network(fading=False) if mission.network.fading else mission
-    return fly(_FixedPlanner(plan), mean_channel, record=record)
+    return fly(policy, mean_channel, record=record)
+
+
+def _slots(episode: Episode) -> float:
+    return episode.completion_time or math.inf
 
 
 def _longest_range_mps(network: Network) -> float:

@@ -28,6 +28,7 @@ _PEAK_NOISE = 0.5  # When peaks are compared, each one's time is raised by a ran
 _MOST_SLACK = 5
 _ARRIVED_SLOTS = 1e-4  # A UAV that is within this flying time of a stop has arrived.
 _SEPARATION_MARGIN = 1.005  # This is more than the autopilot's margin, so that it need not change the plan.
+_DEPOT_SEPARATIONS = 2.0  # UAVs that start within this many separations of each other share a depot.
 _WORK_PER_SLOT = 24
 
 
@@ -145,12 +146,16 @@ def _point(points: np.ndarray, t: int) -> Point:
 def _count_conflicts(
     net: Record, maps: np.ndarray, flown: np.ndarray, uav: int, t: int, start: Point, end: Point
 ) -> int:
-    """Count the conflicts of a UAV that flies from `start` to `end` in slot t. A landed UAV, at NaN, has none."""
-    least_m = net.separation_m * _SEPARATION_MARGIN
+    """Count the conflicts of a UAV that flies from `start` to `end` in slot t. A landed UAV, at NaN, has none.
+
+    UAVs that take off side by side can hardly be untangled by random moves, so that is left to the autopilot.
+    """
+    least_m, depot_m = net.separation_m * _SEPARATION_MARGIN, net.separation_m * _DEPOT_SEPARATIONS
     count = int(nears_station(net, maps, start, end, least_m))
     for j in range(flown.shape[2]):
         before, after = _flown_at(flown, t - 1, j), _flown_at(flown, t, j)
-        count += (j != uav) & comes_within(start, end, before, after, least_m)
+        if t > 1 or distance_m(start, before) > depot_m:
+            count += (j != uav) & comes_within(start, end, before, after, least_m)
     return count
 
 

@@ -10,6 +10,7 @@ from uavsense_baselines.navigation.avoidance import UAV, end_of, head_for, keep_
 from uavsense_baselines.navigation.drift import DriftCorrector
 from uavsense_baselines.navigation.paths import roadmap, step_towards
 from uavsense_baselines.navigation.peaks import (
+    RATE,
     nearest_peak,
     peak_at,
     peaks_in_reach,
@@ -22,7 +23,7 @@ from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.detours import Roadmap
 from uavsense_env.kernel.radio import link_mbit, serving
-from uavsense_env.kernel.state import SENSE, VX, VY, VZ, MissionArrays, Point
+from uavsense_env.kernel.state import BID, SENSE, VX, VY, VZ, MissionArrays, Point
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.network import Network
 from uavsense_env.model.packing import constants, packed_maps
@@ -30,6 +31,10 @@ from uavsense_env.rules.columns import COUNT
 from uavsense_env.spaces.rows import rows, without_extra
 
 SLOW_UPLOAD_SLOTS = 30  # An upload that would take longer is carried to a peak, if that halves its time.
+_FAINT_SHARE, _LAST_BID = (
+    0.01,
+    -0.999,
+)  # A stranded UAV with this share of its peak's rate bids after all others.
 _PATIENCE = 2  # A UAV is stuck once it has been held up this often without coming any nearer.
 
 
@@ -175,6 +180,7 @@ class Autopilot:
         keep_clear(net, self._maps, uavs, np.lexsort([-fleet["work_left"], turn]), self._slot)
         _note_stalls(net, uavs, fleet, targets)
         action[:, VX], action[:, VY], action[:, VZ] = uavs["vx"], uavs["vy"], uavs["vz"]
+        np.minimum(action[:, BID], _LAST_BID, out=action[:, BID], where=uavs["faint"])
         action[:, SENSE] = np.where(uavs["sensing"], 1, -1)
         return self._drift.correct(fleet.view(np.float32), action.ravel())
 
@@ -239,12 +245,13 @@ def _set_targets(
         target, was_stranded = (mission.start[i, 0], mission.start[i, 1], mission.start[i, 2]), uav.stranded
         if uav.tasks_left:
             target = _next_task(net, mission, i, uav.tasks_left)
-        uav.stranded &= backlog_mbit > 0
+        uav.stranded, uav.faint = uav.stranded and backlog_mbit > 0, False
         if backlog_mbit > 0 and not planned[i]:
             k = quickest_peak(net, peaks[i], position(uav), backlog_mbit)
             slots = backlog_mbit / link_mbit(net, serving(net, maps, uav.x, uav.y, uav.z)[1], 0.0)
             by_peak = slots_by_peak(net, peaks[i], k, position(uav), backlog_mbit)
             uav.stranded |= slots > max(SLOW_UPLOAD_SLOTS, 2 * by_peak)
+            uav.faint = uav.stranded and backlog_mbit / slots < _FAINT_SHARE * peaks[i, k, RATE]
             target = peak_at(peaks[i], k) if uav.stranded else target
         if uav.stranded != was_stranded or not uav.airborne:
             uav.nearest_m, uav.stalled = math.inf, 0

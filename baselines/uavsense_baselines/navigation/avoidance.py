@@ -34,6 +34,7 @@ UAV = np.dtype(
         ("settled", np.bool_),  # its move is fixed, and the others must keep clear of it
         ("held", np.bool_),  # its move was cancelled in this slot because of a conflict
         ("stranded", np.bool_),  # the radio is too poor for its upload, so it is carrying the data to a peak
+        ("faint", np.bool_),  # it is stranded, and its rate is still only a small share of that peak's
     ],
     align=True,
 )

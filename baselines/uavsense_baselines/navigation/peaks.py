@@ -121,7 +121,8 @@ def _map_peaks(network: Network, radio: RadioMap, region: int | None) -> np.ndar
     apart = 1 / (4 + 2 * math.sqrt(network.n_stations))  # Peaks are at least this share of the side apart.
     best_db = gains_db.max(axis=0)
     nearby_db = ndimage.maximum_filter(best_db, [2 * int(apart * count) + 1 for count in best_db.shape])
-    k, j, i = np.nonzero(gains_db == nearby_db)
+    # The middle of a wide obstacle is no peak, unless the grid has no open point at all.
+    k, j, i = np.nonzero((gains_db == nearby_db) & (np.isfinite(gains_db) | np.isinf(best_db).all()))
     points, gains_db, peaks = np.column_stack([x[i], y[j], z[k]]), gains_db[k, j, i], []
     while len(points):
         equals = points[gains_db == gains_db.max()]
