@@ -27,6 +27,7 @@ PILOT = np.dtype(
         *((axis, np.float64) for axis in "xyz"),  # by dead reckoning, as the observation is only float32
         *((axis, np.float64) for axis in ("vx", "vy", "vz")),  # its last action
         ("near_m", np.float64),  # It has arrived when it is this near to a place. Drift widens this.
+        ("allows_drift", np.bool_),
         ("row", np.int64),  # the row of the plan that it is to fly next
         ("rows", np.int64),  # how many rows it has work in
         ("visit", np.int64),  # its next visit to be sensed
@@ -69,6 +70,7 @@ class Follower:
         self._pilots["rows"] = (busy * np.arange(1, len(busy) + 1)[:, None]).max(axis=0)
         self._autopilot = Autopilot.if_needed(mission, self._cruising_step_m(mission))
         self._drift = DriftCorrector(mission)
+        self._pilots["allows_drift"] = self._drift.is_on
         self._ranks = _checked_ranks(plan)
         if mission.network.return_home:
             self._pilots["rows"] = len(busy)
@@ -237,7 +239,7 @@ def _set_goals(
     """
     for i in range(len(pilots)):
         pilot, seen, here = pilots[i], fleet[i], (points[i, 0], points[i, 1], points[i, 2])
-        pilot.near_m = _near_m(net, off_course_m[i])
+        pilot.near_m = _near_m(net, pilot, off_course_m[i])
         visit = mission.first_visit[i + 1] - round(seen.tasks_left * COUNT)
         # Whatever the observation says, the index stays in range and advances by one at most.
         visit = min(max(visit, pilot.visit), pilot.visit + 1, mission.first_visit[i + 1])
@@ -269,8 +271,8 @@ def _set_goals(
 
 
 @inline
-def _near_m(net: Record, off_course_m: float) -> float:
-    return _NEAR_STEPS * min(net.step_m, net.diagonal_m) + off_course_m
+def _near_m(net: Record, pilot: Record, off_course_m: float) -> float:
+    return _NEAR_STEPS * min(net.step_m, net.diagonal_m) + off_course_m * pilot.allows_drift
 
 
 @inline
@@ -298,7 +300,7 @@ def _note_last_action(net: Record, pilot: Record, seen: Record) -> None:
         pilot.refused |= pilot.asked_for > 0
         pilot.x, pilot.y, pilot.z = moved(net, pilot.x, pilot.y, pilot.z, pilot.vx, pilot.vy, pilot.vz)
     pilot.asked_for = 0
-    pilot.near_m = _near_m(net, correct_position(net, pilot, seen, (0.0, 0.0, 0.0)))
+    pilot.near_m = _near_m(net, pilot, correct_position(net, pilot, seen, (0.0, 0.0, 0.0)))
 
 
 @inline

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from uavsense_baselines.navigation import ignoring_drift
 from uavsense_env.engine.simulator import Simulator
 from uavsense_env.errors import InputError
 from uavsense_env.files.user_code import call, name_of
@@ -26,7 +27,8 @@ class EachWorld:
         for b in range(simulator.n_worlds):
             policy, mission = copy.deepcopy(policies[b % len(policies)]), simulator.mission(b)
             name, rules = f"policy {name_of(policy)}", mission.network.rules
-            call(name, begin_policy, policy, mission, batch._replace(rules=rules))
+            with ignoring_drift():  # The caller may fly other actions than the policy's.
+                call(name, begin_policy, policy, mission, batch._replace(rules=rules))
             kept = [
                 columns[batch.places[block]] for block in ("standard", *(f"rule {r}" for r in rules), "own")
             ]

@@ -14,6 +14,7 @@ from uavsense_agents.tensor_files import Arrays, write_arrays
 from uavsense_agents.velocity.inputs import INPUT_VERSION
 from uavsense_agents.velocity.network import MessageNetwork
 from uavsense_agents.weights import FORMAT, VELOCITY_VERSION, check_versions, read_weights
+from uavsense_baselines.navigation.drift import DriftCorrector
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.limits import MAX_SEED, whole_number
@@ -36,7 +37,7 @@ class _Shape(Model):
 
 
 class VelocityAgent:
-    """Flies a message network, from each slot's observation alone.
+    """Flies a message network. It sees each slot's observation alone, and any drift is taken off its velocities.
 
     It draws its actions with little noise. With none, two UAVs that block each other would do so for ever. The
     draws follow from `seed` and the mission, so a flight can be repeated.
@@ -50,6 +51,8 @@ class VelocityAgent:
     Example:
         >>> fly(VelocityAgent.load(), scenario="city", seed=1)
     """
+
+    _drift: DriftCorrector | None = None
 
     def __init__(
         self,
@@ -75,6 +78,7 @@ class VelocityAgent:
         """
         self._n_uavs, self._rules = mission.n_uavs, mission.network.rules
         self._noise = np.random.default_rng([self.seed, zlib.crc32(mission.arrays().start.tobytes())])
+        self._drift = DriftCorrector(mission)
 
     def use_layout(self, layout: Layout) -> None:
         """Learn what the rows of this episode hold. `fly` calls this after `reset`.
@@ -112,7 +116,8 @@ class VelocityAgent:
         with torch.inference_mode():
             distribution = self.network.actor(torch.from_numpy(values).reshape(-1, values.shape[-1]), layout)
             actions = distribution.sample(self.temperature, generator).numpy()
-        return actions.clip(-1, 1).reshape(*values.shape[:-1], -1)
+        actions = actions.clip(-1, 1).reshape(*values.shape[:-1], -1)
+        return self._drift.correct(layout.split(values)[0], actions) if self._drift else actions
 
     def _layout(self, length: int) -> Layout:
         if not self._n_uavs:

@@ -82,7 +82,7 @@ def _allowed(network: Network, points: np.ndarray) -> np.ndarray:
     antenna_m = np.linalg.norm(points[:, None] - network.station_points, axis=-1).min(axis=1)
     allowed = (np.abs(points[:, :2]).max(axis=1) <= network.area_m / 2) & (antenna_m >= network.separation_m)
     if network.height_map:
-        allowed &= network.height_map.at(points[:, 0], points[:, 1]) <= points[:, 2]
+        allowed &= network.height_map.at(*points[:, :2].T, area_m=network.area_m) <= points[:, 2]
     return points[allowed]
 
 

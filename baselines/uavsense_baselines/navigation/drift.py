@@ -1,6 +1,9 @@
 """Estimates how far something, such as wind, moves each UAV off its course in a slot, and steers against it."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -22,12 +25,32 @@ _UAV = np.dtype(
 )
 
 
+_IS_ON = ContextVar("corrects_drift", default=True)
+
+
+@contextmanager
+def ignoring_drift() -> Iterator[None]:
+    """Make the shipped policies that are reset in this block take no account of drift in that episode.
+
+    Use it for a teacher whose actions are not the ones flown, as it would take the difference for wind.
+
+    Example:
+        with ignoring_drift():
+            teacher.reset(mission)
+    """
+    token = _IS_ON.set(False)
+    try:
+        yield
+    finally:
+        _IS_ON.reset(token)
+
+
 class DriftCorrector:
     """Follows one episode. While every UAV goes where it is sent, it changes no action."""
 
     def __init__(self, mission: Mission) -> None:
         self._net, self._maps = constants(mission.network), packed_maps(mission.network)
-        self._uavs, self._started = np.zeros(mission.n_uavs, _UAV), False
+        self._uavs, self._started, self.is_on = np.zeros(mission.n_uavs, _UAV), False, _IS_ON.get()
         self._uavs["x"], self._uavs["y"], self._uavs["z"] = mission.arrays().start.T
 
     def correct(self, standard: np.ndarray, action: np.ndarray) -> np.ndarray:
@@ -40,7 +63,7 @@ class DriftCorrector:
         Returns:
             The action.
         """
-        if np.shape(standard) == (len(self._uavs) * ROW_WIDTH,):
+        if self.is_on and np.shape(standard) == (len(self._uavs) * ROW_WIDTH,):
             fleet = np.ascontiguousarray(standard, np.float32).view(ROW)
             _correct(self._net, self._maps, self._uavs, fleet, action.reshape(len(fleet), -1), self._started)
             self._started = True
