@@ -26,8 +26,7 @@ PILOT = np.dtype(
     [
         *((axis, np.float64) for axis in "xyz"),  # by dead reckoning, as the observation is only float32
         *((axis, np.float64) for axis in ("vx", "vy", "vz")),  # its last action
-        ("near_m", np.float64),  # It has arrived when it is this near to a place. Drift widens this.
-        ("allows_drift", np.bool_),
+        ("gust_m", np.float64),  # how far a gust may have blown it from where it was sent
         ("row", np.int64),  # the row of the plan that it is to fly next
         ("rows", np.int64),  # how many rows it has work in
         ("visit", np.int64),  # its next visit to be sensed
@@ -69,8 +68,7 @@ class Follower:
         busy = self._plan.sensing | self._plan.sending
         self._pilots["rows"] = (busy * np.arange(1, len(busy) + 1)[:, None]).max(axis=0)
         self._autopilot = Autopilot.if_needed(mission, self._cruising_step_m(mission))
-        self._drift = DriftCorrector(mission)
-        self._pilots["allows_drift"] = self._drift.is_on
+        self._drift = self._autopilot.drift if self._autopilot else DriftCorrector(mission)
         self._ranks = _checked_ranks(plan)
         if mission.network.return_home:
             self._pilots["rows"] = len(busy)
@@ -99,11 +97,11 @@ class Follower:
         if fleet.shape != self._pilots.shape:
             raise InputError(f"the plan is for {len(self._pilots)} UAVs, and the observation is not")
         action = np.empty((len(fleet), ACTION_WIDTH), np.float32)
+        self._pilots["gust_m"] = self._drift.gusts_m
         if autopilot := self._autopilot:
             autopilot.observe(observation)
             goals, planned = autopilot.positions(), np.empty(len(fleet), bool)
-            off_course_m = autopilot.uavs["off_course_m"].copy()
-            given = self._net, self._mission, self._plan, self._ranks, autopilot.peaks, off_course_m
+            given = self._net, self._mission, self._plan, self._ranks, autopilot.peaks
             _set_goals(*given, self._pilots, fleet, action, goals, planned)
             return autopilot.steer(goals, action, planned)
         follow(self._net, self._mission, self._plan, self._pilots, fleet, action)
@@ -226,7 +224,6 @@ def _set_goals(
     plan: Plan,
     ranks: np.ndarray,
     peaks: np.ndarray,
-    off_course_m: np.ndarray,
     pilots: np.ndarray,
     fleet: np.ndarray,
     action: np.ndarray,
@@ -239,7 +236,6 @@ def _set_goals(
     """
     for i in range(len(pilots)):
         pilot, seen, here = pilots[i], fleet[i], (points[i, 0], points[i, 1], points[i, 2])
-        pilot.near_m = _near_m(net, pilot, off_course_m[i])
         visit = mission.first_visit[i + 1] - round(seen.tasks_left * COUNT)
         # Whatever the observation says, the index stays in range and advances by one at most.
         visit = min(max(visit, pilot.visit), pilot.visit + 1, mission.first_visit[i + 1])
@@ -271,8 +267,8 @@ def _set_goals(
 
 
 @inline
-def _near_m(net: Record, pilot: Record, off_course_m: float) -> float:
-    return _NEAR_STEPS * min(net.step_m, net.diagonal_m) + off_course_m * pilot.allows_drift
+def _near_m(net: Record, pilot: Record) -> float:
+    return _NEAR_STEPS * min(net.step_m, net.diagonal_m) + pilot.gust_m
 
 
 @inline
@@ -280,7 +276,7 @@ def _close_in(
     net: Record, pilot: Record, seen: Record, here: Point, planned: Point, task: Point
 ) -> tuple[Point, bool]:
     """Return a goal, and whether to sense. The planned place may be taken or blocked, so one as good will do."""
-    near_m = pilot.near_m
+    near_m = _near_m(net, pilot)
     range_m, planned_m = distance_m(here, task), distance_m(planned, task)
     nearby = distance_m(here, planned) <= _NEAR_SEPARATIONS * net.separation_m + near_m
     loss = evidence(net.decay_per_m, planned_m) - evidence(net.decay_per_m, range_m)
@@ -300,13 +296,13 @@ def _note_last_action(net: Record, pilot: Record, seen: Record) -> None:
         pilot.refused |= pilot.asked_for > 0
         pilot.x, pilot.y, pilot.z = moved(net, pilot.x, pilot.y, pilot.z, pilot.vx, pilot.vy, pilot.vz)
     pilot.asked_for = 0
-    pilot.near_m = _near_m(net, pilot, correct_position(net, pilot, seen, (0.0, 0.0, 0.0)))
+    correct_position(net, pilot, seen, (0.0, 0.0, 0.0))
 
 
 @inline
 def _approach(net: Record, pilot: Record, seen: Record, planned: Point, task: Point) -> Point:
     """Ask to sense once the UAV is ready, and return where to fly if it does not sense."""
-    here, near_m = position(pilot), pilot.near_m
+    here, near_m = position(pilot), _near_m(net, pilot)
     arrived = pilot.refused or distance_m(here, planned) <= near_m
     if seen.backlog > 0 or not arrived:
         return planned

@@ -62,6 +62,7 @@ class Autopilot:
     Attributes:
         uavs: A record for each UAV, whose `x`, `y` and `z` are its position in metres.
         peaks: (M, n, 4): the places with the best radio that each UAV can reach, and their rates.
+        drift: Its estimate of each UAV's drift, which `steer` takes off the moves.
     """
 
     def __init__(self, mission: Mission, step_m: float = math.inf) -> None:
@@ -74,7 +75,7 @@ class Autopilot:
         self.uavs: np.ndarray = np.zeros(mission.n_uavs, UAV)
         self.uavs["end_x"], self.uavs["end_y"], self.uavs["end_z"] = self._mission.start.T
         self.uavs["nearest_m"], self._slot = math.inf, 0
-        self._drift = DriftCorrector(mission)
+        self.drift = DriftCorrector(mission)
         apart = mission.network.separation_m > 0
         self._right_of_way = RightOfWay(self._cruising, self._roads, self._maps) if apart else None
         self._fleet: np.ndarray = np.empty(0)
@@ -182,7 +183,7 @@ class Autopilot:
         action[:, VX], action[:, VY], action[:, VZ] = uavs["vx"], uavs["vy"], uavs["vz"]
         np.minimum(action[:, BID], _LAST_BID, out=action[:, BID], where=uavs["faint"])
         action[:, SENSE] = np.where(uavs["sensing"], 1, -1)
-        return self._drift.correct(fleet.view(np.float32), action.ravel())
+        return self.drift.correct(fleet.view(np.float32), action.ravel())
 
     def _give_way(self, right_of_way: RightOfWay, targets: dict[int, np.ndarray], turn: np.ndarray) -> None:
         """Make the UAVs that have a reserved way follow it. They move first, and a leader after those who yield."""
@@ -201,7 +202,7 @@ def _update(net: Record, maps: np.ndarray, uavs: np.ndarray, fleet: np.ndarray) 
     for i in range(len(uavs)):
         uav, seen = uavs[i], fleet[i]
         place(uav, end_of(uav))
-        uav.off_course_m = correct_position(net, uav, seen, origin_of(net, maps, seen, position(uav)))
+        correct_position(net, uav, seen, origin_of(net, maps, seen, position(uav)))
         tasks_left = round(seen.tasks_left * COUNT)
         if tasks_left != uav.tasks_left:
             uav.nearest_m, uav.stalled = math.inf, 0

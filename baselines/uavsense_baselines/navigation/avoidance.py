@@ -25,7 +25,6 @@ UAV = np.dtype(
         *((f"wish_{axis}", np.float64) for axis in "xyz"),  # where it would like to be after the slot
         *((f"end_{axis}", np.float64) for axis in "xyz"),  # where the chosen move ends
         *((f"v{axis}", np.float32) for axis in "xyz"),  # the action for that move
-        ("off_course_m", np.float64),  # how far from the end of its last move it was found
         ("nearest_m", np.float64),  # the nearest that it has come to its next task, its home or its peak
         ("stalled", np.int64),  # how often it has been held up since it last came nearer than that
         ("tasks_left", np.int64),

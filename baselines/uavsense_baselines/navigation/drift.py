@@ -21,7 +21,7 @@ _MOST_STEPS = 0.9
 
 # This holds a UAV's last position with its rounding error, the move that it then asked for, and its drift, in metres.
 _UAV = np.dtype(
-    [*((name, "f8") for name in ("x", "y", "z", "error_m")), ("move", "f8", 3), ("drift", "f8", 3)]
+    [*((name, "f8") for name in ("x", "y", "z", "error_m", "gust_m")), ("move", "f8", 3), ("drift", "f8", 3)]
 )
 
 
@@ -50,8 +50,13 @@ class DriftCorrector:
 
     def __init__(self, mission: Mission) -> None:
         self._net, self._maps = constants(mission.network), packed_maps(mission.network)
-        self._uavs, self._started, self.is_on = np.zeros(mission.n_uavs, _UAV), False, _IS_ON.get()
+        self._uavs, self._started, self._is_on = np.zeros(mission.n_uavs, _UAV), False, _IS_ON.get()
         self._uavs["x"], self._uavs["y"], self._uavs["z"] = mission.arrays().start.T
+
+    @property
+    def gusts_m(self) -> np.ndarray:
+        """By how much each UAV's drift last changed. It cannot hope to reach a place more exactly than that."""
+        return self._uavs["gust_m"]
 
     def correct(self, standard: np.ndarray, action: np.ndarray) -> np.ndarray:
         """Take each UAV's drift off its velocity, in place. Call this once in each slot.
@@ -63,7 +68,7 @@ class DriftCorrector:
         Returns:
             The action.
         """
-        if self.is_on and np.shape(standard) == (len(self._uavs) * ROW_WIDTH,):
+        if self._is_on and np.shape(standard) == (len(self._uavs) * ROW_WIDTH,):
             fleet = np.ascontiguousarray(standard, np.float32).view(ROW)
             _correct(self._net, self._maps, self._uavs, fleet, action.reshape(len(fleet), -1), self._started)
             self._started = True
@@ -104,12 +109,14 @@ def _estimate(net: Record, uav: Record, here: Point, error_m: float) -> None:
     before, half_m = position(uav), net.half_area_m
     low = -half_m, -half_m, max(net.min_altitude_m, uav.z - net.climb_m)
     high = half_m, half_m, min(net.max_altitude_m, uav.z + net.climb_m)
+    last = uav.drift[0], uav.drift[1], uav.drift[2]
     for axis in range(3):
         off_m = here[axis] - before[axis] - uav.move[axis]
         if low[axis] + error_m < here[axis] < high[axis] - error_m:
             uav.drift[axis] = off_m if abs(off_m) > error_m else 0.0
     if distance_m((uav.drift[0], uav.drift[1], uav.drift[2]), (0.0, 0.0, 0.0)) > _MOST_STEPS * net.step_m:
         uav.drift[0] = uav.drift[1] = uav.drift[2] = 0.0
+    uav.gust_m = distance_m((uav.drift[0], uav.drift[1], uav.drift[2]), last)
 
 
 @inline

@@ -37,11 +37,8 @@ def rounding_m(net: Record, seen: Record, station: Point) -> float:
 
 
 @inline
-def correct_position(net: Record, uav: Record, seen: Record, station: Point) -> float:
-    """Take the observed position if something else, such as a gust, has moved the UAV. Return how far it had."""
+def correct_position(net: Record, uav: Record, seen: Record, station: Point) -> None:
+    """Take the observed position if something else, such as a gust, has moved the UAV."""
     observed = observed_at(net, seen, station)
-    off_m = distance_m(observed, position(uav))
-    if off_m <= rounding_m(net, seen, station):
-        return 0.0
-    place(uav, observed)
-    return off_m
+    if distance_m(observed, position(uav)) > rounding_m(net, seen, station):
+        place(uav, observed)
