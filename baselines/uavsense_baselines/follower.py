@@ -26,6 +26,7 @@ PILOT = np.dtype(
     [
         *((axis, np.float64) for axis in "xyz"),  # by dead reckoning, as the observation is only float32
         *((axis, np.float64) for axis in ("vx", "vy", "vz")),  # its last action
+        ("drifts", np.bool_),
         ("gust_m", np.float64),  # how far a gust may have blown it from where it was sent
         ("row", np.int64),  # the row of the plan that it is to fly next
         ("rows", np.int64),  # how many rows it has work in
@@ -97,7 +98,7 @@ class Follower:
         if fleet.shape != self._pilots.shape:
             raise InputError(f"the plan is for {len(self._pilots)} UAVs, and the observation is not")
         action = np.empty((len(fleet), ACTION_WIDTH), np.float32)
-        self._pilots["gust_m"] = self._drift.gusts_m
+        self._pilots["drifts"], self._pilots["gust_m"] = self._drift.drifts_m.any(axis=1), self._drift.gusts_m
         if autopilot := self._autopilot:
             autopilot.observe(observation)
             goals, planned = autopilot.positions(), np.empty(len(fleet), bool)
@@ -304,6 +305,8 @@ def _approach(net: Record, pilot: Record, seen: Record, planned: Point, task: Po
     """Ask to sense once the UAV is ready, and return where to fly if it does not sense."""
     here, near_m = position(pilot), _near_m(net, pilot)
     arrived = pilot.refused or distance_m(here, planned) <= near_m
+    # A drifting UAV may never be exactly at its place, so any other will do that is as near to the task.
+    arrived |= pilot.drifts and distance_m(here, task) <= distance_m(planned, task) + near_m
     if seen.backlog > 0 or not arrived:
         return planned
     pilot.asked_for = seen.task_id[0]

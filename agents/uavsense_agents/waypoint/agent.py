@@ -15,6 +15,7 @@ from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.model.mission import Mission
 from uavsense_env.spaces.observation import OBSERVATION_VERSION, ROW_WIDTH, Layout
+from uavsense_env.spaces.waypoints import TO_BS
 
 SHIPPED = Path(__file__).parent / "shipped"  # the folder of the run that trained `ppo`
 
@@ -80,7 +81,7 @@ class Agent(ReactivePolicy):
         bids += BID_START * flat[:, columns("work_late").start]
         action = to_action(observation, moves.reshape(seen.shape[:-1]), bids.reshape(seen.shape[:-1]))
         if self._autopilot and action.ndim == 1:
-            return self._autopilot.correct(observation, action)
+            return self._autopilot.correct(observation, action, moves == TO_BS)
         return self._against_drift(observation, action)
 
     def _split(self, observation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -69,7 +69,7 @@ class Autopilot:
         self._net, self._mission = constants(mission.network), mission.arrays()
         self._cruising = self._net.copy()
         self._cruising["step_m"] = min(step_m, self._net["step_m"])
-        self._roads = roadmap(mission.network)
+        self._roads, self._has_radio = roadmap(mission.network), mission.network.has_radio
         self.peaks = peaks_in_reach(mission.network, self._mission.start)
         self._maps, self._stations = packed_maps(mission.network), mission.network.station_points
         self.uavs: np.ndarray = np.zeros(mission.n_uavs, UAV)
@@ -134,7 +134,9 @@ class Autopilot:
         _fill_next_tasks(self._net, self._mission, self.peaks, self.uavs, goals)
         return goals
 
-    def correct(self, observation: np.ndarray, action: np.ndarray) -> np.ndarray:
+    def correct(
+        self, observation: np.ndarray, action: np.ndarray, to_bs: np.ndarray | None = None
+    ) -> np.ndarray:
         """`observe` and `steer`, for a policy that knows nothing of the rules. Its own moves are the goals.
 
         Among obstacles or at an antenna those moves could lead nowhere, so there a UAV with no backlog heads for its
@@ -143,12 +145,17 @@ class Autopilot:
         Args:
             observation: As for `observe`.
             action: What the policy chose.
+            to_bs: (M,) bool: the UAVs that it sends to the BS to upload. With a radio other than the paper's, that
+                may be the worst place to send from, so they head for a peak instead.
 
         Returns:
             The flat action for the slot.
         """
         fleet = self.observe(observation)
         goals = self.positions() + np.reshape(action, (len(fleet), -1))[:, VX : VZ + 1] * self._net["step_m"]
+        if to_bs is not None and self._has_radio:
+            for i in np.flatnonzero(to_bs & (fleet["backlog"] > 0)):
+                goals[i] = nearest_peak(self._net, self.peaks[i], tuple(self.positions()[i]))
         from_antenna_m = np.linalg.norm(goals[:, None] - self._stations, axis=-1).min(axis=1)
         blocked = (from_antenna_m < self._net["separation_m"]) | (len(self._roads.heights) > 0)
         goals = np.where((blocked & (fleet["backlog"] == 0))[:, None], self.next_tasks(), goals)

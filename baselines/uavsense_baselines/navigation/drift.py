@@ -54,6 +54,11 @@ class DriftCorrector:
         self._uavs["x"], self._uavs["y"], self._uavs["z"] = mission.arrays().start.T
 
     @property
+    def drifts_m(self) -> np.ndarray:
+        """(M, 3): how far each UAV drifts in a slot."""
+        return self._uavs["drift"]
+
+    @property
     def gusts_m(self) -> np.ndarray:
         """By how much each UAV's drift last changed. It cannot hope to reach a place more exactly than that."""
         return self._uavs["gust_m"]
