@@ -8,6 +8,7 @@ import pytest
 from uavsense_baselines.anneal import Anneal
 from uavsense_baselines.bound import lower_bound
 from uavsense_baselines.navigation import Autopilot, travel_slots
+from uavsense_baselines.navigation.peaks import peaks_of
 from uavsense_bench import evaluate, load_policy
 from uavsense_bench.evaluation.trial import run_trial
 from uavsense_env import (
@@ -101,12 +102,63 @@ def test_a_hard_case_ends_with_no_move_held_back(name, policy):
     assert info["is_success"]
 
 
-# In the two that are left out, one UAV must back out of a street to let another pass. The agent has not learned that.
-@pytest.mark.parametrize(
-    "name", [name for name in HARD if name not in ("a narrow and low street", "a dead end")]
+GIVING_WAY = pytest.mark.xfail(
+    strict=True, reason="the agent has not learned to back out of a street for another UAV"
 )
+UNLEARNED = dict.fromkeys(["a narrow and low street", "a dead end"], GIVING_WAY)
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=UNLEARNED.get(name, ())) for name in HARD])
 def test_the_velocity_agent_ends_a_hard_case_by_itself(name):
-    assert fly(load_policy("ppo-velocity"), HARD[name], record=False).completion_time
+    assert fly(load_policy("ppo-velocity"), HARD[name], max_slots=300, record=False).completion_time
+
+
+STEERED = ["greedy", "itsso", "ppo", "anneal:moves=20000"]
+LANE = no_fly((0, 240, 90, 100), (0, 240, 110, 120), (240, 250, 90, 120))
+YARD = no_fly(
+    (60, 150, 50, 60), (60, 150, 150, 160), (140, 150, 60, 150), (20, 70, 60, 100), (20, 70, 110, 150)
+)
+
+
+def slots(policy, given, max_slots=2000):
+    return fly(load_policy(policy), given, max_slots=max_slots, record=False).completion_time or math.inf
+
+
+@pytest.mark.parametrize("policy", STEERED)
+@pytest.mark.parametrize(("walls", "end"), [(LANE, (230, 105)), (YARD, (130, 70))], ids=["lane", "courtyard"])
+def test_a_crowd_in_a_dead_end_is_not_much_slower_than_one_at_a_time(walls, end, policy):
+    starts, world = [(-100, y) for y in (45, 75, 105, 135)], {"height_map": walls, "separation_m": 16, **FLAT}
+    in_turn = sum(slots("greedy", mission([start], [end], bs_height_m=60, **world)) for start in starts)
+    assert slots(policy, mission(starts, [end] * 4, bs_height_m=60, **world)) <= 1.2 * in_turn
+
+
+@pytest.mark.parametrize("policy", STEERED)
+def test_an_antenna_that_blocks_a_street_is_flown_round(policy):
+    blocks = no_fly((-40, 40, -100, -2), (-40, 40, 2, 100))
+    given = mission([(-80, 0)], [(80, 0)], height_map=blocks, bs_height_m=11, separation_m=8, **FLAT)
+    assert slots(policy, given) < 40
+
+
+@pytest.mark.parametrize("policy", STEERED)
+def test_a_uav_that_is_walled_off_from_the_best_radio_sends_from_its_own_side(policy):
+    def gain_db(x, y, z):
+        return np.where(x > -100, -60, np.where(np.hypot(x + 180, y + 150) < 40, -85, np.nan)) + 0 * z
+
+    radio = RadioMap.from_function(gain_db, ACROSS, ACROSS, [10, 100])
+    walled = {"height_map": no_fly((-120, -100, -250, 250)), "radio_map": radio, "return_home": False}
+    assert slots(policy, mission([(-200, 0)], [(-200, 100)], **walled)) < 30
+
+
+def test_no_peak_lies_in_a_wide_no_fly_zone():
+    radio = RadioMap.from_function(lambda x, y, z: -70 + 0 * (x + y + z), ACROSS, ACROSS, [10, 100])
+    zone = no_fly((-200, 200, -200, 200))
+    x, y, *_ = peaks_of(Network(height_map=zone, radio_map=radio)).T
+    assert len(x) and (zone.at(x, y) == 0).all()
+
+
+def test_the_waypoint_agent_is_ahead_of_greedy_among_cells():
+    missions = [SCENARIOS["cells"].mission(seed) for seed in validation_seeds(3)]
+    assert sum(slots("ppo", given) for given in missions) < sum(slots("greedy", given) for given in missions)
 
 
 @pytest.mark.parametrize("name", ["spaced", "city"])

@@ -88,9 +88,17 @@ def test_a_flight_ends_and_keeps_the_rules(name, policy):
         assert lower_bound(given) <= episode.completion_time
 
 
-@pytest.mark.parametrize("name", [name for name in WORLDS if name != "a dead zone in short slots"])
+UNLEARNED = {
+    "a dead zone in short slots": pytest.mark.xfail(
+        strict=True, reason="the agent cannot see the far side of the zone"
+    )
+}
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=UNLEARNED.get(name, ())) for name in WORLDS])
 def test_the_velocity_agent_ends_a_flight_by_itself(name):
-    assert fly(load_policy("ppo-velocity"), WORLDS[name], record=False).completion_time < 200
+    max_slots = round(200 / WORLDS[name].network.slot_s)
+    assert fly(load_policy("ppo-velocity"), WORLDS[name], max_slots=max_slots, record=False).completion_time
 
 
 @pytest.mark.parametrize("name", ["cells", "a flat dead zone"])

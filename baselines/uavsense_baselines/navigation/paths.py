@@ -14,6 +14,7 @@ from uavsense_env.kernel.radio import station_at
 from uavsense_env.kernel.separation import comes_within
 from uavsense_env.kernel.state import Point
 from uavsense_env.limits import MAX_SLOTS
+from uavsense_env.maps import HeightMap
 from uavsense_env.maps.ground import ground_of
 from uavsense_env.maps.roadmap import corners_of, packed_roadmap
 from uavsense_env.model.network import Network
@@ -28,13 +29,29 @@ def roadmap(network: Network) -> Roadmap:
     """Make a network's roadmap. It holds scratch space, so callers must not share one."""
     if network.height_map is None:
         return unpacked_roadmap(np.zeros(0), np.zeros(1), np.zeros(2))
-    airspace = network.height_map, network.area_m, network.max_altitude_m
+    airspace = _with_antennas(network, network.height_map), network.area_m, network.max_altitude_m
     if (count := len(corners_of(*airspace))) > MAX_CORNERS:
         raise InputError(
             f"height_map: what cannot be flown over has {count:,} corners, and the shipped policies find "
             f"their way round at most {MAX_CORNERS:,}; use larger cells"
         )
     return unpacked_roadmap(ground_of(*airspace).heights, packed_roadmap(*airspace), np.zeros(count + 2))
+
+
+def _with_antennas(network: Network, obstacles: HeightMap) -> HeightMap:
+    """Close the cells that are too near an antenna at every altitude, as an antenna may block a whole street."""
+    band_m, closed = np.array([network.min_altitude_m, network.max_altitude_m]), np.False_
+    for x, y, z in network.station_points:
+        if (left_m2 := network.separation_m**2 - np.abs(band_m - z).max() ** 2) > 0:
+            # These are the distances to each cell's farthest corner, along each axis.
+            dx, dy = (
+                np.abs(edge_m + (np.arange(count) + 0.5) * obstacles.cell_m - at_m) + obstacles.cell_m / 2
+                for edge_m, count, at_m in zip(obstacles.origin_m, obstacles.height_m.shape[::-1], (x, y))
+            )
+            closed = closed | (dx**2 + dy[:, None] ** 2 < left_m2)
+    if not closed.any():
+        return obstacles
+    return HeightMap(np.where(closed, np.inf, obstacles.height_m), obstacles.cell_m, obstacles.origin_m)
 
 
 @inline
