@@ -109,6 +109,9 @@ def test_however_xml_was_saved(read, content):
         (collection(point(float("nan"), 2)), "not a finite number"),
         (collection(point(-33.9, 151.2)), "swapped"),
         (collection(point(1, 2), crs={"properties": {"name": "EPSG:1"}}), "unknown coordinate system"),
+        (collection(point(1, 2), crs={"properties": {"name": "EPSG:5728"}}), "no place on Earth"),
+        (b"PAR1\x15\x04", "GeoParquet is not read"),
+        (KML.format("<Folder>" * 2000 + "</Folder>" * 2000), "nested too deeply"),
         (KML.format(MARK)[:-30], "line 2: not valid XML"),
         ('<?xml version="1.0"?><osm/>', "neither KML nor GPX"),
         (b"PK\x03\x04 and no more", "the archive is damaged"),
@@ -176,3 +179,50 @@ def test_tables_and_coordinate_systems_that_stand_for_other_files_are_refused(tm
     shapes.with_suffix(".prj").write_text('GEOGCS["a",DATUM["b",EXTENSION["PROJ4_GRIDS","other.gsb"]]]')
     with pytest.raises(InputError, match="refers to another file"):
         read_map_file(shapes)
+
+
+def test_kml_is_read_in_the_files_order_and_a_folder_has_its_subfolders(read):
+    a, b, c, d, e = (MARK.replace("Tür", name) for name in "abcde")
+    content = KML.format(
+        f"{a}<Folder><name>Farm</name>{b}<Folder><name>Barn</name>{c}</Folder>{d}</Folder>{e}"
+    )
+    for layer, names in {None: "abcde", "farm": "bcd", "Barn": "c"}.items():
+        assert "".join(each.attributes["Name"] for each in read(content, layer=layer)) == names
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "urn:ogc:def:crs,crs:EPSG::2056,crs:EPSG::5728",
+        "EPSG:2056+5728",
+        "http://www.opengis.net/def/crs-compound?1=http://www.opengis.net/def/crs/EPSG/0/2056"
+        "&2=http://www.opengis.net/def/crs/EPSG/0/5728",
+    ],
+)
+def test_of_a_compound_coordinate_system_the_horizontal_part_counts(read, name):
+    (feature,) = read(collection(point(*BERN_GRID, 550), crs={"type": "name", "properties": {"name": name}}))
+    assert feature.geometry.coords[0] == pytest.approx(BERN, abs=2e-5)
+
+
+def test_a_geopackage_that_is_open_in_an_editor_gives_its_committed_rows(tmp_path):
+    path = write_layer(tmp_path / "a.gpkg", shapely.Point(1, 2), "EPSG:4326", layer="Masts (2024)")
+    write_layer(path, shapely.Point(3, 4), "EPSG:4326", layer="Masts (2024)", append=True)
+    with closing(sqlite3.connect(path, isolation_level=None)) as editor:
+        editor.execute("PRAGMA journal_mode = WAL")
+        editor.execute('DELETE FROM "Masts (2024)" WHERE fid = 1')
+        editor.execute("BEGIN")
+        editor.execute('DELETE FROM "Masts (2024)"')
+        assert [(each.layer, each.geometry.x) for each in read_map_file(path)] == [("Masts (2024)", 3)]
+    (tmp_path / "a.gpkg-journal").write_bytes(b"\xd9\xd5\x05\xf9\x20\xa1\x63\xd7")
+    with pytest.raises(InputError, match="in the middle of changing it"):
+        read_map_file(path)
+
+
+def test_a_geopackages_plain_table_is_no_layer_and_its_view_gets_a_note(tmp_path, caplog):
+    path = write_layer(tmp_path / "a.gpkg", shapely.Point(1, 2), "EPSG:4326", layer="wells")
+    pyogrio.raw.write(path, None, [np.array([1])], ["style"], layer="layer_styles")
+    with closing(sqlite3.connect(path, isolation_level=None)) as database:
+        database.execute("CREATE VIEW deep AS SELECT * FROM wells")
+        database.execute("INSERT INTO gpkg_contents (table_name, data_type) VALUES ('deep', 'features')")
+    assert [each.layer for each in read_map_file(path)] == ["wells"]
+    assert "its layer 'deep' is a view, which is not read" in caplog.text

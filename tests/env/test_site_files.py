@@ -189,6 +189,31 @@ def test_workbooks(make, tmp_path, suffix):
         make(path.read_bytes(), layer="South")
 
 
+@pytest.mark.parametrize("decimal", [None, "comma"])
+@pytest.mark.parametrize("suffix", ["xlsx", "ods"])
+def test_a_decimal_mark_applies_only_to_a_workbooks_text(make, tmp_path, suffix, decimal):
+    columns = {
+        "name": np.array([1.5, 2]),
+        "x": np.array([1.125, 4.375]),
+        "y": np.array(["2,5", "1.125"], object),
+    }
+    pyogrio.raw.write(tmp_path / f"a.{suffix}", None, list(columns.values()), list(columns))
+    tasks = make((tmp_path / f"a.{suffix}").read_bytes(), decimal=decimal).tasks
+    assert [(float(task.name), task.x, task.y) for task in tasks] == [(1.5, 1.125, 2.5), (2, 4.375, 1125)]
+
+
+@pytest.mark.parametrize("decimal", [None, "comma"])
+def test_a_decimal_mark_applies_only_to_a_map_files_text(make, decimal):
+    mission = make(geojson((WEIR, {"size": 1.125}), (MILL, {"size": "2,5"})), decimal=decimal)
+    assert [task.data_mbit for task in mission.tasks] == [1.125, 2.5]
+
+
+@pytest.mark.parametrize("style", ["marker-size", "iconSize", "label_size"])
+def test_the_size_of_a_symbol_is_no_tasks_size(make, style):
+    for content in (geojson((WEIR, {style: "medium"})), f"{style},x,y\n12,100,0"):
+        assert [(task.name, task.data_mbit) for task in make(content).tasks] == [(None, 20)]
+
+
 @pytest.mark.parametrize(
     ("depot", "base", "xy"),
     [

@@ -26,7 +26,7 @@ def _transformed(xy: np.ndarray, crs: str) -> np.ndarray:
     pyproj = import_extra("pyproj", "geo")
     try:
         system = pyproj.CRS(crs)
-        if system.is_engineering or system.name.startswith("Undefined"):
+        if not (system.is_geographic or system.is_projected) or system.name.startswith("Undefined"):
             raise ValueError(f"its coordinates, in {shown(system.name)}, have no place on Earth; {_REMEDY}")
         transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
         return np.column_stack(transformer.transform(*xy.T.tolist()))

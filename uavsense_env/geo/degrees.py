@@ -3,11 +3,15 @@
 The projection is azimuthal equidistant, so every place keeps its true distance and bearing from the BS.
 """
 
+import math
+from types import SimpleNamespace
 from typing import Any, Protocol
 
 import numpy as np
 
-from uavsense_env.errors import import_extra
+from uavsense_env.errors import InputError, import_extra, shown
+
+NEAR_M = 50_000  # A place further than this from the BS is outside any one cell.
 
 
 class Place(Protocol):
@@ -18,6 +22,19 @@ class Place(Protocol):
 
     @property
     def longitude(self) -> float: ...
+
+
+def as_place(given: Any) -> Place:
+    """Check a `base_station`, which is a `Place` or a latitude and a longitude."""
+    try:
+        latitude, longitude = (
+            (given.latitude, given.longitude) if hasattr(given, "latitude") else map(float, given)
+        )
+    except (TypeError, ValueError):
+        latitude = longitude = math.nan
+    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
+        raise InputError(f"base_station: expected a latitude and a longitude in degrees, not {shown(given)}")
+    return SimpleNamespace(latitude=latitude, longitude=longitude)
 
 
 def to_metres(base: Place, degrees: np.ndarray) -> np.ndarray:

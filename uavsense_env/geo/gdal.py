@@ -11,16 +11,24 @@ import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from uavsense_env.errors import import_extra
+import numpy as np
+
+from uavsense_env.errors import import_extra, shown
+from uavsense_env.geo import kml
 from uavsense_env.limits import MAX_MAP_FEATURES
 
 XML_ROOT = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^[>]*(?:\[.*?\])?\s*>)*+<([\w:.-]+)", re.DOTALL)
 _SNIFFED_BYTES = 8192  # GDAL looks no further into a file to choose its format
 _NAMES_FILE = re.compile(r"(?i)PARAMETERFILE|PROJ4_GRIDS|(init|grids|file|model)\s*=(?!@null\b)")
+_SPATIAL_INDEX = re.compile(
+    r"""(?i)CREATE VIRTUAL TABLE (\w+|"([^"]|"")*"|'[^']*') USING rtree ?\([\w\s,"]*\)"""
+)
 
 
 class Layer(NamedTuple):
@@ -31,6 +39,8 @@ class Layer(NamedTuple):
     ids: list[int]  # in a workbook, the rows' numbers
     shapes: Any  # an array of shapely geometries, with None for a feature that has none
     attributes: list[dict[str, Any]]
+    folders: kml.Folders = ()  # In KML, these hold the layer.
+    unread: str = ""  # If the layer stands for something that we do not read, this says what.
 
 
 def read_xml(text: str) -> list[Layer]:
@@ -41,18 +51,60 @@ def read_xml(text: str) -> list[Layer]:
         raise ValueError("the file is XML, but neither KML nor GPX; save it as one of those, or as GeoJSON")
     # What comes before the root is left out, and with it any entity that stands for another file.
     body = "\n" * root[0].count("\n") + f"<{root[1]}" + " " * _SNIFFED_BYTES + text[root.end() :]
+    tree = _parsed(body, prefix=root[1].removesuffix(kind))
+    if kind == "kml":
+        return list(_kml_layers(tree))
+    with _copied({"gpx": body.lstrip().encode()}) as stem:
+        layers = _read(f"{stem}.gpx")
+    # GDAL lists each point of a route or a track again, in a layer of its own.
+    has_waypoints = any(layer.name == "waypoints" and layer.ids for layer in layers)
+    repeats = ("track_points", "route_points" if has_waypoints else "routes")
+    return [layer for layer in layers if layer.name not in repeats]
+
+
+def _parsed(text: str, prefix: str) -> Element:
+    """Parse XML without its namespaces, which many KML files use and do not declare."""
+    parser, builder = expat.ParserCreate(), TreeBuilder()
+    parser.StartElementHandler = lambda tag, attributes: builder.start(tag.removeprefix(prefix), attributes)
+    parser.EndElementHandler, parser.CharacterDataHandler = builder.end, builder.data
     try:
-        expat.ParserCreate().Parse(body, True)
+        parser.Parse(text, True)
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
         raise ValueError(f"line {error.lineno}: not valid XML: {cause}; is it cut off or damaged?") from None
-    with _copied({kind: body.lstrip().encode()}) as stem:
-        layers = _read(f"{stem}.{kind}")
-    if kind == "gpx":  # GDAL lists each point of a route or a track again, in a layer of its own
-        has_waypoints = any(layer.name == "waypoints" and layer.ids for layer in layers)
-        repeats = ("track_points", "route_points" if has_waypoints else "routes")
-        return [layer for layer in layers if layer.name not in repeats]
-    return layers
+    return builder.close()
+
+
+def _kml_layers(root: Element) -> Iterator[Layer]:
+    """Each run of placemarks in one folder is a layer."""
+    try:
+        contents = list(kml.contents(root))
+        placemarks = [element for _, element in contents if element.tag == "Placemark"]
+        text = f"<kml{' ' * _SNIFFED_BYTES}>{kml.flattened(root, placemarks)}</kml>"
+    except RecursionError:
+        raise ValueError("its elements are nested too deeply") from None
+    with _copied({"kml": text.encode()}) as stem:
+        whole = _read(f"{stem}.kml")[-1] if placemarks else unread_layer("", "")
+    if len(whole.ids) != len(placemarks):
+        raise ValueError(f"only {len(whole.ids):,} of its {len(placemarks):,} placemarks can be read")
+    coordinates = import_extra("shapely", "geo").get_coordinates
+    for shape, attributes in zip(whole.shapes, whole.attributes):
+        if shape and shape.has_z and attributes.get("altitudeMode") == "relativeToGround":
+            attributes.setdefault("height", float(coordinates(shape, include_z=True)[:, 2].max()))
+    end = 0
+    for (folders, tag), run in groupby(contents, lambda each: (each[0], each[1].tag)):
+        if tag in kml.NOT_READ:
+            yield unread_layer(folders[-1], kml.NOT_READ[tag], folders)
+        else:
+            part = slice(end, end := end + len(list(run)))
+            yield Layer(
+                folders[-1], whole.crs, whole.ids[part], whole.shapes[part], whole.attributes[part], folders
+            )
+
+
+def unread_layer(name: str, what: str, folders: kml.Folders = ()) -> Layer:
+    """Make an empty layer that stands for a part of a file which we do not read."""
+    return Layer(name, None, [], np.empty(0, object), [], folders, what)
 
 
 def read_shapefile(parts: Mapping[str, bytes], name: str, encoding: str | None) -> list[Layer]:
@@ -68,15 +120,18 @@ def read_shapefile(parts: Mapping[str, bytes], name: str, encoding: str | None) 
         return [layer._replace(name=name) for layer in _read(f"{stem}.shp", encoding=encoding)]
 
 
-def read_geopackage(data: bytes) -> list[Layer]:
-    """The layers of a GeoPackage's plain tables, read from a copy of its bytes."""
-    with _copied({"gpkg": data}) as stem:
+def read_geopackage(data: bytes, log: bytes = b"") -> list[Layer]:
+    """The layers of a GeoPackage's plain tables. An editor keeps its latest changes in the write-ahead `log`."""
+    with _copied({"gpkg": data, "gpkg-wal": log}) as stem:
         try:
             with closing(sqlite3.connect(f"{stem}.gpkg", isolation_level=None)) as database:
-                _keep_plain_tables(database)
+                views = _keep_plain_tables(database)
         except sqlite3.Error as error:
             raise ValueError(f"the file is damaged, or is not a GeoPackage: {error}") from None
-        return _read(f"GPKG:{stem}.gpkg")
+        unread = [
+            unread_layer(name, f"its layer {shown(name)} is a view, which is not read") for name in views
+        ]
+        return _read(f"GPKG:{stem}.gpkg") + unread
 
 
 def read_workbook(data: bytes, suffix: str) -> list[Layer]:
@@ -89,9 +144,14 @@ def read_workbook(data: bytes, suffix: str) -> list[Layer]:
     pyogrio.set_gdal_config_options({headers: "DISABLE"})
     try:
         with _copied({suffix: data}) as stem:
-            return _read(f"{driver}:{stem}.{suffix}", FIELD_TYPES="STRING")
+            return _read(f"{driver}:{stem}.{suffix}", sheets=True, FIELD_TYPES="STRING")
     finally:
         pyogrio.set_gdal_config_options({headers: before})
+
+
+def has_value(value: Any) -> bool:
+    """Tell whether an attribute is more than null, NaN or blank."""
+    return value is not None and not (isinstance(value, str | float) and str(value).strip() in ("", "nan"))
 
 
 def check_crs(definition: str) -> None:
@@ -100,21 +160,21 @@ def check_crs(definition: str) -> None:
         raise ValueError("its coordinate system refers to another file; save it in WGS 84")
 
 
-def _keep_plain_tables(database: sqlite3.Connection) -> None:
-    """A view is a program, and a virtual table other than a spatial index may stand for another file."""
-    for kind, name, page, sql in database.execute(
-        "SELECT lower(type), name, rootpage, sql FROM sqlite_master"
-    ).fetchall():
+def _keep_plain_tables(database: sqlite3.Connection) -> list[str]:
+    """Drop the views, which are programs, and name those that were layers. A virtual table may be another file."""
+    views = []
+    schema = database.execute("SELECT lower(type), name, rootpage, sql FROM sqlite_master").fetchall()
+    for kind, name, page, sql in schema:
         if kind == "view":
             database.execute('DROP VIEW "{}"'.format(name.replace('"', '""')))
-        elif (
-            kind == "table" and not page and not re.fullmatch(r"(?is)[^(]* USING rtree ?\([\w\s,\"]*\)", sql)
-        ):
+            views.append(name)
+        elif kind == "table" and not page and not _SPATIAL_INDEX.fullmatch(sql):
             raise ValueError(
                 f"table {name!r:.80} is virtual, and may refer to another file; export it afresh"
             )
     for definition in database.execute("SELECT * FROM gpkg_spatial_ref_sys"):
         check_crs(" ".join(map(str, definition)))
+    return [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents") if name in views]
 
 
 @contextmanager
@@ -125,22 +185,26 @@ def _copied(parts: Mapping[str, bytes]) -> Iterator[Path]:
         yield Path(folder, "map")
 
 
-def _read(source: str, **options: str | None) -> list[Layer]:
+def _read(source: str, sheets: bool = False, **options: str | None) -> list[Layer]:
+    """Read the layers that have shapes, or with `sheets` the plain tables, whose empty cells are kept."""
     pyogrio, shapely = import_extra("pyogrio", "geo"), import_extra("shapely", "geo")
     layers, room = [], MAX_MAP_FEATURES
     try:
         with warnings.catch_warnings(action="ignore"):  # GDAL remarks on details, such as measured shapes
-            for index, (name, _) in enumerate(pyogrio.list_layers(source)):
+            for index, (name, kind_of_shape) in enumerate(pyogrio.list_layers(source)):
+                if kind_of_shape is None and not sheets:
+                    continue
                 about, ids, shapes, columns = pyogrio.raw.read(
-                    source, layer=index, force_2d=True, max_features=room + 1, return_fids=True, **options
+                    source, layer=index, max_features=room + 1, return_fids=True, **options
                 )
                 if (room := room - len(ids)) < 0:
                     raise ValueError(f"there are too many features; the limit is {MAX_MAP_FEATURES:,}")
-                values = zip(*(column.tolist() for column in columns)) if len(columns) else [()] * len(ids)
-                attributes = [dict(zip(about["fields"], row)) for row in values]
-                shapes = shapely.from_wkb(
-                    [None] * len(ids) if shapes is None else shapes, on_invalid="ignore"
-                )
+                attributes: list[dict[str, Any]] = [{} for _ in ids]
+                for field, column in zip(about["fields"], columns):
+                    for row, value in zip(attributes, column.tolist()):
+                        if sheets or has_value(value):
+                            row[field] = value
+                shapes = shapely.from_wkb([None] * len(ids) if shapes is None else shapes, on_invalid="fix")
                 layers.append(Layer(name, about["crs"], ids.tolist(), shapes, attributes))
     except UnicodeError:
         raise ValueError("its text is not in the code page that it states; pass --encoding") from None

@@ -2,27 +2,32 @@
 
 import io
 import lzma
+import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
-from pathlib import Path, PurePosixPath
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from itertools import chain
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from uavsense_env.errors import InputError, import_extra, shown, unknown_name
 from uavsense_env.files import PathLike
 from uavsense_env.files.decoding import NOTES, check_bytes, decode, read_bytes
-from uavsense_env.files.reading import parse_json
 from uavsense_env.geo import gdal
 from uavsense_env.geo.coordinate_systems import to_wgs84
 from uavsense_env.geo.gdal import Layer
-from uavsense_env.geo.geojson import read_geojson
+from uavsense_env.geo.geojson import parse_geojson, read_geojson
 from uavsense_env.limits import MAX_MAP_FILE_BYTES
 
 _SIGNATURES = {b"PK\x03\x04": "zip", b"SQLite format 3\0": "gpkg", b"\0\0\x27\x0a": "shp"}
 _OPENINGS = {r"(//.*\s*)?\{\s*[\"}]|\[\s*\{": "json", r"<(\?xml|!--|!DOCTYPE|kml|gpx)": "xml"}
 _SHAPEFILE_PARTS = ("shx", "dbf", "prj", "cpg")
 _IN_ARCHIVES = (".shp", ".kml", ".gpx", ".geojson", ".gpkg")
+_PERHAPS_MAPS = (".json", ".geojsonl", ".geojsons", ".ndjson", ".jsonl", ".kmz", ".zip")
+_UNFINISHED_WRITE = b"\xd9\xd5\x05\xf9"  # SQLite's rollback journal begins so until the commit.
 
 
 class Feature(NamedTuple):
@@ -35,15 +40,21 @@ class Feature(NamedTuple):
 
 
 def read_map_file(
-    path: PathLike, *, layer: str | None = None, crs: str | None = None, encoding: str | None = None
+    path: PathLike,
+    *,
+    layer: str | None = None,
+    crs: str | None = None,
+    encoding: str | None = None,
+    whole: bool = False,
 ) -> list[Feature]:
     """Read GeoJSON, KML, KMZ, GPX, a GeoPackage or a shapefile, which may be zipped. It needs the `geo` extra.
 
     Args:
         path: The file. Its content decides its format. A shapefile's other parts must lie beside it.
-        layer: Read only this layer, or folder of a KML file. By default all are read.
+        layer: Read only this layer, or folder of a KML file with its subfolders. By default all are read.
         crs: The coordinate system, such as "EPSG:2056", in place of the one that the file states.
         encoding: The code page of a file that is not Unicode.
+        whole: Refuse a file with a part that is not read, such as a link. Otherwise that part gets a note.
 
     Returns:
         Its features, in the file's order. There may be none.
@@ -51,7 +62,7 @@ def read_map_file(
     Raises:
         InputError: The file is of another kind, damaged or too large, or its shapes have no place on Earth.
     """
-    return features_in(bytes(read_bytes(path, MAX_MAP_FILE_BYTES)), path, layer, crs, encoding)
+    return features_in(bytes(read_bytes(path, MAX_MAP_FILE_BYTES)), path, layer, crs, encoding, whole)
 
 
 def map_format(data: bytes) -> str | None:
@@ -64,15 +75,21 @@ def map_format(data: bytes) -> str | None:
 
 
 def features_in(
-    data: bytes, path: PathLike, layer: str | None, crs: str | None, encoding: str | None
+    data: bytes, path: PathLike, layer: str | None, crs: str | None, encoding: str | None, whole: bool = False
 ) -> list[Feature]:
     """As `read_map_file`, for a file that has been read already."""
     features: list[Feature] = []
     try:
-        for each in chosen_layers(list(_layers(data, path, encoding)), layer):
+        layers = chosen_layers(list(_layers(data, path, encoding, partial(_file_beside, Path(path)))), layer)
+        for unread in dict.fromkeys(each.unread for each in layers if each.unread):
+            if whole:
+                raise ValueError(
+                    f"{unread}, and a zone could be among them; save the zones alone in one file"
+                )
+            NOTES.warning("%s: %s", path, unread)
+        for each in layers:
             for shape, attributes in zip(_in_degrees(each, crs), each.attributes):
-                given = {key: value for key, value in attributes.items() if _has_value(value)}
-                features.append(Feature(shape, given, each.name, len(features) + 1))
+                features.append(Feature(shape, attributes, each.name, len(features) + 1))
     except InputError:
         raise
     except ValueError as error:
@@ -81,11 +98,47 @@ def features_in(
 
 
 def chosen_layers(layers: list[Layer], name: str | None) -> list[Layer]:
-    """The layers of this name, in upper or lower case, or all of them for None."""
-    chosen = [layer for layer in layers if name is None or layer.name.casefold() == name.casefold()]
-    if layers and not chosen:
-        raise ValueError(f"--layer: {unknown_name('layer', name, (layer.name for layer in layers))}")
+    """The layers of this name or in this folder, in upper or lower case, or all of them for None."""
+    if name is None or not layers:
+        return layers
+    names = [(*layer.folders, layer.name) for layer in layers]
+    chosen = [layer for layer, its in zip(layers, names) if name.casefold() in map(str.casefold, its)]
+    if not chosen:
+        raise ValueError(f"--layer: {unknown_name('layer', name, dict.fromkeys(chain(*names)))}")
     return chosen
+
+
+def parts_of(shape: Any, kind: str | None = None) -> Iterator[Any]:
+    """List the single points, lines and polygons of a shape, or only those of one `geom_type`."""
+    if hasattr(shape, "geoms"):
+        for part in shape.geoms:
+            yield from parts_of(part, kind)
+    elif shape and kind in (None, shape.geom_type):
+        yield shape
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 line" or "2 lines"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def kinds_of(features: list[Feature]) -> str:
+    """Count features by their shapes, as in "2 lines, 1 polygon"."""
+    names = {
+        "Point": "point",
+        "LineString": "line",
+        "Polygon": "polygon",
+        "GeometryCollection": "mixed shape",
+    }
+    kinds = (getattr(feature.geometry, "geom_type", "").removeprefix("Multi") for feature in features)
+    counts = Counter(names.get(kind, "empty feature") for kind in kinds)
+    return ", ".join(counted(count, name) for name, count in counts.items())
+
+
+def layers_of(features: list[Feature]) -> str:
+    """Name the layers that features come from, with their counts, or give "" if there is only one."""
+    layers = Counter(feature.layer for feature in features).most_common(10)
+    return ", ".join(f"{shown(name)} ({count:,})" for name, count in layers) if len(layers) > 1 else ""
 
 
 def unzipped(data: bytes, path: PathLike) -> dict[str, bytes]:
@@ -101,49 +154,56 @@ def unzipped(data: bytes, path: PathLike) -> dict[str, bytes]:
         raise InputError(f"{path}: the archive is damaged, cut off or locked by a password") from None
 
 
-def _layers(data: bytes, path: PathLike, encoding: str | None, packed: bool = False) -> Iterator[Layer]:
-    kind = map_format(data)
+def _layers(
+    data: bytes, path: PathLike, encoding: str | None, beside: Callable[[str], bytes], packed: bool = False
+) -> Iterator[Layer]:
+    """`beside` reads the file whose name differs from this one's by an ending, and gives nothing if it is missing."""
+    kind, name = map_format(data), Path(str(path).rpartition(": ")[2]).stem
     if kind == "json":
-        yield read_geojson(parse_json(_text(data, path, encoding), path), Path(path).stem)
+        yield read_geojson(parse_geojson(_text(data, path, encoding), path), name)
     elif kind == "xml":
-        text = _text(data, path, encoding or _declared_encoding(data))
-        if "<NetworkLink>" in text.replace(" ", ">"):
-            NOTES.warning("%s: its links to other files or addresses (NetworkLink) are not followed", path)
-        yield from gdal.read_xml(text)
+        yield from gdal.read_xml(_text(data, path, encoding or _declared_encoding(data)))
     elif kind == "gpkg":
-        yield from gdal.read_geopackage(data)
-    elif kind == "shp" and not packed:
-        yield from gdal.read_shapefile({"shp": data, **_parts_beside(Path(path))}, Path(path).stem, encoding)
+        if beside("-journal").startswith(_UNFINISHED_WRITE):
+            raise ValueError("an editor is in the middle of changing it; save it there and close it")
+        yield from gdal.read_geopackage(data, beside("-wal"))
+    elif kind == "shp":
+        parts = {part: beside(f".{part}") or beside(f".{part.upper()}") for part in _SHAPEFILE_PARTS}
+        yield from gdal.read_shapefile({"shp": data} | {k: v for k, v in parts.items() if v}, name, encoding)
     elif kind == "zip" and not packed:
         yield from _archive_layers(unzipped(data, path), path, encoding)
+    elif data.startswith(b"PAR1"):
+        raise ValueError("GeoParquet is not read; save it as a GeoPackage or GeoJSON")
     else:
         decode(data, path, encoding)  # which names a file that is empty, or a PDF, for instance
         raise ValueError("not a map file; use GeoJSON, KML, KMZ, GPX, a GeoPackage or a shapefile")
 
 
 def _archive_layers(files: Mapping[str, bytes], path: PathLike, encoding: str | None) -> Iterator[Layer]:
-    by_name = {name.lower(): data for name, data in files.items()}
-    maps = [name for name in files if name.lower().endswith(_IN_ARCHIVES)]
-    if not maps:
+    by_name = {PurePath(name.lower()): data for name, data in files.items()}
+
+    def beside(name: str, ending: str) -> bytes:
+        return by_name.get(_sibling(PurePath(name.lower()), ending), b"")
+
+    maps, others = (
+        [name for name in files if name.lower().endswith(ends)] for ends in (_IN_ARCHIVES, _PERHAPS_MAPS)
+    )
+    if not maps and not others:
         raise ValueError(f"the archive holds no map file ({', '.join(_IN_ARCHIVES)}); unpack a table first")
-    for name in maps:
-        if name.lower().endswith(".shp"):
-            names = {suffix: name[:-3].lower() + suffix for suffix in ("shp", *_SHAPEFILE_PARTS)}
-            parts = {suffix: by_name[part] for suffix, part in names.items() if part in by_name}
-            yield from gdal.read_shapefile(parts, PurePosixPath(name).stem, encoding)
-        else:
-            yield from _layers(files[name], f"{path}: {name}", encoding, packed=True)
+    for name in maps or others:
+        yield from _layers(files[name], f"{path}: {name}", encoding, partial(beside, name), packed=True)
+    for name in others if maps else ():
+        yield gdal.unread_layer(name, f"the contents of {shown(name)} in the archive are not read")
 
 
-def _parts_beside(path: Path) -> dict[str, bytes]:
-    names = [
-        path.with_suffix(f".{case(part)}") for part in _SHAPEFILE_PARTS for case in (str.upper, str.lower)
-    ]
-    return {
-        name.suffix[1:].lower(): bytes(read_bytes(name, MAX_MAP_FILE_BYTES))
-        for name in names
-        if name.is_file()
-    }
+def _sibling(path: PurePath, ending: str) -> PurePath:
+    """A shapefile's parts replace its suffix, and SQLite's files add to its name."""
+    return path.with_suffix(ending) if ending.startswith(".") else path.with_name(path.name + ending)
+
+
+def _file_beside(path: Path, ending: str) -> bytes:
+    file = _sibling(path if ending.startswith(".") else path.resolve(), ending)  # SQLite follows links.
+    return bytes(read_bytes(file, MAX_MAP_FILE_BYTES)) if os.path.isfile(file) else b""  # noqa: PTH113
 
 
 def _text(data: bytes, path: PathLike, encoding: str | None) -> str:
@@ -160,7 +220,7 @@ def _declared_encoding(data: bytes) -> str | None:
 
 def _in_degrees(layer: Layer, crs: str | None) -> list[Any]:
     shapely = import_extra("shapely", "geo")
-    shapes = layer.shapes.copy()
+    shapes = shapely.force_2d(layer.shapes)
     shapes[shapely.is_empty(shapes)] = None
     if not shapely.is_geometry(shapes).any():
         return shapes.tolist()
@@ -168,7 +228,3 @@ def _in_degrees(layer: Layer, crs: str | None) -> list[Any]:
         return shapely.transform(shapes, lambda xy: to_wgs84(xy, crs or layer.crs)).tolist()
     except ValueError as error:
         raise ValueError(f"layer {shown(layer.name)}: {error}") from None
-
-
-def _has_value(value: Any) -> bool:
-    return value is not None and not (isinstance(value, str | float) and str(value).strip() in ("", "nan"))

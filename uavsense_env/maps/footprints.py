@@ -1,84 +1,59 @@
-"""From the polygons of a map file to a grid of heights."""
+"""From the outlines of buildings and no-fly zones to a grid of heights."""
 
 import math
-import re
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from uavsense_env.errors import InputError, import_extra, shown
 from uavsense_env.files import PathLike
-from uavsense_env.geo.degrees import to_metres
-from uavsense_env.geo.map_files import Feature, read_map_file
+from uavsense_env.geo.attributes import length_m
+from uavsense_env.geo.buildings import buildings_among
+from uavsense_env.geo.degrees import as_place
+from uavsense_env.geo.map_files import read_map_file
 from uavsense_env.maps.npz import check_size
 
-_FURTHEST_M = 1e6  # no airspace reaches so far
 _ROWS_AT_ONCE = 64
 
 
 def read_footprints(
-    path: PathLike, base_station: Any, attribute: str, default_m: float | None, **reading: Any
+    path: PathLike,
+    base_station: Any,
+    attribute: str,
+    default_m: float | None,
+    half_m: float = math.inf,
+    **reading: Any,
 ) -> list[tuple[Any, float]]:
-    """Each polygon, in metres from the BS, with its height. Points and lines are left out."""
-    shapely, base = import_extra("shapely", "geo"), _as_place(base_station)
-    found = []
-    for feature in read_map_file(path, **reading):
-        parts = shapely.get_parts(shapely.get_parts(feature.geometry))
-        for polygon in (part for part in parts if part.geom_type == "Polygon" and not part.is_empty):
-            where = f"{path}: feature {feature.number}"
-            placed = shapely.transform(polygon, lambda degrees: to_metres(base, degrees[:, ::-1]))
-            if (far_m := np.abs(placed.bounds).max()) > _FURTHEST_M:
-                raise InputError(
-                    f"{where}: it is {far_m / 1000:,.0f} km from the base station; are latitude and longitude swapped?"
-                )
-            found.append((placed, _height_m(feature, attribute, default_m, where)))
-    if not found:
-        raise InputError(f"{path}: the file holds no polygons")
-    return found
+    """Each area within `half_m` along x and y, in metres from the BS, with its height."""
+    base = as_place(base_station)
+    if default_m is not None and math.isnan(default_m := length_m(given := default_m)):
+        raise InputError(f"default_m: expected metres, not {shown(given)}")
+    features = read_map_file(path, whole=default_m == math.inf, **reading)
+    if not (buildings := buildings_among(features, path, base, half_m, attribute, default_m)):
+        raise InputError(f"{path}: none of its buildings is in the airspace; is the base station right?")
+    return [(each.shape, each.height_m) for each in buildings]
 
 
-def rasterise(footprints: list[tuple[Any, float]], cell_m: float) -> tuple[np.ndarray, np.ndarray]:
-    """The heights and their origin. A cell gets the greatest height of the polygons that touch it."""
+def rasterise(
+    footprints: list[tuple[Any, float]], cell_m: float, clearance_m: float = 0.0, half_m: float = math.inf
+) -> tuple[np.ndarray, np.ndarray]:
+    """The heights and their origin. The grid ends just past `half_m` from the BS along x and y.
+
+    A cell is `clearance_m` higher than each footprint that comes within `clearance_m` of any point of it.
+    """
     shapely = import_extra("shapely", "geo")
-    spans = np.floor(shapely.bounds([polygon for polygon, _ in footprints]) / cell_m)
+    bounds = shapely.bounds([shape for shape, _ in footprints]) + clearance_m * np.array([-1, -1, 1, 1])
+    spans = np.floor(bounds.clip(-half_m - cell_m, half_m + cell_m) / cell_m)
     first, last = spans[:, :2].min(axis=0), spans[:, 2:].max(axis=0)
-    check_size("cell_m", shape := tuple(int(count) for count in (last - first + 1)[::-1]))
-    heights = np.zeros(shape)
-    for (polygon, height_m), (west, south, east, north) in zip(footprints, spans):
-        shapely.prepare(polygon)
+    size = tuple(int(count) for count in (last - first + 1)[::-1])
+    check_size("cell_m (give a larger one, or crop the file with area_m)", size)
+    heights = np.zeros(size)
+    for (shape, height_m), (west, south, east, north) in zip(footprints, spans):
+        shapely.prepare(shape)
         for low in np.arange(south, north + 1, _ROWS_AT_ONCE):
             x, y = np.meshgrid(np.arange(west, east + 1), np.arange(low, min(low + _ROWS_AT_ONCE, north + 1)))
-            touched = shapely.intersects(
-                polygon, shapely.box(*(cell_m * edge for edge in (x, y, x + 1, y + 1)))
-            )
-            cells = (y[touched] - first[1]).astype(int), (x[touched] - first[0]).astype(int)
-            heights[cells] = np.maximum(heights[cells], height_m)
+            boxes = shapely.box(*(cell_m * edge for edge in (x, y, x + 1, y + 1)))
+            near = shapely.dwithin(shape, boxes, clearance_m)
+            cells = (y[near] - first[1]).astype(int), (x[near] - first[0]).astype(int)
+            heights[cells] = np.maximum(heights[cells], height_m + clearance_m)
     return heights, first * cell_m
-
-
-def _as_place(given: Any) -> Any:
-    try:
-        latitude, longitude = (
-            (given.latitude, given.longitude) if hasattr(given, "latitude") else map(float, given)
-        )
-    except (TypeError, ValueError):
-        latitude = longitude = math.nan
-    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
-        raise InputError(f"base_station: expected a latitude and a longitude in degrees, not {shown(given)}")
-    return SimpleNamespace(latitude=latitude, longitude=longitude)
-
-
-def _height_m(feature: Feature, attribute: str, default_m: float | None, where: str) -> float:
-    values = [value for key, value in feature.attributes.items() if key.casefold() == attribute.casefold()]
-    if not values and default_m is None:
-        held = ", ".join(map(shown, list(feature.attributes)[:8])) or "none"
-        raise InputError(
-            f"{where}: it has no attribute {attribute!r} (it has {held}); name the right one, or give default_m"
-        )
-    value = values[0] if values else default_m
-    if not (
-        number := re.fullmatch(r"\s*(\d+\.?\d*(?:e[+-]?\d+)?|inf(?:inity)?)\s*m?\s*", str(value).lower())
-    ):
-        raise InputError(f"{where}: {attribute}: expected metres, not {shown(value)}")
-    return float(number[1])

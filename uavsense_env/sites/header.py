@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
+from itertools import filterfalse
 from typing import NamedTuple
 
 from uavsense_env.errors import shown, unknown_name
@@ -27,6 +28,10 @@ _FILLER = {"in", "from", "of", "the", "bs", "base", "station", "pos", "position"
 _FILLER |= {"offset", "gps", "wgs", "84", "wgs84", "decimal", "local", "amount"}
 _HEIGHT = re.compile(r"\b(z|alt|altitude|height|elevation)\b", re.IGNORECASE)
 _NO_SIZE = re.compile(rf"{_HEIGHT.pattern}|\b(notes?|comments?|description)\b", re.IGNORECASE)
+# Map programs keep a symbol's looks in attributes such as marker-size.
+_STYLE = re.compile(
+    r"(?i)(marker|icon|symbol|label|font|text|stroke|fill)[\W_]*(size|colou?r|symbol|scale|width|opacity)"
+)
 _NAME_WORDS = {"name", "nom", "nombre", "nome", "naam", "navn", "namn", "nazwa", "bezeichnung"}
 _MAX_HEADING = 100  # characters
 
@@ -79,6 +84,7 @@ def find_columns(
         _check_no_size(cell for cell, meaning in zip(cells, meanings) if meaning.role is None)
     if "name" not in columns and "name" not in chosen:
         spare = [place for place, cell in enumerate(cells) if cell and meanings[place].role is None]
+        spare = [place for place in spare if not _STYLE.match(cells[place])]
         named = [place for place in spare if "name" in map(str.lower, _words(cells[place]))]
         if named or (0 in spare and not _HEIGHT.search(" ".join(_words(cells[0])))):
             place = named[0] if named else 0
@@ -100,7 +106,7 @@ def heading_of_names(cells: Sequence[str]) -> str:
 def unread(cells: Sequence[str], columns: Mapping[str, HeaderColumn]) -> list[str]:
     """The headings that were passed over, and might have been meant as sizes."""
     used = {column.place for column in columns.values()}
-    rest = (cell for place, cell in enumerate(cells) if cell and place not in used)
+    rest = (cell for place, cell in enumerate(cells) if cell and place not in used and not _STYLE.match(cell))
     return [cell for cell in rest if not (_meaning(cell).role or _NO_SIZE.search(" ".join(_words(cell))))]
 
 
@@ -126,7 +132,7 @@ def _choose(role: str, places: list[int], cells: Sequence[str], meanings: list[_
 
 
 def _check_no_size(headings: Iterable[str]) -> None:
-    for heading in headings:
+    for heading in filterfalse(_STYLE.match, headings):
         words = {word.lower() for word in _words(heading)} - {"site", "sites", "side"}
         if any(difflib.get_close_matches(word, ("size", "mbit", "payload"), cutoff=0.75) for word in words):
             raise ValueError(
@@ -149,6 +155,8 @@ def _meanings(cells: Sequence[str], chosen: Mapping[str, str]) -> list[_Meaning]
 
 
 def _meaning(heading: str) -> _Meaning:
+    if _STYLE.match(heading):
+        return _Meaning(None)
     words = [word for word in _words(heading) if word.lower() not in _FILLER]
     keys = [word.lower() for word in words]
     roles = [_ROLE_OF.get(key) for key in keys]

@@ -9,6 +9,7 @@ import unicodedata
 from decimal import Decimal
 
 from uavsense_env.errors import shown
+from uavsense_env.geo.attributes import STORED_NUMBER
 from uavsense_env.sites import units
 from uavsense_env.sites.header import GEOGRAPHIC, HeaderColumn
 
@@ -32,6 +33,8 @@ def read_cell(cell: str, column: HeaderColumn) -> Readings:
     """A cell's value in metres, degrees or Mbit."""
     if not cell:
         raise ValueError("the cell is empty")
+    if cell.endswith(STORED_NUMBER):
+        return dict.fromkeys(MARKS.values(), next(iter(read_cell(cell[:-1], column).values())))
     text = _tidied(cell)
     values = _angle(text, column) if column.role in GEOGRAPHIC else _quantity(text, column)
     if not values or not all(map(math.isfinite, values.values())):

@@ -7,8 +7,9 @@ import numpy as np
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.files.decoding import NOTES
-from uavsense_env.geo.degrees import to_metres
+from uavsense_env.geo.degrees import NEAR_M, to_metres
 from uavsense_env.model.mission import BaseStation
+from uavsense_env.model.network import Network
 from uavsense_env.sites.header import GEOGRAPHIC, METRIC
 from uavsense_env.sites.numbers import read_value
 from uavsense_env.sites.points import split_pair
@@ -17,8 +18,6 @@ from uavsense_env.sites.table import RowError
 
 BaseStationLike = BaseStation | tuple[float, float] | str
 DepotLike = tuple[float, float] | str
-
-NEAR_M = 50_000  # a site beyond this is outside any one cell
 
 
 def as_base_station(base: BaseStationLike) -> BaseStation:
@@ -91,6 +90,14 @@ def place(table: Sites, base: BaseStation | None) -> np.ndarray:
     return xy.round(4) + 0.0
 
 
+def check_in_metres(network: Network, base: BaseStation | None) -> None:
+    """Refuse stations whose x and y seem to be longitude and latitude."""
+    if network.stations and _look_like_degrees(network.station_points[:, :2], base):
+        raise InputError(
+            "stations: their x and y look like degrees; give metres from the BS, or a file of masts with --stations"
+        )
+
+
 def note_far_sites(path: PathLike, table: Sites, xy: np.ndarray) -> None:
     """A site outside any one cell may be meant, but is more often a slip that nothing else shows."""
     distance_m = np.hypot(*xy.T)
@@ -103,6 +110,7 @@ def note_far_sites(path: PathLike, table: Sites, xy: np.ndarray) -> None:
 
 
 def _look_like_degrees(places: np.ndarray, base: BaseStation | None) -> bool:
+    """Tell whether x and y that should be metres seem to be degrees."""
     if np.abs(places).max() > 180:
         return False
     if base is not None:

@@ -4,6 +4,7 @@ import re
 import warnings
 
 from uavsense_env.errors import import_extra, shown
+from uavsense_env.geo.attributes import STORED_NUMBER
 
 _SHAPE = re.compile(
     r"""(?i)(SRID=4326;)?(?P<shape>(MULTI|GEOMETRY)?(POINT|LINE|POLYGON|COLL)[A-Z ]*\(.*|\{.*"coordinates".*)"""
@@ -51,4 +52,4 @@ def _of_shape(cell: str) -> list[str]:
         raise ValueError(f"{shown(cell)} is not a valid shape")
     if len(coordinates := shapely.get_coordinates(shape)) != 1:
         raise ValueError(f"the cell holds a {shape.geom_type}, and a site must be one point; remove the row")
-    return [f"{value:.12f}" for value in coordinates[0, ::-1]]
+    return [f"{value:.12f}{STORED_NUMBER}" for value in coordinates[0, ::-1]]

@@ -1,12 +1,13 @@
 """A table of sites, read without guessing at anything that would change it."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from uavsense_env.errors import InputError, shown, unknown_name
 from uavsense_env.files import PathLike
 from uavsense_env.files.decoding import NOTES, Text, load_text
+from uavsense_env.geo.attributes import STORED_NUMBER
 from uavsense_env.limits import MAX_NAME_LENGTH, MAX_TABLE_BYTES, MAX_TASKS
 from uavsense_env.model.mission import MAX_DATA_MBIT, MIN_DATA_MBIT
 from uavsense_env.sites import units
@@ -30,6 +31,7 @@ class Site(NamedTuple):
     name: str | None
     place: tuple[float, float]  # x and y in metres, or latitude and longitude
     data_mbit: float | None
+    cells: Sequence[str] = ()  # These are all the cells of its row, under the `headings` of its `Sites`.
 
 
 class Sites(NamedTuple):
@@ -40,6 +42,7 @@ class Sites(NamedTuple):
     unit_stated: bool  # whether the table says what its coordinates are in
     item: str = "row"  # what a site's `row` counts
     notes: tuple[str, ...] = ()  # for the user, once the sites have been accepted
+    headings: Sequence[str] = ()
 
     def log_notes(self, path: PathLike) -> None:
         for note in self.notes:
@@ -68,14 +71,19 @@ def check_options(chosen: Mapping[str, str], decimal: str | None) -> None:
 
 
 def sites_in_table(
-    text: Text, geographic: bool, chosen: Mapping[str, str], decimal: str | None, on_grid: bool = False
+    text: Text,
+    geographic: bool,
+    chosen: Mapping[str, str],
+    decimal: str | None,
+    on_grid: bool = False,
+    most: int = MAX_TASKS,
 ) -> Sites:
     """With `on_grid`, a column that holds both coordinates gives x and y, and not degrees."""
     table, columns = _open(text.content, chosen, geographic)
     if on_grid and chosen.get(POSITION):
         for axis, role in zip(METRIC, ("longitude", "latitude")):
             columns[axis] = columns.pop(role)._replace(role=axis)
-    rows, comments = _site_rows(table, columns)
+    rows, comments = _site_rows(table, columns, most)
     sites = sites_in_rows(rows, columns, table.delimiter, decimal)
     if (name := sites[-1].name or "").lower().rstrip(":") in _TOTALS:
         raise RowError(
@@ -86,7 +94,7 @@ def sites_in_table(
         text.rely_on_letters("pass --encoding with the right code page, or save the file as UTF-8")
     unit_stated = any(states_unit(rows, columns[role]) for role in _axes(columns))
     notes = tuple(table_notes(sites, table.header.cells, columns, chosen, "row"))
-    return Sites(sites, "x" not in columns, unit_stated, "row", notes)
+    return Sites(sites, "x" not in columns, unit_stated, "row", notes, table.header.cells)
 
 
 def table_notes(
@@ -136,7 +144,7 @@ def _axes(columns: Mapping[str, HeaderColumn]) -> tuple[str, str]:
     return METRIC if "x" in columns else GEOGRAPHIC
 
 
-def _site_rows(table: TextTable, columns: dict[str, HeaderColumn]) -> tuple[list[Row], list[Row]]:
+def _site_rows(table: TextTable, columns: dict[str, HeaderColumn], most: int) -> tuple[list[Row], list[Row]]:
     """The rows that are sites, and the comments. A row of units under the header is taken into `columns`."""
     sites: list[Row] = []
     comments: list[Row] = []
@@ -149,8 +157,8 @@ def _site_rows(table: TextTable, columns: dict[str, HeaderColumn]) -> tuple[list
             if len(comments) < _MAX_COMMENTS:
                 comments.append(row)
         elif sites or has_digits or not _take_units(row, columns):
-            if len(sites) == MAX_TASKS:
-                raise RowError(row.number, f"there are too many sites; the limit is {MAX_TASKS:,}")
+            if len(sites) == most:
+                raise RowError(row.number, f"there are too many sites; the limit is {most:,}")
             widths.add(len(row.cells))
             _check_width(row, table, columns, even=len(widths) == 1)
             sites.append(row)
@@ -220,9 +228,9 @@ def sites_in_rows(
                 numbers[role] = _settle(values, mark, shown_marks, delimiter)
             except ValueError as error:
                 raise RowError(row.number, f"{role}: {shown(row.cell(columns[role]))} {error}") from None
-        name = row.cell(columns.get("name")).replace("\u00a0", " ")
+        name = row.cell(columns.get("name")).replace("\u00a0", " ").removesuffix(STORED_NUMBER)
         first, second = (numbers[role] for role in _axes(columns))
-        sites.append(Site(row.number, name or None, (first, second), numbers.get("size")))
+        sites.append(Site(row.number, name or None, (first, second), numbers.get("size"), row.cells))
         _check_site(sites[-1])
     return sites
 

@@ -10,13 +10,13 @@ from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.files.decoding import Text, check_bytes, decode, read_bytes
 from uavsense_env.geo.coordinate_systems import to_wgs84
+from uavsense_env.geo.degrees import NEAR_M
 from uavsense_env.geo.map_files import features_in, map_format
-from uavsense_env.limits import MAX_MAP_FILE_BYTES, MAX_TABLE_BYTES
+from uavsense_env.limits import MAX_MAP_FILE_BYTES, MAX_TABLE_BYTES, MAX_TASKS
 from uavsense_env.model.mission import BaseStation
 from uavsense_env.sites.header import GEOGRAPHIC, METRIC, POSITION
 from uavsense_env.sites.map_sites import sites_on_map
 from uavsense_env.sites.other_headings import find_coordinates
-from uavsense_env.sites.placing import NEAR_M
 from uavsense_env.sites.reading import Sites, check_options, sites_in_table
 from uavsense_env.sites.table import HeaderError, RowError, split_table
 from uavsense_env.sites.workbooks import read_sheets
@@ -31,6 +31,7 @@ class Options(NamedTuple):
     decimal: str | None
     layer: str | None
     crs: str | None
+    most: int = MAX_TASKS  # A file with more places than this is refused.
 
 
 def readings_of(path: PathLike, options: Options) -> Iterator[Sites]:
@@ -42,7 +43,7 @@ def readings_of(path: PathLike, options: Options) -> Iterator[Sites]:
             yield from _table_readings(Text(_sheet_of_sites(sheets, path, options)), options)
         elif map_format(data):
             features = features_in(data, path, options.layer, options.crs, options.encoding)
-            yield sites_on_map(features, path, options.chosen, options.decimal)
+            yield sites_on_map(features, path, options.chosen, options.decimal, options.most)
         elif options.layer is not None:
             raise InputError(f"{path}: --layer: only a workbook or a map file has sheets or layers")
         else:
@@ -99,7 +100,9 @@ def _other_headings(text: str, options: Options) -> dict[str, str]:
 def _read(text: Text, options: Options, found: dict[str, str]) -> Sites:
     on_grid = options.crs is not None
     geographic = ("latitude" in found or options.base is not None) and "x" not in found and not on_grid
-    table = sites_in_table(text, geographic, {**found, **options.chosen}, options.decimal, on_grid)
+    table = sites_in_table(
+        text, geographic, {**found, **options.chosen}, options.decimal, on_grid, options.most
+    )
     if headings := [shown(heading) for role, heading in found.items() if role != "name"]:
         table = table._replace(notes=(f"the places were read from {' and '.join(headings)}", *table.notes))
     return _from_grid(table, options.crs) if options.crs is not None else table

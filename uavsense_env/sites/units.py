@@ -4,17 +4,8 @@ import re
 from decimal import Decimal
 
 from uavsense_env.errors import shown
+from uavsense_env.geo.attributes import unit_m
 
-_LENGTHS_M = {
-    "m|met(er|re)s?|metern": "1",
-    "km|kilomet(er|re)s?": "1000",
-    "cm": "0.01",
-    "mm": "0.001",
-    "ft|feet|foot": "0.3048",
-    "yd|yards?": "0.9144",
-    "mi|miles?": "1609.344",
-    "nmi|nauticalmiles?": "1852",
-}
 _SIGNS = {
     "latitude": {"n": 1, "north": 1, "s": -1, "south": -1},
     "longitude": {"e": 1, "east": 1, "w": -1, "west": -1},
@@ -31,9 +22,8 @@ def scale(role: str, unit: str) -> Decimal:
         return _mbit(unit)
     if role in _SIGNS:
         return Decimal(hemisphere(role, re.sub("^(°|degrees?|deg|grad|dd|dms)", "", unit.lower())))
-    for spellings, metres in _LENGTHS_M.items():
-        if re.fullmatch(spellings, unit.lower()):
-            return Decimal(metres)
+    if metres := unit_m(unit):
+        return metres
     raise ValueError(f"{shown(unit)} is not a known unit of length; use m, km, ft or mi")
 
 
