@@ -6,6 +6,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.interpolate import RegularGridInterpolator
+from scipy.spatial import KDTree
 
 from uavsense_env import HeightMap, InputError, Network, RadioMap, Station
 
@@ -48,18 +50,16 @@ def test_a_bad_function_is_refused(function, message):
         RadioMap.from_function(function, *GRID)
 
 
-def test_samples_of_a_plane_give_that_plane():
-    corners = np.stack(np.meshgrid([-300, 300], [-300, 300], [-20, 130]), axis=-1).reshape(-1, 3)
-    points = np.vstack(
-        [corners, np.random.default_rng(0).uniform((-200, -150, 20), (200, 150, 90), (300, 3))]
-    )
+def test_a_log_may_have_a_column_for_each_station_or_a_row(caplog):
+    points = np.random.default_rng(0).uniform((-260, -260, 0), (260, 260, 110), (300, 3))
     gains = np.column_stack([east(*points.T), west(*points.T)])
     gains[10:50, 0], points[60] = np.nan, np.nan
     wide = RadioMap.from_samples(points, gains, *GRID)
+    assert caplog.messages == ["points_m: 1 of 300 samples left out, as a place or a gain is NaN"]
     long = RadioMap.from_samples(
         np.vstack([points, points]), gains.T.ravel(), *GRID, station=np.repeat([0, 1], len(points))
     )
-    np.testing.assert_allclose(wide.gain_db, RadioMap.from_function([east, west], *GRID).gain_db)
+    assert np.abs(wide.gain_db - RadioMap.from_function([east, west], *GRID).gain_db).mean() < 1
     assert long == wide
 
 
@@ -68,12 +68,61 @@ def test_samples_of_a_plane_give_that_plane():
     [
         ([[0, 0, 40]] * 2, [-70, -90], [-80] * 3),
         ([[-100, 0, 40], [100, 0, 40]], [-70, -90], [-70, -80, -90]),
-        ([[-200, 0, 40], [200, -200, 40], [200, 200, 40]], [-70, -90, -90], [-70, -80, -90]),
+        ([[-200, 0, 40], [200, -50, 40], [200, 50, 40]], [-70, -90, -90], [-70, -80, -90]),
     ],
 )
 def test_samples_may_lie_at_a_point_on_a_line_or_in_a_plane(points, gains, expected):
-    radio = RadioMap.from_samples(points, gains, [-200, 0, 200], [-100, 0, 100], [10, 100])
-    np.testing.assert_allclose(radio.gain_db[0, :, 1], [expected] * 2)
+    radio = RadioMap.from_samples(points, gains, [-200, 0, 200], [-100, 0, 100], [30, 50])
+    np.testing.assert_allclose(radio.gain_db[0, :, 1], [expected] * 2, atol=0.6)
+
+
+MASTS = np.array([(-150, -100, 25), (170, -60, 25), (0, 180, 25)])
+FINE = np.linspace(-250, 250, 26), np.linspace(-250, 250, 26), np.linspace(10, 100, 4)
+
+
+def shadowed(points):
+    """(n, 3): each mast's gain, with 6 dB of shadowing whose correlation falls exponentially over 50 m."""
+    rng = np.random.default_rng(1)
+    waves = rng.normal(size=(3, 3, 200)) / np.abs(rng.normal(size=(3, 1, 200))) / 50
+    shadowing_db = 0.6 * np.cos(points @ waves + rng.uniform(0, 2 * np.pi, (3, 1, 200))).sum(axis=2).T
+    return shadowing_db - 38 - 25 * np.log10(np.linalg.norm(points[:, None] - MASTS, axis=2).clip(10))
+
+
+@pytest.mark.parametrize("heard", [1, 2, 3], ids=["serving cell", "and a neighbour", "every cell"])
+@pytest.mark.parametrize("along_a_track", [False, True])
+def test_samples_do_as_well_as_the_ten_nearest_and_choose_the_cell_as_well_as_the_nearest(
+    heard, along_a_track
+):
+    rng = np.random.default_rng(2)
+    asked, points = (rng.uniform((-250, -250, 10), (250, 250, 100), (count, 3)) for count in (2000, 600))
+    if along_a_track:
+        points = np.linspace(points[:20], points[1:21], 30, endpoint=False).reshape(-1, 3)
+    truth, gains = shadowed(asked), shadowed(points)
+    log = np.where(gains >= np.sort(gains)[:, [-heard]], gains + rng.normal(0, 2, gains.shape), np.nan)
+    mapped = RegularGridInterpolator(FINE, RadioMap.from_samples(points, log, *FINE).gain_db.T)(asked)
+    nearest = KDTree(points).query(asked, 10)[1]
+    best, cells = np.nanmax(log, axis=1), np.nanargmax(log, axis=1)
+    ours, theirs = (
+        np.square(each - truth.max(axis=1)).mean()
+        for each in (mapped.max(axis=1), best[nearest].mean(axis=1))
+    )
+    assert ours <= theirs
+    assert (mapped.argmax(axis=1) == truth.argmax(axis=1)).sum() >= (
+        cells[nearest[:, 0]] == truth.argmax(axis=1)
+    ).sum()
+
+
+def test_a_station_is_not_strongest_where_another_was_logged(caplog):
+    log = np.array([(x, 0, 40) for x in range(-200, 201, 10)], float)
+    given = {
+        "points_m": log,
+        "gain_db": np.where(log[:, 0] < -150, -60, -95),
+        "station": (log[:, 0] >= -150) * 1,
+    }
+    grid = {"x_m": [-200, 0, 200], "y_m": [0], "z_m": [40]}
+    assert RadioMap.from_samples(**given, **grid).gain_db.argmax(axis=0).ravel().tolist() == [0, 1, 1]
+    assert "pass serving=False" in caplog.text
+    np.testing.assert_allclose(RadioMap.from_samples(**given, **grid, serving=False).gain_db[0], -60)
 
 
 def test_places_out_of_reach_of_the_samples_are_dead():
@@ -123,12 +172,24 @@ def test_sionnas_layers_are_stacked_in_db():
     assert all(map(np.array_equal, (radio.x_m, radio.y_m, radio.z_m), GRID))
 
 
+def test_a_spike_in_a_layer_is_cut_with_a_note(caplog):
+    spiked = layer(40)
+    spiked.path_gain.numpy()[0, 2, 3] = 7
+    changes = (
+        RadioMap.from_sionna([layer(10), spiked]).gain_db
+        - RadioMap.from_sionna([layer(10), layer(40)]).gain_db
+    )
+    assert np.count_nonzero(changes) == 1 and changes[0, 1, 2, 3] == pytest.approx(6.5)
+    assert "layers[1]: the path gain is 1 or more in 1 of its cells" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("second", "message"),
     [
         (layer(10), "two are at the same height, 10 m"),
         (layer(40, x=GRID[0] + 5), r"layers\[1\]: its cells are not above the first's"),
         (layer(40, channels=[east]), r"layers\[1\]: it has 1 transmitters"),
+        (layer(40, channels=[lambda x, y, z: 0 * x + 80] * 2), "expected ratios far below 1"),
         (layer(40, tilt=0.1), "tilted or turned"),
         (SimpleNamespace(cell_centers=np.zeros((9, 3)), path_gain=np.zeros((2, 9))), "not one on a mesh"),
         (np.zeros((2, 5, 6)), "expected what Sionna RT's RadioMapSolver returns"),

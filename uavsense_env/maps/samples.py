@@ -5,16 +5,22 @@ from typing import Any
 import numpy as np
 
 from uavsense_env.errors import InputError
+from uavsense_env.files.decoding import NOTES
 from uavsense_env.maps.base import numbers
 from uavsense_env.maps.gains import check_gains
+from uavsense_env.maps.kriging import kriged
 from uavsense_env.maps.npz import check_size
 
 Axes = tuple[np.ndarray, np.ndarray, np.ndarray]  # x, y and z
-_FLAT_M = 1e-3  # points that spread less than this in some direction lie in a plane or on a line
+_LEAD_DB = 4.0  # A station that serves every sample nearby leads the others by at least this.
+_FEW_SAMPLES = 10  # With fewer for each station, a log shows no pattern, and counts as one of serving cells.
+_FADE_M = 100.0  # At this distance past its last sample, a station has fallen a further 6 dB behind.
 
 
-def grid_samples(points_m: Any, gain_db: Any, station: Any, axes: Axes, reach_m: float) -> np.ndarray:
-    """Interpolate each station's measurements on a grid.
+def grid_samples(
+    points_m: Any, gain_db: Any, station: Any, axes: Axes, reach_m: float, serving: bool | None = None
+) -> np.ndarray:
+    """Estimate each station's gains on a grid.
 
     Args:
         points_m: This and the next two are as for `RadioMap.from_samples`.
@@ -22,10 +28,13 @@ def grid_samples(points_m: Any, gain_db: Any, station: Any, axes: Axes, reach_m:
         station: The station of each, or None.
         axes: The grid's x, y and z.
         reach_m: A point of the grid with no measurement this near gets NaN.
+        serving: As for `RadioMap.from_samples`.
 
     Returns:
         The gains, (stations, Z, Y, X).
     """
+    from scipy.spatial import KDTree  # slow to import
+
     points = numbers("points_m", points_m, 2)
     if points.shape[1] != 3:
         raise InputError(f"points_m: expected a row of x, y and z for each sample, not shape {points.shape}")
@@ -33,15 +42,54 @@ def grid_samples(points_m: Any, gain_db: Any, station: Any, axes: Axes, reach_m:
     check_size("the grid", shape := (len(measured), *map(len, axes[::-1])))
     wanted = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, 3)
     cell_m = _cell_m(axes)
-    layers = []
+    layers, is_used = [], np.zeros(len(points), bool)
     for s, (rows, gains) in enumerate(measured):
         known = np.isfinite(points[rows]).all(axis=1) & ~np.isnan(gains)
         if not known.any():
             raise InputError(f"gain_db: station {s} has no sample with both a place and a gain")
         layers.append((points[rows[known]], gains[known]))
+        is_used[rows[known]] = True
     _check_place(np.concatenate([places for places, _ in layers]), axes, cell_m)
-    means = [_cell_means(places, gains, wanted[0], cell_m) for places, gains in layers]
-    return np.reshape([_interpolate(*each, wanted, reach_m) for each in means], shape)
+    if not is_used.all():
+        NOTES.warning(
+            "points_m: %d of %d samples left out, as a place or a gain is NaN", (~is_used).sum(), len(points)
+        )
+
+    def on_grid(places: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return kriged(*_cell_means(places, values, wanted[0], cell_m), wanted).T
+
+    estimates = np.vstack([on_grid(places, gains[:, None]) for places, gains in layers])
+    gaps_m = np.array([KDTree(places).query(wanted)[0] for places, _ in layers])
+    places, log = _by_place(layers)
+    if serving is None and (serving := _follows_cells(places, log > -np.inf)):
+        NOTES.warning(
+            "gain_db: the log seems to hold only the strongest cells, so a station counts as weaker wherever it "
+            "was not logged; if each station was measured on its own, pass serving=False"
+        )
+    if serving:
+        (best,) = on_grid(places, log.max(axis=1, keepdims=True))
+        shares = on_grid(places, np.eye(len(layers))[log.argmax(axis=1)])
+        estimates = _behind_the_server(estimates, best, shares, gaps_m)
+    # Kriging may overshoot, so the map keeps to the greatest gain that was measured.
+    return np.where(gaps_m > reach_m, np.nan, estimates.clip(max=log.max())).reshape(shape)
+
+
+def _behind_the_server(
+    own: np.ndarray, best: np.ndarray, shares: np.ndarray, gaps_m: np.ndarray
+) -> np.ndarray:
+    """At each point, make the station that serves the samples nearby the strongest.
+
+    Args:
+        own: (stations, points): each station's gain, estimated from its own samples.
+        best: (points,): the serving gain, estimated from all the samples.
+        shares: The share of the samples nearby that each station serves.
+        gaps_m: The distance to each station's nearest sample.
+    """
+    scores = _LEAD_DB * shares - 20 * np.log10(1 + (gaps_m - gaps_m.min(axis=0)) / _FADE_M)
+    behind_db = scores.max(axis=0) - scores
+    # The two estimates err in different ways: one has few samples, and the other mixes cells.
+    served = (best + own[scores.argmax(axis=0), np.arange(len(best))]) / 2
+    return np.where(behind_db > 0, np.minimum(own, served - behind_db), served)
 
 
 def _by_station(count: int, gain_db: Any, station: Any) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -86,31 +134,34 @@ def _check_place(points: np.ndarray, axes: Axes, cell_m: np.ndarray) -> None:
         )
 
 
-def _cell_means(
-    points: np.ndarray, gains: np.ndarray, corner_m: np.ndarray, cell_m: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The mean place and gain of the samples in each box of the grid's size, which smooths fast fading."""
-    boxes = np.floor((points - corner_m) / cell_m + 0.5)
-    _, cell, counts = np.unique(boxes, return_inverse=True, return_counts=True, axis=0)
-    means = np.column_stack([np.bincount(cell.ravel(), each) / counts for each in (*points.T, gains)])
-    return means[:, :3], means[:, 3]
+def _by_place(layers: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """List the distinct places, and each station's mean gain at each, with minus infinity where it has none."""
+    places, rows = np.unique(np.concatenate([places for places, _ in layers]), return_inverse=True, axis=0)
+    log, ends = np.full((len(places), len(layers)), -np.inf), np.cumsum([len(gains) for _, gains in layers])
+    for column, its_rows, (_, gains) in zip(log.T, np.split(rows.ravel(), ends), layers):
+        column[its_rows] = np.bincount(its_rows, gains)[its_rows] / np.bincount(its_rows)[its_rows]
+    return places, log
 
 
-def _interpolate(points: np.ndarray, gains: np.ndarray, wanted: np.ndarray, reach_m: float) -> np.ndarray:
-    """Linear between the points, and the nearest point's gain beyond them."""
-    from scipy.interpolate import LinearNDInterpolator  # slow to import
+def _follows_cells(places: np.ndarray, heard: np.ndarray) -> bool:
+    """Tell whether neighbouring samples hold the same stations far more often than they would by chance."""
     from scipy.spatial import KDTree
 
-    distances_m, nearest = KDTree(points).query(wanted)
-    middle = points.mean(axis=0)
-    # One flight's samples may lie in a plane or on a line, so work in the directions in which they spread.
-    directions = np.linalg.svd(points - middle, full_matrices=False)[2].T
-    directions = directions[:, np.ptp(points @ directions, axis=0) > _FLAT_M]
-    known, asked = (points - middle) @ directions, (wanted - middle) @ directions
-    between = np.full(len(wanted), np.nan)
-    if known.shape[1] == 1:
-        order = known[:, 0].argsort()
-        between = np.interp(asked[:, 0], known[order, 0], gains[order])
-    elif known.shape[1]:
-        between = LinearNDInterpolator(known, gains)(asked)
-    return np.where(distances_m > reach_m, np.nan, np.where(np.isnan(between), gains[nearest], between))
+    if heard.all() or len(places) < _FEW_SAMPLES * heard.shape[1]:
+        return not heard.all() and bool((heard.sum(axis=1) == 1).all())
+    neighbours = KDTree(places).query(places, 2)[1][:, 1]
+    share = heard.mean(axis=0)
+    return bool((heard != heard[neighbours]).mean() < 0.75 * (2 * share * (1 - share)).mean())
+
+
+def _cell_means(
+    points: np.ndarray, values: np.ndarray, corner_m: np.ndarray, cell_m: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The mean place and values of the samples in each box of half the grid's step, and their count.
+
+    This smooths fast fading, and keeps a hover from filling all of a point's nearest samples.
+    """
+    boxes = np.floor((points - corner_m) / (cell_m / 2))
+    _, cell, counts = np.unique(boxes, return_inverse=True, return_counts=True, axis=0)
+    means = np.column_stack([np.bincount(cell.ravel(), each) / counts for each in (*points.T, *values.T)])
+    return means[:, :3], means[:, 3:], counts

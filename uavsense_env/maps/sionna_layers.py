@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from uavsense_env.errors import InputError, shown
+from uavsense_env.files.decoding import NOTES
 from uavsense_env.maps.base import numbers
 from uavsense_env.maps.npz import check_size
 
 _SAME_M = 0.01  # Sionna's coordinates have single precision
+_MOST_PLAUSIBLE = 0.01  # Free space loses more than this within a metre.
 
 
 def stack_layers(layers: Any, origin_m: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -68,4 +70,25 @@ def _read(name: str, layer: Any, origin: np.ndarray) -> tuple[np.ndarray, np.nda
         raise InputError(f"{name}: it is tilted or turned; compute it with orientation=[0, 0, 0]")
     if (ratios := numbers(f"{name}.path_gain", ratios, 3)).min() < 0:
         raise InputError(f"{name}.path_gain: expected ratios, as Sionna gives them, not dB")
-    return centres, ratios
+    return centres, _without_spikes(name, ratios)
+
+
+def _without_spikes(name: str, ratios: np.ndarray) -> np.ndarray:
+    """Cut each gain that no passive channel can have to the greatest plausible one among the cells round it."""
+    from scipy import ndimage  # slow to import
+
+    spikes = ratios >= 1
+    if not spikes.any():
+        return ratios
+    if spikes.sum() > max(ratios.size / 20, 1):
+        raise InputError(
+            f"{name}.path_gain: {spikes.sum():,} values are 1 or more; expected ratios far below 1"
+        )
+    NOTES.warning(
+        "%s: the path gain is 1 or more in %d of its cells, as a ray that grazes a layer can make it; "
+        "each is cut to the gain next to it",
+        name,
+        spikes.sum(),
+    )
+    around = ndimage.maximum_filter(np.where(ratios < _MOST_PLAUSIBLE, ratios, 0), size=(1, 3, 3))
+    return np.where(spikes, around, ratios)
