@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import re
+import shlex
 from pathlib import Path
 
 import pytest
@@ -60,6 +62,10 @@ def test_the_table_options(run):
         ("--sites s.csv --base-station 91,0", "--base-station"),
         ("--sites missing.csv", "missing.csv: cannot be read"),
         ("--decimal comma", "give one with --sites"),
+        ("--no-fly s.csv", "--no-fly describes the place round your sites"),
+        ("--sites t.csv --buildings s.csv --out s.csv", "would replace the input"),
+        ("--sites s.csv --stations s.csv --set stations=none", "keep one"),
+        ("--base-station 5,7 --set stations=[{x=7.001,y=5}]", "look like degrees"),
         ("--seed -1", "seed must be"),
     ],
 )
@@ -67,6 +73,15 @@ def test_refusals(run, arguments, cause):
     Path("s.csv").write_text("x,y\n1,2\n")
     assert cause in run("mission", *arguments.split(), status=2)
     assert Path("s.csv").read_text() == "x,y\n1,2\n"
+
+
+def test_the_job_on_the_sites_page(run, project_root, caplog):
+    page = (project_root / "docs" / "sites.md").read_text(encoding="utf-8")
+    Path("examples").symlink_to(project_root / "examples")
+    for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).replace("\\\n", "").splitlines():
+        run(*shlex.split(line, comments=True)[1:])
+    assert re.search(r"```text\n(.*?)\n```", page, re.DOTALL)[1] == "\n".join(caplog.messages)
+    assert Flight.load("flight.json").completion_time and Path("flight.png").is_file()
 
 
 def test_sites_kilometres_apart_can_be_flown(tmp_path):

@@ -145,8 +145,9 @@ def test_footprints_cover_every_cell_that_they_touch():
     assert made(polygon(square), default_m=np.inf).at(25, 25) == np.inf
     with pytest.raises(InputError, match=r"feature 1: .* no attribute 'height'.*storeys"):
         made(polygon(square, storeys=3))
-    with pytest.raises(InputError, match="feature 1: height: expected metres, not '40 ft'"):
-        made(polygon(square, height="40 ft"))
+    with pytest.raises(InputError, match="feature 1: height: expected metres above 0, not 'tall'"):
+        made(polygon(square, height="tall"))
+    assert made(polygon(square, storeys=3), height="storeys", clearance_m=2).at(25, 19) == 11
     with pytest.raises(InputError, match="no polygons"):
         made()
 

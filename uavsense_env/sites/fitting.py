@@ -3,28 +3,43 @@
 import math
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from uavsense_env.errors import InputError, shown
+from uavsense_env.errors import InputError, shown, unknown_name
 from uavsense_env.files import PathLike, read_toml
-from uavsense_env.limits import MAX_SEED, MAX_SLOTS, MAX_UAVS, whole_number
+from uavsense_env.files.decoding import NOTES
+from uavsense_env.geo.map_files import counted
+from uavsense_env.limits import MAX_SEED, MAX_SLOTS, MAX_UAVS, positive_number, whole_number
 from uavsense_env.model import feasibility
 from uavsense_env.model.mission import BaseStation, Mission
 from uavsense_env.model.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario, random_mission
+from uavsense_env.sites.blocked import REMEDIES, unblocked, unblocked_depot
 from uavsense_env.sites.depot import depot_starts
+from uavsense_env.sites.masts import read_masts
 from uavsense_env.sites.placing import (
     BaseStationLike,
     DepotLike,
     as_base_station,
+    check_in_metres,
     note_far_sites,
     place,
     place_depot,
 )
 from uavsense_env.sites.reading import Site, Sites
 from uavsense_env.sites.site_files import Options, readings_of
+from uavsense_env.sites.surroundings import (
+    CLEARANCE_M,
+    Surroundings,
+    maps_to_replace,
+    parameters_among,
+    read_beside_sites,
+    read_obstacles,
+    split_layer,
+)
 from uavsense_env.sites.table import RowError
 
 _MARGIN = 1.1  # of the airspace around the furthest site
@@ -32,6 +47,7 @@ _MIN_AREA_M, _MAX_AREA_M = 100.0, 1e6
 _TOO_FAR = "is it measured from the BS, and is the BS in the right place?"
 _ON_A_GRID = "For a national grid, pass --base-station and --crs"
 _UAVS_PER_SUBCARRIER = 10  # more would mostly wait for the radio
+_UNSET: Any = object()  # `stations=None` turns off a scenario's stations, so None cannot be the default.
 
 
 def mission_from_sites(
@@ -46,6 +62,14 @@ def mission_from_sites(
     layer: str | None = None,
     crs: str | None = None,
     depot: DepotLike | None = None,
+    buildings: PathLike | None = None,
+    no_fly: PathLike | None = None,
+    stations: Any = _UNSET,
+    clearance_m: float = CLEARANCE_M,
+    default_height_m: float | None = None,
+    height_attribute: str = "height",
+    shadows: bool = False,
+    blocked: str | None = None,
     **overrides: Any,
 ) -> Mission:
     """A mission whose tasks are the sites in a file, in order, with the airspace and the fleet fitted to them.
@@ -61,10 +85,19 @@ def mission_from_sites(
         layer: The one layer of a map file, or sheet of a workbook, to read.
         crs: The coordinate system of the file, such as "EPSG:2056", if it states none or a wrong one.
         depot: Where the whole fleet starts: x and y in metres, or latitude and longitude.
+        buildings: A map file of their outlines. Here and in the next two, `town.gpkg:NAME` reads one layer.
+        no_fly: A map file of zones, which may be in ED-269 or ED-318.
+        stations: A table or map file of masts, or else the list that `Network` takes.
+        clearance_m: Each building and zone grows by this much, sideways and upwards.
+        default_height_m: The height of a building whose file gives none. Without it, such a building is refused.
+        height_attribute: The attribute that holds a building's height.
+        shadows: Make the radio map from the buildings.
+        blocked: "move" or "drop", for sites in a building or a zone, or out of reach. Without it they are refused.
         **overrides: Any parameter of the scenario. These, and a scenario file's own, win over what is fitted.
 
     Returns:
-        The mission. Its lists are random; `uavsense_baselines.assign` chooses good ones.
+        The mission. Its lists are random; `uavsense_baselines.assign` chooses good ones. What was read,
+        defaulted, moved and left out is noted through the logger `uavsense`.
     """
     base = None if base_station is None else as_base_station(base_station)
     template, seed = load_scenario(scenario), whole_number("seed", seed, 0, MAX_SEED)
@@ -72,22 +105,32 @@ def mission_from_sites(
         raise InputError(
             "scenario: it has its own missions, and the sites would replace them; give only parameters"
         )
-    given, depot_xy = (
-        {**_stated_in(scenario), **overrides},
-        None if depot is None else place_depot(depot, base),
-    )
-    for table in readings_of(path, Options(base, columns or {}, encoding, decimal, layer, crs)):
+    if blocked not in (None, *REMEDIES):
+        raise InputError(f"--blocked: {unknown_name('remedy', blocked, REMEDIES)}")
+    masts = stations if isinstance(stations, str | os.PathLike) and str(stations).lower() != "none" else None
+    if masts is None and stations is not _UNSET:
+        overrides["stations"] = stations
+    around = Surroundings(buildings, no_fly, masts, clearance_m, default_height_m, height_attribute, shadows)
+    given = {**_stated_in(scenario), **overrides}
+    given |= maps_to_replace(around, {**dict(template), **given}, base)
+    options = Options(base, columns or {}, encoding, decimal, layer, crs)
+    depot_xy = None if depot is None else place_depot(depot, base)
+    for table in readings_of(path, options):
         try:
-            mission = _fitted(table, template, given, seed, base, depot_xy)
+            table, mission = _fitted(table, template, given, seed, options, depot_xy, around, blocked)
         except RowError as error:
-            refusal = f"{table.item} {error.number}: {error.cause}"
+            refusal = f"{path}: {table.item} {error.number}: {error.cause}"
         except InputError as error:
-            refusal = str(error)
+            is_named = str(error).startswith(tuple(f"{split_layer(file)[0]}:" for file in around.files))
+            refusal = str(error) if is_named else f"{path}: {error}"
         else:
+            if around.files:
+                airspace = f"an airspace {mission.network.area_m:,.7g} m wide"
+                NOTES.warning("%s: %s, in %s", path, counted(mission.n_tasks, "site"), airspace)
             table.log_notes(path)
             note_far_sites(path, table, mission.arrays().task_xy)
             return mission
-    raise InputError(f"{path}: {refusal}")
+    raise InputError(refusal)
 
 
 def _fitted(
@@ -95,42 +138,70 @@ def _fitted(
     template: Scenario,
     given: dict[str, Any],
     seed: int,
-    base: BaseStation | None,
+    options: Options,
     depot_xy: np.ndarray | None,
-) -> Mission:
-    sites, given = table.sites, {"n_tasks": len(table.sites), **given}
-    if given["n_tasks"] != len(sites):
+    around: Surroundings,
+    blocked: str | None,
+) -> tuple[Sites, Mission]:
+    """Make the mission, and give with it the sites that it kept."""
+    sites, base = table.sites, options.base
+    if given.get("n_tasks", len(sites)) != len(sites):
         raise InputError(f"n_tasks is set to {shown(given['n_tasks'])}, but there are {len(sites)} sites")
     xy = place(table, base)
     _check_inside(sites, xy, _MAX_AREA_M, _TOO_FAR if table.geographic else f"{_TOO_FAR} {_ON_A_GRID}")
-    places = xy if depot_xy is None else np.vstack([xy, depot_xy])
-    fitted = template.replace(**{**_fit(template, sites, places, given), **given})
+    values = {"area_m": _area_m(xy if depot_xy is None else np.vstack([xy, depot_xy])), **given}
+    if around.masts is not None:
+        half_m = positive_number("area_m", values["area_m"]) / 2
+        read = partial(read_masts, half_m=half_m, default_m=given.get("bs_height_m", template.bs_height_m))
+        values["stations"] = read_beside_sites(read, around.masts, options)
+    fitted = template.replace(**{**_fleet(template, sites, given), **values})
+    check_in_metres(fitted, base)
     _check_inside(sites, xy, fitted.area_m, "area_m is set; leave it out to have it fitted")
-    mission = _build(fitted, seed, sites, xy, base, depot_xy)
-    _check_flyable(mission, sites)
-    return mission
+    obstacles = []
+    if around.buildings is not None or around.no_fly is not None:
+        obstacles = read_obstacles(around, options, fitted.network)
+        is_ours = around.masts is not None or not (fitted.stations or "bs_height_m" in given)
+        fitted = fitted.replace(
+            **parameters_among(obstacles, around, fitted.network, base, may_raise=is_ours)
+        )
+    if fitted.height_map:
+        if obstacles and depot_xy is not None:
+            depot_xy = unblocked_depot(fitted.network, obstacles, depot_xy)
+        table, xy = unblocked(table, xy, fitted.network, obstacles, depot_xy, blocked)
+        fitted = fitted.replace(**_fleet(template, table.sites, given))
+    mission = _build(fitted, seed, table.sites, xy, base, depot_xy)
+    _check_flyable(mission, table.sites)
+    return table, mission
 
 
 def _stated_in(scenario: ScenarioLike) -> dict[str, Any]:
     """What a scenario file says about the values that would otherwise be fitted."""
     if not isinstance(scenario, str | os.PathLike) or scenario in SCENARIOS or not Path(scenario).is_file():
         return {}
-    return {k: v for k, v in read_toml(scenario).items() if k in ("area_m", "n_uavs", "uavs_per_task")}
+    return {
+        k: v
+        for k, v in read_toml(scenario).items()
+        if k in ("area_m", "n_uavs", "uavs_per_task", "bs_height_m")
+    }
 
 
-def _fit(template: Scenario, sites: list[Site], xy: np.ndarray, given: dict[str, Any]) -> dict[str, Any]:
+def _area_m(xy: np.ndarray) -> float:
+    return min(max(10.0 * math.ceil(2 * _MARGIN * np.abs(xy).max() / 10), _MIN_AREA_M), _MAX_AREA_M)
+
+
+def _fleet(template: Scenario, sites: list[Site], given: dict[str, Any]) -> dict[str, Any]:
     def count(name: str) -> int:
         value = given.get(name)  # a bad one is refused later, with the rest of the scenario
         usable = isinstance(value, int | float | np.integer) and 1 <= value <= MAX_UAVS
         return int(given[name] if usable else getattr(template, name))
 
-    area_m = 10.0 * math.ceil(2 * _MARGIN * np.abs(xy).max() / 10)
     in_proportion = math.ceil(len(sites) * template.n_uavs / template.n_tasks)
     useful = max(template.n_uavs, _UAVS_PER_SUBCARRIER * count("subcarriers"))
+    n_uavs = max(min(in_proportion, useful, MAX_UAVS), count("uavs_per_task"))
     return {
-        "area_m": min(max(area_m, _MIN_AREA_M), _MAX_AREA_M),
-        "n_uavs": max(min(in_proportion, useful, MAX_UAVS), count("uavs_per_task")),
-        "uavs_per_task": min(template.uavs_per_task, count("n_uavs")),
+        "n_tasks": len(sites),
+        "n_uavs": given.get("n_uavs", n_uavs),
+        "uavs_per_task": given.get("uavs_per_task", min(template.uavs_per_task, count("n_uavs"))),
     }
 
 

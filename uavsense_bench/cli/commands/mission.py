@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -32,6 +32,39 @@ def command(
         typer.Option(
             metavar="X,Y|LAT,LON", help="Start the whole fleet here: metres from the BS, or degrees."
         ),
+    ] = None,
+    buildings: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A map file of buildings. Here and below, FILE:NAME reads one layer."
+        ),
+    ] = None,
+    no_fly: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A map file of no-fly zones, or one in ED-269 or ED-318."),
+    ] = None,
+    stations: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table or map file of masts, which replace the one BS."),
+    ] = None,
+    clearance_m: Annotated[
+        float | None,
+        typer.Option(
+            metavar="M", help="Grow each building and zone by this, sideways and upwards. [default: 3]"
+        ),
+    ] = None,
+    default_height_m: Annotated[
+        float | None, typer.Option(metavar="M", help="The height of a building whose file gives none.")
+    ] = None,
+    height_attribute: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The attribute with a building's height, if it is unusual."),
+    ] = None,
+    shadows: Annotated[
+        bool, typer.Option("--shadows", help="Make the radio map from the buildings.")
+    ] = False,
+    blocked: Annotated[
+        str | None, typer.Option(metavar="move|drop", help="What to do with sites in a building or a zone.")
     ] = None,
     assign: Annotated[
         bool,
@@ -70,15 +103,26 @@ def command(
     from uavsense_bench.loading import load_any_scenario
     from uavsense_env import InputError
     from uavsense_env.errors import unknown_name
-    from uavsense_env.files import check_output
+    from uavsense_env.files import check_json_size, check_output
     from uavsense_env.limits import MAX_SEED, whole_number
     from uavsense_env.sites import mission_from_sites
     from uavsense_env.sites.depot import depot_starts
-    from uavsense_env.sites.placing import as_base_station, place_depot
+    from uavsense_env.sites.placing import as_base_station, check_in_metres, place_depot
+    from uavsense_env.sites.surroundings import split_layer
 
+    files = {"buildings": buildings, "no_fly": no_fly, "stations": stations}
+    heights = {
+        "clearance_m": clearance_m,
+        "default_height_m": default_height_m,
+        "height_attribute": height_attribute,
+    }
+    choices = {**files, **heights, "shadows": shadows or None, "blocked": blocked}
+    surroundings: dict[str, Any] = {name: value for name, value in choices.items() if value is not None}
     if out is not None:
-        check_output(out, [sites, scenario])
+        check_output(out, [sites, scenario, *(split_layer(file)[0] for file in files.values() if file)])
     overrides = parse_overrides(settings)
+    if stations and "stations" in overrides:
+        raise InputError("--stations and --set stations both give the stations; keep one")
     loaded = load_any_scenario(scenario)
     for name in overrides.keys() - type(loaded).model_fields:
         raise InputError(f"--set: {unknown_name('parameter', name, type(loaded).model_fields)}")
@@ -95,15 +139,20 @@ def command(
             layer=layer,
             crs=crs,
             depot=depot,
+            **surroundings,
             **overrides,
         )
     elif column or decimal or encoding or layer or crs:
         raise InputError(
             "--column, --crs, --decimal, --encoding and --layer describe a file of sites; give one with --sites"
         )
+    elif surroundings:
+        flag = f"--{next(iter(surroundings)).replace('_', '-')}"
+        raise InputError(f"{flag} describes the place round your sites; give them with --sites")
     else:
         mission = mission_of(loaded.replace(**overrides), whole_number("seed", seed, 0, MAX_SEED))
         mission = mission.replace(base_station=base or mission.base_station)
+        check_in_metres(mission.network, mission.base_station)
         if depot is not None:
             starts = depot_starts(mission.network, place_depot(depot, mission.base_station), mission.n_uavs)
             mission = mission.replace(
@@ -112,7 +161,10 @@ def command(
     if assign:
         mission = assign_with_progress(mission, seed=seed).mission
     if out is None:
-        sys.stdout.write(mission.to_json())
+        text = mission.to_json()
+        if surroundings:
+            check_json_size(text, "without --out, the mission holds its maps", mission.LIMIT)
+        sys.stdout.write(text)
         return
     mission.save(out)
     if sys.stderr.isatty():
