@@ -1,7 +1,6 @@
 """What each world flies now, and what it flies next."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from uavsense_env.engine.worlds import Worlds
 from uavsense_env.errors import InputError
 from uavsense_env.files.user_code import name_of
 from uavsense_env.limits import MAX_UAVS
+from uavsense_env.maps.caching import bounded_cache
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.network import RULES
 from uavsense_env.model.scenario import MissionList, RecordedScenario, Scenario, checked_mission, parameters
@@ -31,7 +31,7 @@ def _named(source: Source) -> Iterable[tuple[str, Source]]:
     return [("the scenario" if isinstance(source, Scenario) else "the mission", source)]
 
 
-@lru_cache(maxsize=16)
+@bounded_cache
 def _random_mission(values: tuple, seed: int) -> Mission:
     return Scenario(**dict(values)).mission(seed)
 
@@ -44,7 +44,9 @@ class Sources:
         self.padded = len({source.n_uavs for source in sources}) > 1  # Any smaller fleet then fits.
         on = {rule for source in sources for rule in _rules_of(source)}
         self.rules = tuple(rule for rule in RULES if rule in on)  # The rows have the columns of these.
-        self.most_subcarriers = MAX_UAVS  # The Dict action has a place for each, and lowers this.
+        self.most_subcarriers = (
+            MAX_UAVS  # An environment with the Dict action lowers this to that action's size.
+        )
         self._admit(sources)
         self.defaults = [sources[b % len(sources)] for b in range(worlds.count)]
         self.flying: list[Source | None] = [None] * worlds.count  # a mission, or a scenario of random ones

@@ -12,6 +12,7 @@ from uavsense_env.kernel.channel import MIN_DISTANCE_M, carrier_db, los_loss_db,
 from uavsense_env.kernel.constants import as_record
 from uavsense_env.kernel.obstacles import is_clear, packed_heights
 from uavsense_env.kernel.state import Point
+from uavsense_env.maps.base import check_reach
 from uavsense_env.maps.heights import HeightMap
 
 
@@ -24,6 +25,7 @@ def antennas_of(heights: HeightMap, stations: Any, bs_height_m: float) -> list[P
     for s, station in enumerate(given):
         name = "bs_height_m" if stations is None else f"stations[{s}]"
         x, y, z = _antenna(name, station)
+        check_reach(name, np.array([x, y, z]))
         if z < (roof_m := float(heights.at(x, y))) < math.inf:
             raise InputError(f"{name}: at {z:g} m, the antenna is inside a building {roof_m:g} m high")
         antennas.append((x, y, z))
@@ -56,7 +58,7 @@ def shadowed_gains(
     }
     net = as_record({"carrier_db": carrier_db(carrier_hz), **antenna_constants}, {})
     buildings = np.where(np.isinf(heights.height_m), 0, heights.height_m)  # a no-fly zone hides nothing
-    packed = packed_heights(buildings, heights.cell_m, heights.origin_m)
+    packed = packed_heights(buildings, heights.cell_m, heights.origin_m, across[-1] - across[0])
     gains = np.empty((len(antennas), len(up), len(across), len(across)))
     for antenna, out in zip(antennas, gains):
         _fill_gains(net, packed, antenna, across, up, out)
