@@ -21,8 +21,9 @@ MAX_NAME_LENGTH = 200  # characters
 MAX_NESTING = 32  # lists and objects inside one another, in JSON and TOML
 MAX_TOML_BYTES = 2**18
 MAX_TABLE_BYTES = 16 * 2**20
-MAX_MAP_FILE_BYTES = 64 * 2**20  # a map file or a workbook, unpacked
+MAX_MAP_FILE_BYTES = 128 * 2**20  # a map file or a workbook, unpacked
 MAX_MAP_FEATURES = 200_000
+MAX_CLEARANCE_M = 1e4
 MAX_MAP_VALUES = 2**25  # in a height map or a radio map, which is 256 MiB once unpacked
 # Within these lengths, compiled code finds a place on a map to well under a micrometre.
 MAX_MAP_REACH_M = 1e8  # from the middle of the airspace to any part of a map
