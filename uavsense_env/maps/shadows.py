@@ -58,7 +58,8 @@ def shadowed_gains(
     }
     net = as_record({"carrier_db": carrier_db(carrier_hz), **antenna_constants}, {})
     buildings = np.where(np.isinf(heights.height_m), 0, heights.height_m)  # a no-fly zone hides nothing
-    packed = packed_heights(buildings, heights.cell_m, heights.origin_m, across[-1] - across[0])
+    # The map is not cut to the airspace, as a station may stand outside it, behind buildings there.
+    packed = packed_heights(buildings, heights.cell_m, heights.origin_m)
     gains = np.empty((len(antennas), len(up), len(across), len(across)))
     for antenna, out in zip(antennas, gains):
         _fill_gains(net, packed, antenna, across, up, out)
