@@ -23,7 +23,7 @@ from uavsense_agents.velocity.agent import VelocityAgent
 from uavsense_bench import Evaluation, load_policy
 from uavsense_bench.ablation import Study
 from uavsense_bench.paper.points import StoredPoint
-from uavsense_env import ENV_ID, SCENARIOS, Flight, Mission, Scenario, fly, verify
+from uavsense_env import ENV_ID, SCENARIOS, Flight, HeightMap, Mission, Scenario, fly, verify
 
 SAMPLES = {
     "formats/mission-v1.json": Mission,
@@ -51,6 +51,13 @@ SAMPLES = {
     "released/880b106/velocity-run/weights.safetensors": VelocityAgent,
     "released/880b106/velocity-run/checkpoint.safetensors": Checkpoint,
 }
+
+
+def test_a_map_keeps_its_base_station_and_the_checksum_of_its_numbers(data):
+    framed = HeightMap.load(data / "formats" / "height-map-with-base-station.npz")
+    assert framed.base_station == pickle.loads(pickle.dumps(framed)).base_station == (47.5, 8.25)
+    assert framed.checksum == HeightMap([[0, 12], [np.inf, 0]], 5).checksum
+    assert HeightMap.load(data / "released" / "880b106" / "height-map-c308bb4de3b6.npz").base_station is None
 
 
 def content(path):

@@ -15,6 +15,7 @@ from pydantic_core import core_schema
 
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
+from uavsense_env.geo.degrees import as_place
 from uavsense_env.limits import MAX_CELL_M, MAX_MAP_REACH_M, MIN_CELL_M, number_between, positive_number
 from uavsense_env.maps.npz import check_size, read_npz, write_npz
 
@@ -25,12 +26,15 @@ _named: ContextVar[list["Map"] | None] = ContextVar("named", default=None)
 
 
 class Map:
-    """Read-only arrays. Two maps are equal if their arrays are."""
+    """Read-only arrays. Two maps are equal if their arrays are, wherever on Earth they were made for."""
 
     KIND: ClassVar[str]  # the parameter that takes it
     ARRAYS: ClassVar[tuple[str, ...]]  # the arguments of its constructor, and the names in its file
     BUILT_IN: ClassVar[dict[str, "Map"]]
 
+    base_station: tuple[float, float] | None = (
+        None  # This is the latitude and longitude of x = y = 0, if known.
+    )
     _name: str | None = None  # of a built-in map
     _build: Callable[[], "Map"]
 
@@ -67,7 +71,7 @@ class Map:
         Raises:
             InputError: The file is missing, damaged, too large, or no such map.
         """
-        arrays = read_npz(path, cls.ARRAYS)
+        arrays = read_npz(path, cls.ARRAYS, optional=["base_station"])
         try:
             loaded = cls(**arrays)
         except InputError as error:
@@ -84,7 +88,8 @@ class Map:
         Args:
             path: The `.npz` file, which is replaced only once the new one is whole.
         """
-        write_npz(path, self._arrays)
+        frame = {"base_station": np.array(self.base_station)} if self.base_station else {}
+        write_npz(path, self._arrays | frame)
 
     @cached_property
     def checksum(self) -> str:
@@ -113,9 +118,9 @@ class Map:
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (
-            (_parse, (type(self), self._name)) if self._name else (type(self), tuple(self._arrays.values()))
-        )
+        if self._name:
+            return _parse, (type(self), self._name)
+        return type(self), (*self._arrays.values(), self.base_station)
 
     @classmethod
     def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
@@ -168,6 +173,14 @@ def numbers(name: str, values: Any, *ndims: int) -> np.ndarray:
     return array
 
 
+def frame_of(base_station: Any) -> tuple[float, float] | None:
+    """Check the place on Earth that a map is made for, and give its latitude and longitude."""
+    if base_station is None:
+        return None
+    place = as_place(base_station)
+    return place.latitude, place.longitude
+
+
 def cell_size_m(cell_m: object) -> float:
     """Check the side of a map's cells."""
     return number_between("cell_m", positive_number("cell_m", cell_m), MIN_CELL_M, MAX_CELL_M)
@@ -215,6 +228,9 @@ def maps_by_name(beside: PathLike | None = None) -> Iterator[None]:
     for each in set(named) if beside is not None else ():
         copy = Path(beside or "").parent / each.name
         try:
-            type(each).load(copy)
+            frame = type(each).load(copy).base_station
         except InputError:  # it is not there yet, or it was damaged
             each.save(copy)
+        else:
+            if frame not in (None, each.base_station):  # The same numbers now serve two places.
+                write_npz(copy, each._arrays)

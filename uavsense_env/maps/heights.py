@@ -9,8 +9,8 @@ from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.files import PathLike
 from uavsense_env.kernel.obstacles import EDGE_M
 from uavsense_env.kernel.rng import BUILDINGS, draw, uniform
-from uavsense_env.limits import mission_seed, positive_number
-from uavsense_env.maps.base import Map, cell_size_m, check_reach, numbers
+from uavsense_env.limits import MAX_CLEARANCE_M, mission_seed, number_between, positive_number
+from uavsense_env.maps.base import Map, cell_size_m, check_reach, frame_of, numbers
 from uavsense_env.maps.npz import check_size
 
 # ITU-R P.1410: the share of the ground that is built on, buildings per km², and the scale of their heights in m.
@@ -30,13 +30,14 @@ class HeightMap(Map):
         height_m: (Y, X), with rows from south to north. Infinity is a no-fly zone.
         cell_m: The side of a cell.
         origin_m: The x and y of the south-west corner of cell [0, 0]. By default the map is centred on the BS.
+        base_station: The latitude and longitude of x = y = 0. A mission with another `base_station` refuses the map.
     """
 
     KIND = "height_map"
     ARRAYS = ("height_m", "cell_m", "origin_m")
     BUILT_IN: ClassVar[dict[str, Map]] = {}
 
-    def __init__(self, height_m: Any, cell_m: float, origin_m: Any = None) -> None:
+    def __init__(self, height_m: Any, cell_m: float, origin_m: Any = None, base_station: Any = None) -> None:
         heights = numbers("height_m", height_m, 2)
         cell = numbers("cell_m", np.squeeze(cell_m), 0)
         cell_size_m(float(cell))
@@ -51,6 +52,7 @@ class HeightMap(Map):
                 "from 0 up, with infinity for a no-fly zone"
             )
         self._arrays = {"height_m": heights, "cell_m": cell, "origin_m": origin}
+        self.base_station = frame_of(base_station)
 
     @property
     def height_m(self) -> np.ndarray:
@@ -105,6 +107,8 @@ class HeightMap(Map):
         default_m: float | None = None,
         layer: str | None = None,
         crs: str | None = None,
+        area_m: float | None = None,
+        clearance_m: float = 0.0,
     ) -> Self:
         """The polygons of a map file, such as buildings. Every cell that one touches is covered.
 
@@ -113,12 +117,15 @@ class HeightMap(Map):
             base_station: The latitude and longitude of the BS, or a mission's `base_station`.
             cell_m: The side of a cell.
             height: The attribute that holds each polygon's height in metres, or "inf" for a no-fly zone.
-            default_m: The height of a polygon without that attribute, which is otherwise refused.
+                Where it is missing, a count of storeys is used.
+            default_m: The height of a polygon that has neither, which is otherwise refused.
             layer: Read only this layer.
             crs: The file's coordinate system, such as "EPSG:2056", if it states none.
+            area_m: Crop the map to an airspace this wide.
+            clearance_m: Grow each polygon by this much, sideways and upwards.
 
         Returns:
-            The map.
+            The map, which knows its `base_station`.
 
         Raises:
             InputError: The file cannot be read, has no polygons, or lacks a height.
@@ -128,9 +135,13 @@ class HeightMap(Map):
         """
         from uavsense_env.maps.footprints import rasterise, read_footprints
 
-        footprints = read_footprints(path, base_station, height, default_m, layer=layer, crs=crs)
-        heights, origin_m = rasterise(footprints, cell_size_m(cell_m))
-        return cls(heights, cell_m, origin_m)
+        clearance_m = number_between("clearance_m", clearance_m, 0, MAX_CLEARANCE_M)
+        half_m = math.inf if area_m is None else positive_number("area_m", area_m) / 2
+        footprints = read_footprints(
+            path, base_station, height, default_m, half_m + clearance_m, layer=layer, crs=crs
+        )
+        heights, origin_m = rasterise(footprints, cell_size_m(cell_m), clearance_m, half_m)
+        return cls(heights, cell_m, origin_m, base_station)
 
     @classmethod
     def city(cls, kind: str = "urban", area_m: float = 500.0, seed: int = 0) -> Self:

@@ -14,13 +14,14 @@ from uavsense_env.limits import MAX_MAP_VALUES
 _HEADER_READERS = {(1, 0): np.lib.format.read_array_header_1_0, (2, 0): np.lib.format.read_array_header_2_0}
 
 
-def read_npz(path: PathLike, names: Iterable[str]) -> dict[str, np.ndarray]:
-    """The arrays of these names. Any others in the file are left unread."""
+def read_npz(path: PathLike, names: Iterable[str], optional: Iterable[str] = ()) -> dict[str, np.ndarray]:
+    """The arrays of these names, and those of the `optional` ones that are there. The rest are left unread."""
     if not os.path.isfile(path):  # noqa: PTH113 (Path's raises on long names)
         raise InputError(f"{path}: there is no such file")
     try:
         with zipfile.ZipFile(path) as archive:
-            return {name: _read_array(archive, name, path) for name in names}
+            present = [name for name in optional if f"{name}.npy" in archive.namelist()]
+            return {name: _read_array(archive, name, path) for name in (*names, *present)}
     except (InputError, MemoryError):
         raise
     except PermissionError as error:

@@ -10,7 +10,7 @@ import numpy as np
 from uavsense_env.errors import InputError, shown, unknown_name
 from uavsense_env.kernel.radio_map import packed_gains
 from uavsense_env.limits import MAX_MAP_REACH_M, MIN_GRID_STEP_M, number_between, positive_number
-from uavsense_env.maps.base import Map, cell_size_m, check_reach, numbers
+from uavsense_env.maps.base import Map, cell_size_m, check_reach, frame_of, numbers
 from uavsense_env.maps.functions import Channel, sample_functions
 from uavsense_env.maps.gains import LEAST_GAIN_DB, check_gains
 from uavsense_env.maps.heights import HeightMap
@@ -31,6 +31,7 @@ class RadioMap(Map):
         z_m: Upwards.
         gain_db: (stations, Z, Y, X): the antenna's gain minus the path loss. NaN, or less than -150,
             counts as -150.
+        base_station: The latitude and longitude of x = y = 0. A mission with another `base_station` refuses the map.
 
     Raises:
         InputError: The shapes disagree, the map is too large, or the gains are in other units.
@@ -43,7 +44,7 @@ class RadioMap(Map):
     ARRAYS = ("x_m", "y_m", "z_m", "gain_db")
     BUILT_IN: ClassVar[dict[str, Map]] = {}
 
-    def __init__(self, x_m: Any, y_m: Any, z_m: Any, gain_db: Any) -> None:
+    def __init__(self, x_m: Any, y_m: Any, z_m: Any, gain_db: Any, base_station: Any = None) -> None:
         axes = {name: _axis(name, values) for name, values in zip(self.ARRAYS, (x_m, y_m, z_m))}
         gains = numbers("gain_db", gain_db, 3, 4)
         if gains.shape[1:] != (shape := tuple(len(axis) for axis in reversed(axes.values()))):
@@ -53,6 +54,7 @@ class RadioMap(Map):
         gains = np.nan_to_num(check_gains(gains), copy=False, nan=LEAST_GAIN_DB)
         gains.flags.writeable = False
         self._arrays = {**axes, "gain_db": gains}
+        self.base_station = frame_of(base_station)
 
     @property
     def x_m(self) -> np.ndarray:
@@ -115,11 +117,12 @@ class RadioMap(Map):
         *,
         station: Any = None,
         reach_m: float | None = None,
+        serving: bool | None = None,
     ) -> Self:
         """Grid gains that were measured at scattered points.
 
-        Samples that share a cell of the grid are averaged in dB. The gain is linear between those means, and
-        beyond them it is the nearest one's. A sample whose place or gain is NaN is left out.
+        Each gain is kriged in dB from the nearest samples, with the smoothing that best predicts samples that are
+        held out. A sample whose place or gain is NaN is left out, with a note.
 
         Args:
             points_m: (N, 3): each sample's x, y and height, in metres.
@@ -129,6 +132,8 @@ class RadioMap(Map):
             z_m: Upwards.
             station: (N,): the number of each sample's station, from 0, for a log with one station in each row.
             reach_m: Where a station has no sample this near, it has no coverage. By default there is no limit.
+            serving: Whether the log holds only the strongest cells, so that a station is weaker wherever it is
+                missing. By default that is judged from the log, with a note.
 
         Returns:
             The map.
@@ -143,13 +148,14 @@ class RadioMap(Map):
         """
         axes = _grid(x_m, y_m, z_m)
         reach_m = math.inf if reach_m is None else positive_number("reach_m", reach_m)
-        return cls(*axes, grid_samples(points_m, gain_db, station, axes, reach_m))
+        return cls(*axes, grid_samples(points_m, gain_db, station, axes, reach_m, serving))
 
     @classmethod
     def from_sionna(cls, layers: Any, origin_m: Any = (0, 0, 0)) -> Self:
         """Stack Sionna RT's radio maps. Each transmitter is a station, and a cell that no ray reached is dead.
 
         Keep each layer a few metres above or below the antennas, as rays that run along a layer do not cross it.
+        A path gain of 1 or more is cut to that of the cells next to it, with a note.
 
         Args:
             layers: What `RadioMapSolver` returned for each height, in any order, all level and with the same cells.
@@ -225,7 +231,7 @@ class RadioMap(Map):
         gains = shadowed_gains(
             heights, antennas, carrier_hz, tilt_deg if antenna == "3gpp" else None, across, up
         )
-        return cls(across, across, up, gains)
+        return cls(across, across, up, gains, heights.base_station)
 
 
 def _grid(x_m: Any, y_m: Any, z_m: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
