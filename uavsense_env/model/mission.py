@@ -1,5 +1,6 @@
 """A mission: one network, its tasks, and each UAV's start and list."""
 
+import math
 from itertools import accumulate, chain
 from typing import Any, ClassVar, Self
 
@@ -16,6 +17,7 @@ from uavsense_env.model.schema import Document, Indices, Model, Point, Real
 
 MIN_DATA_MBIT = 1e-5
 MAX_DATA_MBIT = 1e12
+_SAME_DEGREES = 1e-6  # This is about 0.1 m.
 
 
 class Task(Model):
@@ -153,12 +155,26 @@ class Mission(Document):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        self._check_frames()
         self._check_places()
         self._check_lists()
         if self.network.separation_m or self.network.height_map:
             clearance.check_places(self.network, self.arrays())
         feasibility.check_mission(self)
         return self
+
+    def _check_frames(self) -> None:
+        """Refuse a map that was made for another place on Earth than the mission's, or than the other map's."""
+        base = self.base_station
+        maps = [each for each in (self.network.height_map, self.network.radio_map) if each]
+        frames = {each.KIND: each.base_station for each in maps if each.base_station}
+        for kind, there in frames.items():
+            here = (base.latitude, base.longitude) if base else next(iter(frames.values()))
+            if math.dist(there, here) > _SAME_DEGREES:
+                raise ValueError(
+                    f"{kind}: it was made for a base station at {there[0]:.10g},{there[1]:.10g}, "
+                    f"not {here[0]:.10g},{here[1]:.10g}; use that base station, or make the map again"
+                )
 
     def _check_places(self) -> None:
         half, floor, ceiling = (
