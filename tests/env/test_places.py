@@ -14,7 +14,7 @@ from uavsense_env import HeightMap, InputError, Mission, RadioMap, fly, mission_
 from uavsense_env.geo.degrees import as_place, to_degrees
 
 BASE = (-23.5, 133.9)
-BLOCK = shapely.box(90, -10, 110, 10)
+BLOCK = shapely.box(89.9, -10, 110.1, 10)
 AROUND = "x,y\n-150,150\n150,-150\n"
 
 
@@ -173,6 +173,10 @@ ZONES = {
     "ED-269 polygon": json.dumps({"UASZoneList": [ed269(geometry(SQUARE))]}),
     "ED-269 circle": collection(ed269({"type": "Circle", "center": CENTRE["coordinates"], "radius": 40})),
     "radius": collection(feature(CENTRE, {"radius_km": 0.04})),
+    "limits in feet": collection(feature(CENTRE, {"radius": 40, "unit": "ft"})),
+    "circle round a polygon": collection(
+        feature(shapely.GeometryCollection([BLOCK, shapely.Point(100, 0)]), {"radius": 40})
+    ),
     "closed line": collection(feature(shapely.LineString(SQUARE.exterior))),
     "with a label": collection(feature(shapely.GeometryCollection([SQUARE, shapely.Point(100, 0)]))),
     "parts that overlap": collection(feature(shapely.MultiPolygon([SQUARE, BLOCK]))),
@@ -216,7 +220,7 @@ def test_a_zone_above_the_ceiling_is_left_out_with_a_note(make, caplog):
     ("zone", "cause"),
     [
         (feature(CENTRE), "a point with no radius"),
-        (feature(CENTRE, {"radius": "1,500"}), "its radius, '1,500', is not a length"),
+        (feature(CENTRE, {"radius": "1,500"}), "its radius, '1,500', is not a clear length"),
         (feature(CENTRE | {"extent": {"subType": "Ellipse"}}), "not a GeoJSON feature"),
         (feature(shapely.LineString([(0, 50), (90, 50)])), "a line that is not closed"),
         (feature(shapely.GeometryCollection([BLOCK, shapely.Point(0, 50)])), "a point with no radius"),
@@ -273,10 +277,15 @@ def test_masts_are_placed_merged_and_cropped(make, caplog):
     assert make(stations=collection(*points)).network.station_points == pytest.approx(stations, abs=1e-3)
 
 
-def test_of_too_many_masts_the_nearest_are_kept(make, caplog, monkeypatch):
-    monkeypatch.setattr("uavsense_env.sites.masts.MAX_STATIONS", 2)
-    mission = make(stations=masts((0, 90, 7), (0, 300, 8), (0, 50, 9), heading="elevation"))
-    assert [station.y for station in mission.network.stations] == pytest.approx([90, 50])
+def test_a_masts_height_may_have_its_unit_in_a_row_of_units(make):
+    table = masts((0, 90, 100)).replace("\n", "\n-,-,-,-,(ft)\n,-,-,-,-\n", 1)
+    assert make(stations=f"```csv\n{table}```").network.stations[0].height_m == pytest.approx(30.48)
+
+
+def test_of_the_masts_outside_the_airspace_the_nearest_twelve_are_kept(make, caplog):
+    north_m = [900, *range(-150, 751, 50)]
+    mission = make(stations=masts(*((0, y, 30) for y in north_m), heading="elevation"))
+    assert [station.y for station in mission.network.stations] == pytest.approx(north_m[1:])
     assert "the furthest 1 left out" in caplog.text and "may be in 'elevation'" in caplog.text
 
 
@@ -348,8 +357,8 @@ TALL = collection(feature(BLOCK, {"height": 24}))
 
 
 def test_a_site_or_a_depot_beside_a_wall_moves_to_open_ground(make, caplog):
-    mission = make("name,x,y\nKerb,111,0\nField,-150,150", buildings=TALL, depot=(89, 1))
-    assert mission.arrays().task_xy.tolist() == [[114.5, 0.5], [-150, 150]]
+    mission = make("name,x,y\nKerb,111,1\nDoor,110,5\nField,-150,150", buildings=TALL, depot=(89, 1))
+    assert mission.arrays().task_xy.tolist() == [[114.5, 1], [114.5, 5], [-150, 150]]
     assert mission.uavs[0].start == (85.5, 1, 10)
     assert "row 2 ('Kerb') by 3.5 m" in caplog.text and "--depot: it is beside an obstacle" in caplog.text
     assert make(buildings=TALL, depot=(100, 0)).uavs[0].start == (100, 0, 27)
@@ -359,7 +368,9 @@ def test_blocked_sites_are_named_together_and_then_moved_or_dropped(make, caplog
     ring = shapely.Point(-100, 0).buffer(40) - shapely.Point(-100, 0).buffer(20)
     sites = "name,x,y\nRoof,105,0\nField,0,150\nYard,-100,0\nFence,-100,30"
     options = {"buildings": TALL, "no_fly": collection(feature(ring))}
-    named = r"(?s)3 of 4 sites .*--blocked.*'Roof'\) is in a building 24 m.*'Yard'\) cannot be.*'Fence'\) is in a no-fly"
+    named = (
+        r"3 of 4 sites .*--blocked.*'Roof'\) is in a building.*'Yard'\) cannot be.*'Fence'\) is in a no-fly"
+    )
     with pytest.raises(InputError, match=named):
         make(sites, **options)
     assert [task.name for task in make(sites, **options, blocked="drop").tasks] == ["Field"]

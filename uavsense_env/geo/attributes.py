@@ -40,6 +40,10 @@ def unit_m(unit: str) -> Decimal | None:
     return next((Decimal(m) for names, m in _UNITS_M.items() if re.fullmatch(names, unit.lower())), None)
 
 
+def _scale(unit: str) -> Decimal | None:
+    return unit_m("nmi" if unit.lower() == "nm" else unit)  # Aviation writes NM for nautical miles.
+
+
 def length_m(value: Any, unit: str = "m") -> float:
     """Read a length that is not negative, or give NaN. Of a list or a range, such as `9;12`, the greatest counts."""
     text = "".join(str(value)[:100].lower().removesuffix(STORED_NUMBER).split())
@@ -48,7 +52,7 @@ def length_m(value: Any, unit: str = "m") -> float:
     length = _LENGTH.fullmatch(text)
     if not length or re.search(r"\d,\d{3}(?!\d)", text):  # 1,200 may be 1.2 or 1200.
         return math.nan
-    scale = unit_m(re.sub("^nm$", "nmi", length["unit"] or unit.lower())) or math.nan
+    scale = _scale(length["unit"] or unit) or math.nan
     return float(scale) * max(
         float(each.replace(",", ".")) for each in re.findall(_NUMBER, length["numbers"])
     )
@@ -58,7 +62,7 @@ def length_m(value: Any, unit: str = "m") -> float:
 def name_and_unit(key: str) -> tuple[str, str]:
     """Split a key into plain words and a unit. `roofHeight (ft)` and `roof:height_ft` give "roof height" and "ft"."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", key).casefold())
-    if len(words) > 1 and (unit_m(words[-1]) or words[-1] == "nm"):
+    if len(words) > 1 and _scale(words[-1]):
         return " ".join(words[:-1]).removesuffix(" in"), words[-1]
     return " ".join(words), ""
 
@@ -76,12 +80,18 @@ def attribute_m(attributes: Attributes, *names: str) -> float:
     """
     for key in filter(None, (key_for(attributes, each) for each in names)):
         name, unit = name_and_unit(key)
-        unit_key = key_for(attributes, f"{name} unit", f"{name} units", f"{name} uom")
-        shared = str(attributes.get(key_for(attributes, "unit", "units") or ""))
-        unit = unit or (str(attributes[unit_key]) if unit_key else shared if unit_m(shared) else "m")
+        unit = unit or _unit_beside(attributes, name)
         if (metres := length_m(attributes[key], unit)) > 0:
             return metres
     return math.nan
+
+
+def _unit_beside(attributes: Attributes, name: str) -> str:
+    if own := key_for(attributes, f"{name} unit", f"{name} units", f"{name} uom"):
+        return str(attributes[own])
+    # A zone's bare `unit` in feet is that of its altitudes, and must not shrink its radius.
+    shared = str(attributes.get(key_for(attributes, "unit", "units") or ""))
+    return shared if (_scale(shared) or 0) > (1 if name == "radius" else 0) else "m"
 
 
 def hint_at_heights(features: Iterable[Attributes], remedy: str) -> str:

@@ -15,14 +15,9 @@ from uavsense_env.geo.outlines import Obstacle, areas_of, label, outlines
 from uavsense_env.geo.zones import as_zone
 
 STOREY_M = 3.0
-_STOREYS = (
-    "building levels",
-    "building l",
-    "building le",
-    "levels",
-    "num floors",
-    "floors",
-)  # Shapefiles cut keys.
+_HEIGHTS = ("height", "building height", "est height")
+# A shapefile cuts building:levels to ten letters.
+_STOREYS = ("building levels", "building l", "levels", "num floors", "floors")
 _COUNTS_STOREYS = re.compile(r"(?i)levels|floors|stor(ey|ie)s|etage|geschoss")
 _OTHER_AREAS = {"amenity", "boundary", "highway", "landuse", "leisure", "natural", "place", "waterway"}
 _NAME_IT = "name it with --height-attribute"
@@ -37,7 +32,8 @@ def buildings_among(
     default_m: float | None,
 ) -> list[Obstacle]:
     """Find the buildings within `half_m` of the BS along x and y, and note where their heights come from."""
-    areas, others = [], []
+    areas: list[Feature] = []
+    others: list[Feature] = []
     for feature in features:
         is_plain = getattr(feature.geometry, "geom_type", "").endswith("Polygon")
         if not is_plain and _height(_tags(feature), attribute, default_m)[0] == math.inf:
@@ -103,14 +99,13 @@ def _tags(feature: Feature) -> Attributes:
 def _height(tags: Attributes, attribute: str, default_m: float | None) -> tuple[float, str]:
     """Find a building's height, and say where it comes from."""
     in_storeys = bool(_COUNTS_STOREYS.search(attribute))
-    if (height_m := attribute_m(tags, "height" if in_storeys else attribute)) > 0:
+    is_zone = default_m == math.inf  # A no-fly zone stays one, whatever stands in it.
+    names = _HEIGHTS if in_storeys or (attribute == "height" and not is_zone) else (attribute,)
+    if (height_m := attribute_m(tags, *names)) > 0:
         return height_m, "stated"
-    if default_m != math.inf:  # A no-fly zone stays one, whatever stands in it.
-        if (height_m := attribute_m(tags, "height", "building height", "est height")) > 0:
-            return height_m, "stated"
-        if (storeys := attribute_m(tags, *[attribute] * in_storeys, *_STOREYS)) > 0:
-            roofs_m = attribute_m(tags, "roof height"), STOREY_M * attribute_m(tags, "roof levels")
-            return STOREY_M * storeys + next((roof_m for roof_m in roofs_m if roof_m > 0), 0), "storeys"
+    if not is_zone and (storeys := attribute_m(tags, *[attribute] * in_storeys, *_STOREYS)) > 0:
+        roofs_m = attribute_m(tags, "roof height"), STOREY_M * attribute_m(tags, "roof levels")
+        return STOREY_M * storeys + next((roof_m for roof_m in roofs_m if roof_m > 0), 0), "storeys"
     if default_m is None and length_m(tags.get(key_for(tags, attribute) or "")) == 0:
         return 0.0, "zero"
     return math.nan if default_m is None else default_m, "default"

@@ -12,7 +12,7 @@ def to_wgs84(xy: np.ndarray, crs: str | None) -> np.ndarray:
 
     With no `crs`, they must be degrees already. `ValueError` gives the cause of a refusal.
     """
-    degrees = xy if crs is None else _transformed(xy, crs)
+    degrees = xy if crs in (None, "EPSG:4326", "OGC:CRS84") else _transformed(xy, str(crs))
     for x, y in xy[~(np.abs(degrees) <= (180, 90)).all(axis=1)][:1]:
         if not np.isfinite((x, y)).all():
             raise ValueError("a coordinate is not a finite number")

@@ -50,11 +50,14 @@ def read_xml(text: str) -> list[Layer]:
     if not root or kind not in ("kml", "gpx"):
         raise ValueError("the file is XML, but neither KML nor GPX; save it as one of those, or as GeoJSON")
     # What comes before the root is left out, and with it any entity that stands for another file.
-    body = "\n" * root[0].count("\n") + f"<{root[1]}" + " " * _SNIFFED_BYTES + text[root.end() :]
-    tree = _parsed(body, prefix=root[1].removesuffix(kind))
+    opening = "\n" * root[0].count("\n") + f"<{root[1]}" + " " * _SNIFFED_BYTES
+    tree = _parsed(opening + text[root.end() :], prefix=root[1].removesuffix(kind))
     if kind == "kml":
-        return list(_kml_layers(tree))
-    with _copied({"gpx": body.lstrip().encode()}) as stem:
+        try:
+            return list(_kml_layers(tree))
+        except RecursionError:
+            raise ValueError("its elements are nested too deeply") from None
+    with _copied({"gpx": (opening.lstrip() + text[root.end() :]).encode()}) as stem:
         layers = _read(f"{stem}.gpx")
     # GDAL lists each point of a route or a track again, in a layer of its own.
     has_waypoints = any(layer.name == "waypoints" and layer.ids for layer in layers)
@@ -67,6 +70,7 @@ def _parsed(text: str, prefix: str) -> Element:
     parser, builder = expat.ParserCreate(), TreeBuilder()
     parser.StartElementHandler = lambda tag, attributes: builder.start(tag.removeprefix(prefix), attributes)
     parser.EndElementHandler, parser.CharacterDataHandler = builder.end, builder.data
+    parser.buffer_text = True
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
@@ -77,29 +81,26 @@ def _parsed(text: str, prefix: str) -> Element:
 
 def _kml_layers(root: Element) -> Iterator[Layer]:
     """Each run of placemarks in one folder is a layer."""
-    try:
-        contents = list(kml.contents(root))
-        placemarks = [element for _, element in contents if element.tag == "Placemark"]
-        text = f"<kml{' ' * _SNIFFED_BYTES}>{kml.flattened(root, placemarks)}</kml>"
-    except RecursionError:
-        raise ValueError("its elements are nested too deeply") from None
-    with _copied({"kml": text.encode()}) as stem:
-        whole = _read(f"{stem}.kml")[-1] if placemarks else unread_layer("", "")
-    if len(whole.ids) != len(placemarks):
-        raise ValueError(f"only {len(whole.ids):,} of its {len(placemarks):,} placemarks can be read")
+    contents, shapes, attributes = list(kml.contents(root)), [], []
+    placemarks = [element for _, element in contents if element.tag == "Placemark"]
+    for document in kml.flattened(root, placemarks):
+        with _copied({"kml": b"<kml%s>%s</kml>" % (b" " * _SNIFFED_BYTES, document)}) as stem:
+            (batch,) = _read(f"{stem}.kml", only=kml.FOLDER)
+        shapes += batch.shapes.tolist()
+        attributes += batch.attributes
+    if len(shapes) != len(placemarks):
+        raise ValueError(f"only {len(shapes):,} of its {len(placemarks):,} placemarks can be read")
     coordinates = import_extra("shapely", "geo").get_coordinates
-    for shape, attributes in zip(whole.shapes, whole.attributes):
-        if shape and shape.has_z and attributes.get("altitudeMode") == "relativeToGround":
-            attributes.setdefault("height", float(coordinates(shape, include_z=True)[:, 2].max()))
-    end = 0
+    for shape, its in zip(shapes, attributes):
+        if str(its.get("altitudeMode")).startswith("relative") and shape and shape.has_z:
+            its.setdefault("height", float(coordinates(shape, include_z=True)[:, 2].max()))
+    end, all_shapes, ids = 0, np.array(shapes, object), list(range(len(shapes)))
     for (folders, tag), run in groupby(contents, lambda each: (each[0], each[1].tag)):
         if tag in kml.NOT_READ:
             yield unread_layer(folders[-1], kml.NOT_READ[tag], folders)
         else:
             part = slice(end, end := end + len(list(run)))
-            yield Layer(
-                folders[-1], whole.crs, whole.ids[part], whole.shapes[part], whole.attributes[part], folders
-            )
+            yield Layer(folders[-1], "EPSG:4326", ids[part], all_shapes[part], attributes[part], folders)
 
 
 def unread_layer(name: str, what: str, folders: kml.Folders = ()) -> Layer:
@@ -185,17 +186,19 @@ def _copied(parts: Mapping[str, bytes]) -> Iterator[Path]:
         yield Path(folder, "map")
 
 
-def _read(source: str, sheets: bool = False, **options: str | None) -> list[Layer]:
+def _read(source: str, sheets: bool = False, only: str = "", **options: str | None) -> list[Layer]:
     """Read the layers that have shapes, or with `sheets` the plain tables, whose empty cells are kept."""
     pyogrio, shapely = import_extra("pyogrio", "geo"), import_extra("shapely", "geo")
     layers, room = [], MAX_MAP_FEATURES
     try:
         with warnings.catch_warnings(action="ignore"):  # GDAL remarks on details, such as measured shapes
-            for index, (name, kind_of_shape) in enumerate(pyogrio.list_layers(source)):
+            for index, (name, kind_of_shape) in enumerate(
+                [(only, "")] if only else pyogrio.list_layers(source)
+            ):
                 if kind_of_shape is None and not sheets:
                     continue
                 about, ids, shapes, columns = pyogrio.raw.read(
-                    source, layer=index, max_features=room + 1, return_fids=True, **options
+                    source, layer=only or index, max_features=room + 1, return_fids=True, **options
                 )
                 if (room := room - len(ids)) < 0:
                     raise ValueError(f"there are too many features; the limit is {MAX_MAP_FEATURES:,}")

@@ -47,7 +47,7 @@ def read_geojson(content: Any, name: str) -> Layer:
             try:
                 own = feature.get("properties", feature if "identifier" in feature else None) or {}
                 volumes = list(_volumes(feature.get("geometry", feature), dict(own)))
-                shapes += [None if shape is None else shapely.geometry.shape(shape) for shape, _ in volumes]
+                shapes += [shape and _shape(shapely, shape) for shape, _ in volumes]
             except faults:
                 raise ValueError(
                     f"feature {number}: not a GeoJSON feature or shape: {shown(feature)}"
@@ -99,6 +99,16 @@ def _volumes(geometry: Any, attributes: Json) -> Iterator[tuple[Json | None, Jso
             yield from _volumes(members, attributes)
         else:
             yield geometry, attributes | ({"radius": geometry["radius"]} if "radius" in geometry else {})
+
+
+def _shape(shapely: Any, geometry: Json) -> Any:
+    """Most buildings are one ring, which shapely builds several times faster when it is asked directly."""
+    kind, coordinates = geometry["type"], geometry.get("coordinates") or []
+    if kind == "Polygon" and len(coordinates) == 1 and np.ndim(ring := np.array(coordinates[0], float)) == 2:
+        return shapely.polygons(ring)
+    if kind == "MultiPolygon" and len(coordinates) == 1:
+        return shapely.multipolygons([_shape(shapely, {"type": "Polygon", "coordinates": coordinates[0]})])
+    return shapely.geometry.shape(geometry)
 
 
 def _crs(holder: Json) -> str | None:

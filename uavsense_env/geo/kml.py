@@ -5,6 +5,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 Folders = tuple[str, ...]  # These are names, from the outermost folder inwards.
 
+FOLDER = "placemarks"
+_AT_ONCE = 5000  # GDAL needs ten times a document's size in memory.
 NOT_READ = {
     "NetworkLink": "its links to other files or addresses (NetworkLink) are not followed",
     "GroundOverlay": "its pictures (GroundOverlay) are left out",
@@ -22,12 +24,14 @@ def contents(folder: Element, outer: Folders = ()) -> Iterator[tuple[Folders, El
             yield folders, element
 
 
-def flattened(root: Element, placemarks: list[Element]) -> str:
-    """Write the placemarks as one folder with one schema, which GDAL reads as one layer in their order."""
-    document = Element("Document")
-    schema = SubElement(document, "Schema", id="all", name="all")
-    schema.extend({field.get("name"): field for field in root.iter("SimpleField")}.values())
+def flattened(root: Element, placemarks: list[Element]) -> Iterator[bytes]:
+    """Write the placemarks, a batch at a time, as one folder with one schema. GDAL reads that as one layer."""
+    fields = {field.get("name"): field for field in root.iter("SimpleField")}
     for data in root.iter("SchemaData"):
         data.set("schemaUrl", "#all")
-    SubElement(document, "Folder").extend(placemarks)
-    return tostring(document, "unicode")
+    for first in range(0, len(placemarks), _AT_ONCE):
+        document = Element("Document")
+        SubElement(document, "Schema", id="all", name="all").extend(fields.values())
+        SubElement(folder := SubElement(document, "Folder"), "name").text = FOLDER
+        folder.extend(placemarks[first : first + _AT_ONCE])
+        yield tostring(document, "unicode").encode()

@@ -1,5 +1,6 @@
 """The shapes of a map file, in WGS 84 degrees. Nothing that a file says makes us open another, or an address."""
 
+import gc
 import io
 import lzma
 import os
@@ -8,6 +9,7 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from itertools import chain
 from pathlib import Path, PurePath
@@ -23,7 +25,7 @@ from uavsense_env.geo.geojson import parse_geojson, read_geojson
 from uavsense_env.limits import MAX_MAP_FILE_BYTES
 
 _SIGNATURES = {b"PK\x03\x04": "zip", b"SQLite format 3\0": "gpkg", b"\0\0\x27\x0a": "shp"}
-_OPENINGS = {r"(//.*\s*)?\{\s*[\"}]|\[\s*\{": "json", r"<(\?xml|!--|!DOCTYPE|kml|gpx)": "xml"}
+_OPENINGS = {r"((//|```).*\s*)?\{\s*[\"}]|\[\s*\{": "json", r"<(\?xml|!--|!DOCTYPE|kml|gpx)": "xml"}
 _SHAPEFILE_PARTS = ("shx", "dbf", "prj", "cpg")
 _IN_ARCHIVES = (".shp", ".kml", ".gpx", ".geojson", ".gpkg")
 _PERHAPS_MAPS = (".json", ".geojsonl", ".geojsons", ".ndjson", ".jsonl", ".kmz", ".zip")
@@ -74,6 +76,19 @@ def map_format(data: bytes) -> str | None:
     return next((kind for opening, kind in _OPENINGS.items() if re.match(opening, start)), None)
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Pause the garbage collector, which would search a large file's millions of lists again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collecting()
 def features_in(
     data: bytes, path: PathLike, layer: str | None, crs: str | None, encoding: str | None, whole: bool = False
 ) -> list[Feature]:

@@ -32,11 +32,14 @@ def label(feature: Feature) -> str:
 
 
 def areas_of(feature: Feature) -> list[tuple[Any, float]]:
-    """List a feature's polygons, each with a radius of 0, or else the centre and radius of each of its circles."""
-    if polygons := [(polygon, 0.0) for polygon in parts_of(feature.geometry, "Polygon")]:
-        return polygons
-    radius_m = attribute_m(feature.attributes, "radius")
-    return [(centre, radius_m) for centre in parts_of(feature.geometry, "Point") if radius_m < math.inf]
+    """List a feature's polygons, each with a radius of 0, and the centre and radius of each of its circles."""
+    areas = []
+    for part in parts_of(feature.geometry):
+        if (kind := part.geom_type) == "Polygon":
+            areas.append((part, 0.0))
+        elif kind == "Point" and (radius_m := attribute_m(feature.attributes, "radius")) <= _FURTHEST_M:
+            areas.append((part, radius_m))
+    return areas
 
 
 def outlines(features: list[Feature], path: PathLike, base: Place, half_m: float) -> list[Obstacle]:

@@ -21,6 +21,9 @@ def zones_among(
     notes = [f"{counted(len(kept), 'no-fly zone')} in the airspace"]
     if kept:
         notes[0] += ", closed at every height and time"
+    circles = (each.attributes for each in kept.values() if "radius" in each.attributes)
+    if any(str(each.get("uomDimensions")).upper() == "FT" for each in circles):
+        notes.append("each radius is taken as metres, though the limits are in feet")
     if far := len(features) - len(seen):
         notes.append(f"{far:,} outside it left out")
     if high := [label(feature) for number, feature in seen.items() if number not in kept]:
@@ -40,7 +43,7 @@ def as_zone(feature: Feature, path: PathLike) -> Feature:
     ]
     zone = feature._replace(geometry=shapely.GeometryCollection(parts))
     areas, radius = [shape for shape, _ in areas_of(zone)], key_for(feature.attributes, "radius")
-    stray = [part for part in parts if part not in areas and not shapely.covers(areas, part).any()]
+    stray = [part for part in parts if part.geom_type != "Polygon" and not shapely.covers(areas, part).any()]
     if parts and not stray:
         return zone
     if not parts:
@@ -48,7 +51,7 @@ def as_zone(feature: Feature, path: PathLike) -> Feature:
     elif stray[0].geom_type != "Point":
         cause = "it has a line that is not closed"
     elif radius and not areas:
-        cause = f"its radius, {shown(feature.attributes[radius])}, is not a length above 0"
+        cause = f"its radius, {shown(feature.attributes[radius])}, is not a clear length from 0 to 1,000 km"
     else:
         cause = "it has a point with no radius"
     raise InputError(

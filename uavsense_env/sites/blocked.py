@@ -17,7 +17,8 @@ from uavsense_env.sites.reading import Sites
 REMEDIES = ("move", "drop")
 _LONGEST_MOVE_M = 30.0  # A site beside a wall moves no further than this unasked.
 _OFF_EDGE_M = 0.5  # A moved site stands this far inside its cell.
-_MOST_NAMED = 50
+_ON_WALL_M = 0.25  # A door is mapped on the outline, and rounding may put it this far inside.
+_MOST_NAMED = 200
 
 
 def unblocked(
@@ -33,7 +34,7 @@ def unblocked(
     if depot_xy is not None:
         depot_starts(network, depot_xy, 1)  # This refuses a depot that is itself blocked.
     open_xy = _nearest_open(network, xy, depot_xy)
-    moves_m, roofs_m = np.hypot(*(open_xy - xy).T), network.height_map.at(*xy.T)
+    moves_m, roofs_m = np.hypot(*(open_xy - xy).T), _roofs_m(network, xy)
     # A map without outlines shows only that a site is in the outermost cell of an obstacle.
     longest_m = (
         _LONGEST_MOVE_M if obstacles else min(network.height_map.cell_m + _OFF_EDGE_M, _LONGEST_MOVE_M)
@@ -43,7 +44,7 @@ def unblocked(
         site = table.sites[j]
         names[j] = f"{table.item} {site.row}" + (f" ({shown(site.name)})" if site.name else "")
         if under := _obstacle_at(obstacles, xy[j]):
-            causes[j] = f"is in {_described(under.height_m)}, {label(under.feature)}"
+            causes[j] = f"is in {_described(under.height_m)} [{label(under.feature)}]"
         elif roofs_m[j] - TOLERANCE_M <= network.min_altitude_m:
             causes[j] = "cannot be reached, as obstacles close every way within area_m"
         elif moves_m[j] > longest_m or (not obstacles and roofs_m[j] == math.inf):
@@ -58,23 +59,22 @@ def unblocked(
             f"{len(causes):,} of {counted(len(xy), 'site')} blocked at min_altitude_m, {network.min_altitude_m:g} m. "
             + "Pass --blocked move to take the nearest open ground"
             + ", or --blocked drop to leave them out" * (len(causes) < len(xy))
-            + f":{blocked}"
+            + f": {blocked}"
         )
     notes = list(table.notes)
     if by_walls:
         moved = _listed([f"{names[j]} by {moves_m[j]:.1f} m" for j in by_walls])
-        notes.append(f"{counted(len(by_walls), 'site')} beside an obstacle moved to open ground:{moved}")
+        notes.append(f"{counted(len(by_walls), 'site')} beside an obstacle moved to open ground: {moved}")
     if causes:
         done = "left out" if remedy == "drop" else "moved to open ground"
-        notes.append(f"{counted(len(causes), 'blocked site')} {done}:{blocked}")
+        notes.append(f"{counted(len(causes), 'blocked site')} {done}: {blocked}")
     kept = [j for j in range(len(xy)) if remedy != "drop" or j not in causes]
     return table._replace(sites=[table.sites[j] for j in kept], notes=tuple(notes)), open_xy[kept]
 
 
 def unblocked_depot(network: Network, obstacles: list[Obstacle], depot_xy: np.ndarray) -> np.ndarray:
     """Move a depot that is beside a wall, as the height map would otherwise put it on the roof."""
-    assert network.height_map
-    if _obstacle_at(obstacles, depot_xy) or network.height_map.at(*depot_xy) <= network.min_altitude_m:
+    if _obstacle_at(obstacles, depot_xy) or _roofs_m(network, depot_xy) <= network.min_altitude_m:
         return depot_xy
     (open_xy,) = _nearest_open(network, depot_xy[None], None)
     NOTES.warning(
@@ -87,7 +87,6 @@ def _nearest_open(network: Network, xy: np.ndarray, depot_xy: np.ndarray | None)
     """For each place, find the nearest one that the fleet can reach at the lowest altitude. That may be itself."""
     from scipy import ndimage  # slow to import
 
-    assert network.height_map
     ground, floor_m = flyable_ground(network), network.min_altitude_m + TOLERANCE_M
     heights_m, largest = (
         each[HEADER:].reshape(ground.regions.shape) for each in (ground.heights, ground.open_ground)
@@ -97,7 +96,7 @@ def _nearest_open(network: Network, xy: np.ndarray, depot_xy: np.ndarray | None)
     rows, columns = np.nonzero(is_open & ndimage.binary_dilation(~is_open))  # These cells border an obstacle.
     low, high = (np.column_stack([ground.x_edges_m[columns + k], ground.y_edges_m[rows + k]]) for k in (0, 1))
     inset_m, nearest = np.minimum((high - low) / 2, _OFF_EDGE_M), xy.copy()
-    for j in np.flatnonzero((ground.region_at(*xy.T) != home) | (network.height_map.at(*xy.T) > floor_m)):
+    for j in np.flatnonzero((ground.region_at(*xy.T) != home) | (_roofs_m(network, xy) > floor_m)):
         if not len(rows):
             raise InputError("--depot: no open ground at min_altitude_m can be reached from it")
         candidates = xy[j].clip(low + inset_m, high - inset_m)
@@ -105,11 +104,17 @@ def _nearest_open(network: Network, xy: np.ndarray, depot_xy: np.ndarray | None)
     return nearest
 
 
+def _roofs_m(network: Network, xy: np.ndarray) -> np.ndarray:
+    assert network.height_map
+    return network.height_map.at(*xy.T, area_m=network.area_m)
+
+
 def _obstacle_at(obstacles: list[Obstacle], xy: np.ndarray) -> Obstacle | None:
     """Find the highest obstacle whose true outline holds a place."""
     if not obstacles:
         return None
-    holds = import_extra("shapely", "geo").contains_xy([each.shape for each in obstacles], *xy)
+    shapely = import_extra("shapely", "geo")
+    holds = shapely.contains([each.shape for each in obstacles], shapely.Point(xy).buffer(_ON_WALL_M))
     return max((obstacles[k] for k in np.flatnonzero(holds)), key=lambda each: each.height_m, default=None)
 
 
@@ -117,6 +122,6 @@ def _described(height_m: float) -> str:
     return "a no-fly zone" if height_m == math.inf else f"a building {height_m:.4g} m high"
 
 
-def _listed(lines: list[str]) -> str:
-    rest = [f"and {len(lines) - _MOST_NAMED:,} more"] * (len(lines) > _MOST_NAMED)
-    return "".join(f"\n  {line}" for line in lines[:_MOST_NAMED] + rest)
+def _listed(entries: list[str]) -> str:
+    rest = [f"and {len(entries) - _MOST_NAMED:,} more"] * (len(entries) > _MOST_NAMED)
+    return "; ".join(entries[:_MOST_NAMED] + rest)

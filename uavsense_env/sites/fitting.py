@@ -20,6 +20,7 @@ from uavsense_env.model.scenario import SCENARIOS, Scenario, ScenarioLike, load_
 from uavsense_env.sites.blocked import REMEDIES, unblocked, unblocked_depot
 from uavsense_env.sites.depot import depot_starts
 from uavsense_env.sites.masts import read_masts
+from uavsense_env.sites.other_files import read_beside_sites, split_layer
 from uavsense_env.sites.placing import (
     BaseStationLike,
     DepotLike,
@@ -31,16 +32,9 @@ from uavsense_env.sites.placing import (
 )
 from uavsense_env.sites.reading import Site, Sites
 from uavsense_env.sites.site_files import Options, readings_of
-from uavsense_env.sites.surroundings import (
-    CLEARANCE_M,
-    Surroundings,
-    maps_to_replace,
-    parameters_among,
-    read_beside_sites,
-    read_obstacles,
-    split_layer,
-)
+from uavsense_env.sites.surroundings import CLEARANCE_M, Surroundings, maps_to_replace, read_obstacles
 from uavsense_env.sites.table import RowError
+from uavsense_env.sites.town_maps import parameters_among
 
 _MARGIN = 1.1  # of the airspace around the furthest site
 _MIN_AREA_M, _MAX_AREA_M = 100.0, 1e6
@@ -161,9 +155,8 @@ def _fitted(
     if around.buildings is not None or around.no_fly is not None:
         obstacles = read_obstacles(around, options, fitted.network)
         is_ours = around.masts is not None or not (fitted.stations or "bs_height_m" in given)
-        fitted = fitted.replace(
-            **parameters_among(obstacles, around, fitted.network, base, may_raise=is_ours)
-        )
+        changes = parameters_among(obstacles, around, fitted.network, base, may_raise=is_ours)
+        fitted = fitted.replace(**changes)
     if fitted.height_map:
         if obstacles and depot_xy is not None:
             depot_xy = unblocked_depot(fitted.network, obstacles, depot_xy)
@@ -178,11 +171,8 @@ def _stated_in(scenario: ScenarioLike) -> dict[str, Any]:
     """What a scenario file says about the values that would otherwise be fitted."""
     if not isinstance(scenario, str | os.PathLike) or scenario in SCENARIOS or not Path(scenario).is_file():
         return {}
-    return {
-        k: v
-        for k, v in read_toml(scenario).items()
-        if k in ("area_m", "n_uavs", "uavs_per_task", "bs_height_m")
-    }
+    fitted = ("area_m", "n_uavs", "uavs_per_task", "bs_height_m")
+    return {name: value for name, value in read_toml(scenario).items() if name in fitted}
 
 
 def _area_m(xy: np.ndarray) -> float:

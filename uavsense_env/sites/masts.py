@@ -20,6 +20,7 @@ from uavsense_env.sites.table import RowError
 
 _HEIGHTS = ("antenna height", "height", "height agl", "mast height", "tower height", "agl")
 _SAME_MAST_M = 1.0
+_MOST_OUTSIDE = 12  # In a city, the masts beyond these serve nobody in the airspace, and only cost time.
 _MARGIN_M = 1000.0  # A mast this much further from the airspace than the nearest one would hardly serve it.
 
 
@@ -37,7 +38,9 @@ def read_masts(path: PathLike, options: Options, half_m: float, default_m: float
         if not is_taken[k]:
             same = tree.query_ball_point(xy[k], _SAME_MAST_M)
             heights_m[k], is_taken[same] = float(np.fmax.reduce(stated_m[same])), True
-    kept = sorted(sorted(heights_m, key=lambda k: np.hypot(*xy[k]))[:MAX_STATIONS])
+    gaps_m = _gaps_m(xy, half_m)
+    room = min(sum(gaps_m[k] == 0 for k in heights_m) + _MOST_OUTSIDE, MAX_STATIONS)
+    kept = sorted(sorted(heights_m, key=lambda k: (gaps_m[k], np.hypot(*xy[k])))[:room])
 
     ranges_m = np.hypot(*xy[kept].T)
     span = " to ".join(dict.fromkeys(f"{each:,.0f}" for each in (ranges_m.min(), ranges_m.max())))
@@ -49,7 +52,8 @@ def read_masts(path: PathLike, options: Options, half_m: float, default_m: float
     if far := len(table.sites) - len(rows):
         notes.append(f"{counted(far, table.item)} far from the airspace left out")
     if len(heights_m) > len(kept):
-        notes.append(f"the furthest {len(heights_m) - len(kept):,} left out, as the limit is {MAX_STATIONS}")
+        limits = f"at most {_MOST_OUTSIDE} are kept outside the airspace and {MAX_STATIONS} in all"
+        notes.append(f"the furthest {len(heights_m) - len(kept):,} left out, as {limits}")
     if unknown := [attributes[k] for k in kept if math.isnan(heights_m[k])]:
         hint = hint_at_heights(unknown, "call it height")
         notes.append(f"{len(unknown):,} with no height given bs_height_m, {default_m:g} m{hint}")
@@ -67,13 +71,18 @@ def read_masts(path: PathLike, options: Options, half_m: float, default_m: float
     ]
 
 
+def _gaps_m(xy: np.ndarray, half_m: float) -> np.ndarray:
+    """Measure how far each place is outside the airspace."""
+    return np.hypot(*(np.abs(xy) - half_m).clip(0).T)
+
+
 def _near_rows(
     table: Sites, base: BaseStation | None, half_m: float, path: PathLike
 ) -> tuple[list[Site], np.ndarray]:
     """Choose the rows that could serve the airspace, and give their x and y."""
     places = np.array([site.place for site in table.sites])
     xy = to_metres(base, places) if base and table.geographic else places
-    gaps_m = np.hypot(*(np.abs(xy) - half_m).clip(0).T)
+    gaps_m = _gaps_m(xy, half_m)
     rows = [table.sites[k] for k in np.flatnonzero(gaps_m <= gaps_m.min() + _MARGIN_M)]
     try:
         xy = place(table._replace(sites=rows), base)

@@ -34,7 +34,9 @@ def read_cell(cell: str, column: HeaderColumn) -> Readings:
     if not cell:
         raise ValueError("the cell is empty")
     if cell.endswith(STORED_NUMBER):
-        return dict.fromkeys(MARKS.values(), next(iter(read_cell(cell[:-1], column).values())))
+        return dict.fromkeys(
+            MARKS.values(), next(iter(read_cell(cell.rstrip(STORED_NUMBER), column).values()))
+        )
     text = _tidied(cell)
     values = _angle(text, column) if column.role in GEOGRAPHIC else _quantity(text, column)
     if not values or not all(map(math.isfinite, values.values())):

@@ -92,7 +92,9 @@ def place(table: Sites, base: BaseStation | None) -> np.ndarray:
 
 def check_in_metres(network: Network, base: BaseStation | None) -> None:
     """Refuse stations whose x and y seem to be longitude and latitude."""
-    if network.stations and _look_like_degrees(network.station_points[:, :2], base):
+    xy = network.station_points[:, :2]
+    # Sectors may stand close together, at the middle or under a radio map.
+    if not network.radio_map and np.abs(xy).max() > 1 and _look_like_degrees(xy, base):
         raise InputError(
             "stations: their x and y look like degrees; give metres from the BS, or a file of masts with --stations"
         )

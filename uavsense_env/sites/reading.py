@@ -7,7 +7,7 @@ from typing import NamedTuple
 from uavsense_env.errors import InputError, shown, unknown_name
 from uavsense_env.files import PathLike
 from uavsense_env.files.decoding import NOTES, Text, load_text
-from uavsense_env.geo.attributes import STORED_NUMBER
+from uavsense_env.geo.attributes import STORED_NUMBER, unit_m
 from uavsense_env.limits import MAX_NAME_LENGTH, MAX_TABLE_BYTES, MAX_TASKS
 from uavsense_env.model.mission import MAX_DATA_MBIT, MIN_DATA_MBIT
 from uavsense_env.sites import units
@@ -21,7 +21,9 @@ _USUAL_MARK = {",": ".", ";": ","}  # for each delimiter
 _TOTALS = ("total", "totals", "grand total", "sum", "average", "mean")
 _MAX_COMMENTS = 1000  # in which to look for units
 _BASE_STATION = re.compile(r"(the )?(bs|base[-_ ]?station)", re.IGNORECASE)
-_RULE = re.compile(r":?[-=]{3,}:?|")  # a cell of the line that underlines a header
+_RULE = re.compile(
+    r":?[-=]{3,}:?|-|```|"
+)  # A row of these underlines a header, or fences a table in Markdown.
 
 
 class Site(NamedTuple):
@@ -156,7 +158,7 @@ def _site_rows(table: TextTable, columns: dict[str, HeaderColumn], most: int) ->
         if _is_marked(row) and not has_digits:
             if len(comments) < _MAX_COMMENTS:
                 comments.append(row)
-        elif sites or has_digits or not _take_units(row, columns):
+        elif sites or has_digits or not _take_units(row, columns, table.header.cells):
             if len(sites) == most:
                 raise RowError(row.number, f"there are too many sites; the limit is {most:,}")
             widths.add(len(row.cells))
@@ -182,14 +184,23 @@ def _is_marked(row: Row) -> bool:
     return row.cells[0].startswith("#")
 
 
-def _take_units(row: Row, columns: dict[str, HeaderColumn]) -> bool:
+def _take_units(row: Row, columns: dict[str, HeaderColumn], headings: list[str]) -> bool:
     stated = {role: row.cell(column).strip("()[]-–") for role, column in columns.items() if role != "name"}
     try:
         scales = {role: units.scale(role, unit) for role, unit in stated.items() if unit}
     except ValueError:
         return False
-    if not scales or any(columns[role].scale not in (None, scale) for role, scale in scales.items()):
+    lengths = {k: unit for k, cell in enumerate(row.cells) if unit_m(unit := cell.strip("()[]"))}
+    if not (scales or lengths) or any(
+        columns[role].scale not in (None, scale) for role, scale in scales.items()
+    ):
         return False
+    others = lengths.keys() - {
+        column.place for column in columns.values()
+    }  # A mast's height may be among them.
+    headings[:] = [
+        f"{heading} ({lengths[k]})" if k in others else heading for k, heading in enumerate(headings)
+    ]
     columns.update({role: columns[role]._replace(scale=scale) for role, scale in scales.items()})
     return True
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 
 from uavsense_env.errors import shown
+from uavsense_env.geo.attributes import STORED_NUMBER
 from uavsense_env.sites import units
 from uavsense_env.sites.header import GEOGRAPHIC, METRIC, HeaderColumn
 from uavsense_env.sites.numbers import unit_of
@@ -39,7 +40,7 @@ def check_bare_numbers(
         mentions = _mentions(header, remarks, rows, kin)
         hints += (f"row {number} has {unit}" for number, unit in mentions if _differs(role, unit))
         if hints:
-            cause = f"{shown(bare.cell(column))} has no unit, while {hints[0]}"
+            cause = f"{shown(bare.cell(column).rstrip(STORED_NUMBER))} has no unit, while {hints[0]}"
             raise RowError(bare.number, f"{role}: {cause}; give the heading a unit, or every cell")
 
 

@@ -107,8 +107,8 @@ def command(
     from uavsense_env.limits import MAX_SEED, whole_number
     from uavsense_env.sites import mission_from_sites
     from uavsense_env.sites.depot import depot_starts
+    from uavsense_env.sites.other_files import split_layer
     from uavsense_env.sites.placing import as_base_station, check_in_metres, place_depot
-    from uavsense_env.sites.surroundings import split_layer
 
     files = {"buildings": buildings, "no_fly": no_fly, "stations": stations}
     heights = {
