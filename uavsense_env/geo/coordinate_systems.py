@@ -12,7 +12,7 @@ def to_wgs84(xy: np.ndarray, crs: str | None) -> np.ndarray:
 
     With no `crs`, they must be degrees already. `ValueError` gives the cause of a refusal.
     """
-    degrees = xy if crs is None else _transformed(xy, crs)
+    degrees = xy if crs in (None, "EPSG:4326", "OGC:CRS84") else _transformed(xy, str(crs))
     for x, y in xy[~(np.abs(degrees) <= (180, 90)).all(axis=1)][:1]:
         if not np.isfinite((x, y)).all():
             raise ValueError("a coordinate is not a finite number")
@@ -26,7 +26,7 @@ def _transformed(xy: np.ndarray, crs: str) -> np.ndarray:
     pyproj = import_extra("pyproj", "geo")
     try:
         system = pyproj.CRS(crs)
-        if system.is_engineering or system.name.startswith("Undefined"):
+        if not (system.is_geographic or system.is_projected) or system.name.startswith("Undefined"):
             raise ValueError(f"its coordinates, in {shown(system.name)}, have no place on Earth; {_REMEDY}")
         transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
         return np.column_stack(transformer.transform(*xy.T.tolist()))
