@@ -3,7 +3,8 @@
 A UAV that is stuck becomes a *leader*, and reserves its whole way to its next task, its home or a peak. A UAV that
 stands on that way must *yield*: it flies to a place that is clear of the way, and waits there until the leader has
 passed. Its own way there is reserved too, so whoever stands on that yields in turn. A leader whose blocker has no such
-place, as at the end of a blind alley, goes to the back of the queue, and the blocker is let out first.
+place, as at the end of a blind alley, goes to the back of the queue, and the blocker is let out first. If
+no leader can be cleared, they all shuffle about until one can.
 """
 
 import math
@@ -20,6 +21,7 @@ from uavsense_env.kernel.detours import Roadmap
 _LONGEST_WAY = 400  # A way is reserved for at most this many slots ahead.
 _CLEAR = 1.05  # A UAV is out of a way if it is this many separations from it.
 _WIDENING = 1.4  # Each ring of places to wait at is this many times as wide as the last.
+_SHUFFLE_SLOTS = 3  # A shuffling UAV keeps its direction for this many slots.
 
 Ways = dict[int, np.ndarray]  # This holds each UAV's (n, 3) positions from now on, in order of priority.
 
@@ -71,7 +73,12 @@ class RightOfWay:
             self._yielding[leader] = {i: way[-1] for i, way in ways.items() if i != leader}
             reserved |= ways
         self._yielding |= {leader: {} for leader in failed}
-        return reserved
+        return reserved or {i: self._shuffle(places[i], i + slot // _SHUFFLE_SLOTS) for i in failed}
+
+    def _shuffle(self, here: np.ndarray, turn: int) -> np.ndarray:
+        """Find a short way in a direction that depends on `turn`."""
+        _fill_ring(*self._world[:2], here, self._apart_m, turn, ring := np.empty((DIRECTIONS, 3)))
+        return self._way(here, ring[np.isfinite(ring[:, 2]).argmax()])
 
     def _clear(
         self,
