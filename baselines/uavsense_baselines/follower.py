@@ -10,7 +10,8 @@ from uavsense_baselines.navigation import Autopilot
 from uavsense_baselines.navigation.drift import DriftCorrector
 from uavsense_baselines.navigation.peaks import nearest_peak
 from uavsense_baselines.navigation.reckoning import correct_position
-from uavsense_baselines.plan import Plan, RankedPlan
+from uavsense_baselines.plan import Plan
+from uavsense_baselines.plan_checks import NEAR_STEPS, checked, checked_ranks
 from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.motion import moved
@@ -37,7 +38,6 @@ PILOT = np.dtype(
     ],
     align=True,
 )
-_NEAR_STEPS = 1e-3  # This tolerance is well above float32 rounding, and too small to matter to a plan.
 # A UAV that others keep from its planned place senses within this many separations, if it loses this little evidence.
 _NEAR_SEPARATIONS, _SMALL_LOSS = 3.0, 0.03
 _BID_PER_RANK = 2.0**-16  # Ranked bids stay near 1, so a planned link outbids a UAV that is overdue.
@@ -62,7 +62,7 @@ class Follower:
 
     def __init__(self, mission: Mission, plan: Plan) -> None:
         self._net, self._mission = constants(mission.network), mission.arrays()
-        self._plan = _checked(plan, self._net, self._mission)
+        self._plan = checked(plan, self._net, self._mission)
         self._pilots = np.zeros(mission.n_uavs, PILOT)
         self._pilots["x"], self._pilots["y"], self._pilots["z"] = self._mission.start.T
         self._pilots["visit"] = self._mission.first_visit[:-1]
@@ -70,7 +70,7 @@ class Follower:
         self._pilots["rows"] = (busy * np.arange(1, len(busy) + 1)[:, None]).max(axis=0)
         self._autopilot = Autopilot.if_needed(mission, self._cruising_step_m(mission))
         self._drift = self._autopilot.drift if self._autopilot else DriftCorrector(mission)
-        self._ranks = _checked_ranks(plan)
+        self._ranks = checked_ranks(plan)
         if mission.network.return_home:
             self._pilots["rows"] = len(busy)
 
@@ -149,43 +149,6 @@ class Planner(StandardReader, ABC):
         if self._follower is None:
             raise InputError("call reset(mission) before act")
         return self._follower.act(self._standard(observation))
-
-
-def _checked(plan: Plan, net: Record, mission: MissionArrays) -> Plan:
-    plan = Plan(*(np.ascontiguousarray(array, kind) for array, kind in zip(plan, (float, bool, bool))))
-    shape = (len(plan.positions), len(mission.start))
-    for name, array, wanted in zip(Plan._fields, plan, ((*shape, 3), shape, shape)):
-        if array.shape != wanted:
-            raise InputError(f"plan.{name} must have shape {wanted}, not {array.shape}")
-    if not np.isfinite(plan.positions).all():
-        raise InputError("plan.positions holds NaN or infinity")
-    planned, listed = plan.sensing.sum(axis=0), np.diff(mission.first_visit)
-    if (planned != listed).any():
-        i = np.argmax(planned != listed)
-        raise InputError(f"plan.sensing: UAV {i} senses {planned[i]} times, but has {listed[i]} tasks")
-    _check_reachable(plan, net)
-    return plan
-
-
-def _checked_ranks(plan: Plan) -> np.ndarray:
-    """Return the plan's ranks, or an empty array if it has none."""
-    if not isinstance(plan, RankedPlan):
-        return np.empty((0, 0))
-    ranks = np.ascontiguousarray(plan.ranks, float)
-    if ranks.shape != np.shape(plan.sending) or not (ranks >= 0).all():
-        raise InputError(f"plan.ranks must have shape {np.shape(plan.sending)}, and be 0 or more")
-    return ranks
-
-
-def _check_reachable(plan: Plan, net: Record) -> None:
-    """Refuse a sensing location outside the airspace, at which a UAV would never arrive."""
-    places, half_m = plan.positions[plan.sensing], net["half_area_m"]
-    inside = places.clip((-half_m, -half_m, net["min_altitude_m"]), (half_m, half_m, net["max_altitude_m"]))
-    outside = np.abs(places - inside).max(axis=1) > _NEAR_STEPS / 2 * min(net["step_m"], net["diagonal_m"])
-    if outside.any():
-        t, i = np.argwhere(plan.sensing)[outside][0]
-        where = ", ".join(f"{value:g}" for value in plan.positions[t, i])
-        raise InputError(f"plan.positions: UAV {i} senses in slot {t + 1} at ({where}), outside the airspace")
 
 
 @kernel
@@ -269,7 +232,7 @@ def _set_goals(
 
 @inline
 def _near_m(net: Record, pilot: Record) -> float:
-    return _NEAR_STEPS * min(net.step_m, net.diagonal_m) + pilot.gust_m
+    return NEAR_STEPS * min(net.step_m, net.diagonal_m) + pilot.gust_m
 
 
 @inline

@@ -14,6 +14,7 @@ from uavsense_bench.evaluation.trial import run_trial
 from uavsense_env import (
     SCENARIOS,
     HeightMap,
+    InputError,
     Mission,
     Network,
     RadioMap,
@@ -217,3 +218,8 @@ def test_the_autopilot_copes_with_uavs_that_something_else_put_at_the_least_dist
     autopilot.observe(env.reset(seed=0)[0])
     action = autopilot.steer(np.array([(100, 0, 60), (100, 0, 10)]), np.zeros(10))
     assert env.step(action)[4]["cost"] == 0
+
+
+def test_flying_times_need_finite_points():
+    with pytest.raises(InputError, match="finite"):
+        travel_slots(Network(), [(0, 0, math.nan)], [(0, 0, 10)])

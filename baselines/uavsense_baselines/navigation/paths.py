@@ -151,6 +151,8 @@ def travel_slots(network: Network, origins: np.ndarray, targets: np.ndarray) -> 
         (A, B) times in slots, which are not rounded. The time is infinite where there is no way.
     """
     origins, targets = (np.ascontiguousarray(points, float).reshape(-1, 3) for points in (origins, targets))
+    if not (np.isfinite(origins).all() and np.isfinite(targets).all()):
+        raise InputError("origins and targets must be finite")
     slots = np.empty((len(origins), len(targets)))
     _time_all(constants(network), roadmap(network), origins, targets, slots)
     return slots
