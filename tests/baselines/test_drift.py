@@ -52,8 +52,9 @@ def test_a_policy_that_ignores_drift_gives_the_actions_of_still_air():
     steering.reset(given)
     with ignoring_drift():
         teacher.reset(given)
-    teacher.act(observation)
-    observation = env.step(steering.act(observation) + np.tile([0.1, 0, 0, 0, 0], given.n_uavs))[0]
+    for _ in range(5):
+        teacher.act(observation)
+        observation = env.step(steering.act(observation) + np.tile([0.1, 0, 0, 0, 0], given.n_uavs))[0]
     in_still_air = load_policy("greedy").act(observation)
     assert np.array_equal(teacher.act(observation), in_still_air)
     assert not np.array_equal(steering.act(observation), in_still_air)

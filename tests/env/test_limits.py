@@ -74,7 +74,7 @@ def test_refusals_under_a_cap_on_memory_time_and_disk(tmp_path, reference_folder
         (["export", "lists.json", flight], "values; the limit"),
         (["export", "junk.json", flight], "uavs[0]: should be an object"),
         (["export", "fleet.json", flight], "uavs: should have at most 10000 items"),
-        (["mission", "--sites", "huge"], "limit is 64 MiB"),  # it might be a map file
+        (["mission", "--sites", "huge"], "limit is 128 MiB"),  # it might be a map file
         (["mission", "--sites", "long.csv"], "limit is 16 MiB"),
         (["mission", "--sites", "rows.csv"], "row 10002: there are too many sites"),
         (["mission", "--sites", "wide.csv"], "row 2: the line is too long"),

@@ -34,6 +34,9 @@ def ignoring_drift() -> Iterator[None]:
 
     Use it for a teacher whose actions are not the ones flown, as it would take the difference for wind.
 
+    Returns:
+        A context manager.
+
     Example:
         with ignoring_drift():
             teacher.reset(mission)
