@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from uavsense_env import ENV_ID
+from uavsense_env.engine import buffers
 from uavsense_env.engine.threads import SharedCall, usable_cores
 
 PRELUDE = """
@@ -108,12 +109,13 @@ def test_a_helpers_failure_reaches_the_caller():
         SharedCall(work, 1).run()
 
 
-def test_an_observation_that_the_user_holds_is_never_written_again():
+def test_an_observation_that_the_user_holds_is_never_written_again(monkeypatch):
+    monkeypatch.setattr(buffers, "_LARGE_BYTES", 0)
     envs = gym.make_vec(ENV_ID, 2)
     envs.reset(seed=0)
     action = np.ones((2, 100), np.float32)
     view = envs.step(action)[0][1, 5:]
     was = view.copy()
-    for _ in range(9):
-        envs.step(action)
+    addresses = {envs.step(action)[0].ctypes.data for _ in range(9)}
     np.testing.assert_array_equal(view, was)
+    assert len(addresses) == 1

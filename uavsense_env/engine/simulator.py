@@ -2,13 +2,13 @@
 
 import threading
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from uavsense_env.engine.batch import Batch
+from uavsense_env.engine.buffers import observation_arrays
 from uavsense_env.engine.sources import Sources
 from uavsense_env.engine.step import NEXT_STEP, OBSERVE, SAME_STEP, STAY
 from uavsense_env.engine.user_functions import own_columns, own_rewards, write_columns
@@ -61,7 +61,7 @@ class Simulator:
         episodes["shaping"], episodes["pays_energy"] = reward == "shaped", reward == "energy"
         self.started, self._action_shape = False, (self.n_worlds, self.n_uavs, self.layout.action_width)
         shape = (self.n_worlds, self.n_uavs * self.layout.width)
-        self._new_observations = partial(np.zeros if self.sources.padded else np.empty, shape, np.float32)
+        self._new_observations = observation_arrays(shape, zeroed=self.sources.padded)
         # Steering keeps its own copy of the last observation here, because the user may have changed theirs.
         self._kept: np.ndarray | None = None
         self.final_observations: np.ndarray = np.empty(0)  # valid where a SAME_STEP episode just ended
