@@ -93,12 +93,13 @@ def sense(world: World, action: np.ndarray) -> bool:
 @inline
 def settle(world: World) -> None:
     """Mark the UAVs that have finished. The episode ends when all have, and fails if any battery is empty."""
-    episode, unfinished = world.episode, False
+    episode, unfinished, flat = world.episode, False, False
     for i in range(len(world.uavs)):
         uav = world.uavs[i]
         uav.active = (uav.tasks_left > 0) | (uav.backlog_mbit > 0) | is_away(world, i)
         unfinished |= uav.active
-        episode.failed |= has_run_flat(world, i)
+        flat |= has_run_flat(world, i)
+    episode.failed |= flat
     episode.terminated = episode.failed or not unfinished
 
 

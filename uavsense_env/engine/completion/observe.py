@@ -148,9 +148,8 @@ def _settle_can_sense(world: World, rows: np.ndarray) -> None:
     for i in range(len(world.uavs)):
         if rows[i].can_sense:
             j = world.uavs[i].next_task
-            rows[i].can_sense = completion.evidence_here(world, i, j) >= least_evidence(
-                world.net, world.tasks[j]
-            )
+            needed = least_evidence(world.net, world.tasks[j])
+            rows[i].can_sense = completion.evidence_here(world, i, j) >= needed
 
 
 @inline
