@@ -69,14 +69,16 @@ def evidence_here(world: World, i: int, j: int) -> float:
 @inline
 def sense(world: World, action: np.ndarray) -> bool:
     """Grant, in the order of the UAVs, each request after which the task can still succeed."""
-    mission, granted = world.mission, False
+    mission, askers, count, granted = world.mission, world.scratch, 0, False
     for i in range(len(world.uavs)):
-        uav, j = world.uavs[i], greater(world.uavs[i].next_task, 0)
-        task, uav.sensed = world.tasks[j], False
+        world.uavs[i].sensed, askers[count] = False, i
+        count += (action[i, SENSE] > 0) & is_ready(world.uavs[i])
+    for i in askers[:count]:
+        uav, j = world.uavs[i], world.uavs[i].next_task
+        task = world.tasks[j]
         needed = least_evidence(world.net, task)
         # The evidence from a distance d is less than 1/(λd), which rules most requests out with no logarithm.
-        in_range = greater(needed * world.net.decay_per_m, 0.0) ** 2 * _squared_distance(world, i, j) < 1
-        if action[i, SENSE] * (is_ready(uav) & in_range) <= 0:  # A product needs only one branch.
+        if greater(needed * world.net.decay_per_m, 0.0) ** 2 * _squared_distance(world, i, j) >= 1:
             continue
         gained = evidence_here(world, i, j)
         if gained >= needed:

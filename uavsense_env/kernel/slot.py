@@ -82,7 +82,7 @@ def _fly(world: World, action: np.ndarray, with_rules: Switch) -> None:
     _propose(world.net, world.x, world.y, world.z, to_x, to_y, to_z)
     if with_rules is not None:
         world.episode.held = hold_back(world)
-    _move(world.net, world.x, world.y, world.z, to_x, to_y, to_z, airborne, world.energy_j)
+    _move(world.net, world.x, world.y, world.z, world.moves, airborne, world.energy_j)
     _after_moving(world, with_rules)
 
 
@@ -96,19 +96,11 @@ def _propose(net: Record, x: PerUav, y: PerUav, z: PerUav, to_x: PerUav, to_y: P
 
 @inline_loop
 def _move(
-    net: Record,
-    x: PerUav,
-    y: PerUav,
-    z: PerUav,
-    to_x: PerUav,
-    to_y: PerUav,
-    to_z: PerUav,
-    airborne: PerUav,
-    used_j: PerUav,
+    net: Record, x: PerUav, y: PerUav, z: PerUav, to: np.ndarray, airborne: PerUav, used_j: PerUav
 ) -> None:
     for i in range(len(x)):
-        used_j[i] += airborne[i] * energy_j(net, to_x[i] - x[i], to_y[i] - y[i], to_z[i] - z[i])
-        x[i], y[i], z[i] = to_x[i], to_y[i], to_z[i]
+        used_j[i] += airborne[i] * energy_j(net, to[0, i] - x[i], to[1, i] - y[i], to[2, i] - z[i])
+        x[i], y[i], z[i] = to[0, i], to[1, i], to[2, i]
 
 
 @inline
