@@ -7,16 +7,17 @@ import uavsense_old_names
 if TYPE_CHECKING:
     from uavsense_bench.evaluation.scores import Evaluation
     from uavsense_bench.evaluation.scoring import evaluate
-    from uavsense_bench.policies import load_policy
+    from uavsense_bench.policies import decentralised, load_policy
     from uavsense_env.policy import as_policy
 
-__all__ = ["Evaluation", "as_policy", "evaluate", "load_policy"]
+__all__ = ["Evaluation", "as_policy", "decentralised", "evaluate", "load_policy"]
 
 # These are imported on first use, so that `uavsense --help` loads neither numba nor SciPy.
 uavsense_old_names.serve(
     globals(),
     Evaluation="uavsense_bench.evaluation.scores",
     as_policy="uavsense_env.policy",
+    decentralised="uavsense_bench.policies",
     evaluate="uavsense_bench.evaluation.scoring",
     load_policy="uavsense_bench.policies",
 )

@@ -10,11 +10,14 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+
 from uavsense_bench.loading import load_code
 from uavsense_bench.settings import parse_settings
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.files import PathLike
-from uavsense_env.files.user_code import describe_failure, without_options
+from uavsense_env.files.user_code import describe_failure, names_code, without_options
+from uavsense_env.local import Decentralised
 from uavsense_env.policy import Policy
 
 POLICIES: Mapping[str, str] = MappingProxyType(
@@ -31,6 +34,7 @@ POLICIES: Mapping[str, str] = MappingProxyType(
 )
 
 SB3_PREFIX = "sb3:"  # a saved model is a pickle, so it is read only when asked for in this way
+LOCAL_PREFIX = "decentralised:"
 
 PolicyLike = Policy | PathLike
 
@@ -42,7 +46,8 @@ def load_policy(policy: PolicyLike) -> Policy:
         policy: A shipped policy's name, a run's folder, a weights file, `module:attribute` or `file.py:attribute`.
             An attribute is a policy, or a class or function that makes one. Keyword arguments follow another colon,
             as in `anneal:moves=20000,seed=1`. A Stable-Baselines3 model is taken too, and a saved one as
-            `sb3:model.zip`, with the options `normalize=stats.pkl` and `deterministic=false`.
+            `sb3:model.zip`, with the options `normalize=stats.pkl` and `deterministic=false`. The prefix
+            `decentralised:` gives each UAV its own copy of what follows it.
 
     Returns:
         The policy. A policy object is returned as it is.
@@ -57,6 +62,8 @@ def load_policy(policy: PolicyLike) -> Policy:
         return _made(partial(Sb3Policy.of, policy), {}, policy_name(policy))
     if isinstance(policy, str) and policy.startswith(SB3_PREFIX):
         return _load_sb3(policy)
+    if isinstance(policy, str) and policy.startswith(LOCAL_PREFIX):
+        return decentralised(policy.removeprefix(LOCAL_PREFIX))
     if not isinstance(policy, str | os.PathLike):
         return _checked(_made(policy, {}, policy_name(policy)), policy_name(policy))
     text = os.fspath(policy)
@@ -70,6 +77,30 @@ def load_policy(policy: PolicyLike) -> Policy:
         raise InputError(_not_found(target))
     found = load_code(f"{where}:{attribute}", f"policy {text}")
     return _checked(_made(found, options, text), text)
+
+
+def decentralised(policy: PolicyLike | Callable[[np.ndarray], Any]) -> Decentralised:
+    """Give each UAV its own copy of a policy, which sees that UAV's observation and nothing else.
+
+    Args:
+        policy: A function from one UAV's observation to its action, or anything that `load_policy` takes. A policy's
+            `reset` gets None in place of the mission. Copies of a function share its global variables, so keep any
+            state in an object.
+
+    Returns:
+        A policy for the whole fleet, which tables mark as local.
+
+    Example:
+        evaluate(decentralised("greedy"), "paper", view_m=150)
+    """
+    found: Any = (
+        load_code(policy, f"policy {policy}")
+        if isinstance(policy, str) and names_code(policy) and not policy.startswith(SB3_PREFIX)
+        else policy
+    )
+    is_function = callable(found) and not isinstance(found, type) and not hasattr(found, "act")
+    function = found if is_function and inspect.signature(found).parameters else load_policy(policy)  # type: ignore[arg-type]
+    return Decentralised(function, LOCAL_PREFIX + policy_name(policy).strip("<>"))  # type: ignore[arg-type]
 
 
 def policy_name(policy: PolicyLike) -> str:

@@ -18,6 +18,7 @@ from uavsense_env.model.varied import VariedScenario, varied_mission
 from uavsense_env.policy import Episode, Policy, fly
 from uavsense_env.seeds import evaluation_seeds, training_seed, validation_seeds
 from uavsense_env.sites import mission_from_sites
+from uavsense_env.spaces.effects import Effects
 from uavsense_env.spaces.observation import Layout
 from uavsense_env.spaces.rows import rows
 from uavsense_env.spaces.snapshot import Snapshot
@@ -84,6 +85,7 @@ __all__ = [
     "SCENARIOS",
     "Aircraft",
     "DictActions",
+    "Effects",
     "Episode",
     "Flight",
     "HeightMap",

@@ -17,7 +17,7 @@ from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.scenario import ScenarioLike
 from uavsense_env.spaces.actions import action_form
-from uavsense_env.spaces.arguments import Columns, Reward, as_mission, choose_source, is_numeric
+from uavsense_env.spaces.arguments import Columns, Physics, Reward, as_mission, choose_source, is_numeric
 from uavsense_env.spaces.observation import Layout
 from uavsense_env.spaces.snapshot import Snapshot
 
@@ -43,6 +43,10 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
             kilojoules. A function gets the snapshots `before` and `after` the slot, each with a batch axis,
             and returns shape (B,).
         columns: A function from a snapshot with a batch axis to (B, M, k) numbers, which end each UAV's row.
+        physics: A function from a snapshot and the (B, M, 5 + `controls`) actions to the coming slot's `Effects`.
+        controls: How many further numbers from -1 to 1 each UAV's action has, for `physics` to read.
+        memory: How many numbers of its own state `physics` keeps for each world.
+        view_m: Each UAV's row shows only the UAVs within this many metres of it.
         gamma: The learner's discount, which the shaped reward needs to keep the same best policy.
         actions: "box", "dict", "waypoint" or "discrete".
         info: "final" gives `completion_time` in an episode's last `info` only, with None for a time-out.
@@ -64,6 +68,10 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
         max_slots: int | None = None,
         reward: Reward = "plain",
         columns: Columns | None = None,
+        physics: Physics | None = None,
+        controls: int = 0,
+        memory: int = 0,
+        view_m: float | None = None,
         gamma: float = 1.0,
         actions: str = "box",
         info: str = "final",
@@ -75,7 +83,15 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
         self.source = choose_source(scenario, mission, overrides, UavSenseSendEnv)
         self.numeric_info = is_numeric(info)
         self.simulator = Simulator(
-            [self.source], max_slots=max_slots, reward=reward, columns=columns, gamma=gamma
+            [self.source],
+            max_slots=max_slots,
+            reward=reward,
+            columns=columns,
+            physics=physics,
+            controls=controls,
+            memory=memory,
+            view_m=view_m,
+            gamma=gamma,
         )
         self._form = action_form(actions, self.source, self.simulator)
         self.action_space = self._form.space
@@ -174,7 +190,7 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
             action: In the form that `actions=` chose. The default is vx, vy, vz, bid and sense for each UAV.
 
         Returns:
-            The observation, the reward, whether the mission is complete or a battery empty, whether it timed
+            The observation, the reward, whether the mission is complete or has failed, whether it timed
             out, and `info`.
 
         Raises:
@@ -223,7 +239,7 @@ def first_info(numeric: bool, simulator: Simulator) -> dict[str, Any]:
 
 
 def final_info(slot: int, terminated: bool) -> dict[str, Any]:
-    """The last `info` of an episode. `terminated` is false if it timed out, and also if a battery ran out."""
+    """The last `info` of an episode. `terminated` is false if it timed out, and also if it failed."""
     return {"completion_time": slot if terminated else None, "is_success": terminated}
 
 

@@ -14,11 +14,12 @@ from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.scenario import ScenarioLike
 from uavsense_env.spaces.actions import check_shape, uav_action_space
+from uavsense_env.spaces.observation import Layout
 from uavsense_env.spaces.snapshot import Snapshot
 
 
 class UavSenseSendParallelEnv(ParallelEnv):
-    """Each agent sees its own row, and all share the team's reward.
+    """Each agent sees its own row, and all share the team's reward. Without `view_m`, a row depends on the whole fleet.
 
     The episode ends for every agent at once. A UAV that has finished stays in `agents`, so that it still
     pays for the delay that it caused its team-mates; it needs no action.
@@ -38,11 +39,18 @@ class UavSenseSendParallelEnv(ParallelEnv):
         self.observation_spaces = {
             agent: self.env.simulator.layout.space(1) for agent in self.possible_agents
         }
-        self.action_spaces = {agent: uav_action_space(actions) for agent in self.possible_agents}
+        self.action_spaces = {
+            agent: uav_action_space(actions, self.env.layout.controls) for agent in self.possible_agents
+        }
 
     @property
     def mission(self) -> Mission:
         return self.env.mission
+
+    @property
+    def layout(self) -> Layout:
+        """What each UAV's row and action hold."""
+        return self.env.layout
 
     @property
     def rules(self) -> tuple[str, ...]:
@@ -69,8 +77,8 @@ class UavSenseSendParallelEnv(ParallelEnv):
         return self.action_spaces[agent]
 
     def state(self) -> np.ndarray:
-        """All the rows: the single-agent environment's observation."""
-        return self.env.simulator.observe()[0]
+        """All the rows, for a central critic. They show the whole fleet even under `view_m`."""
+        return self.env.simulator.observe_globally()[0]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict, dict]:
         """PettingZoo's API asks that options other than `mission` be ignored."""

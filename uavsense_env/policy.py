@@ -10,12 +10,13 @@ import numpy as np
 
 from uavsense_env.env import UavSenseSendEnv
 from uavsense_env.errors import InputError, shown
+from uavsense_env.kernel.state import ACTION_WIDTH
 from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.mission_files import MissionLike, as_mission
-from uavsense_env.model.scenario import SCENARIOS, ScenarioLike, checked_mission, load_scenario
-from uavsense_env.spaces.actions import action_form, check_shape, uav_action_space
-from uavsense_env.spaces.arguments import Columns, Reward
+from uavsense_env.model.scenario import SCENARIOS, Scenario, ScenarioLike, checked_mission, load_scenario
+from uavsense_env.spaces.actions import UAV_WIDTHS, action_form, check_shape, uav_action_space, with_controls
+from uavsense_env.spaces.arguments import Columns, Physics, Reward
 from uavsense_env.spaces.observation import Layout
 
 
@@ -24,6 +25,7 @@ class Policy(Protocol):
     """Anything with these two methods can be flown and evaluated.
 
     If it also has `use_layout(layout)`, that is called after each `reset` with the environment's `Layout`.
+    If its attribute `is_local` is true, tables say that each UAV decides from its own row alone.
     """
 
     def reset(self, mission: Mission) -> None:
@@ -54,12 +56,23 @@ class FunctionPolicy:
             raise InputError(f"as_policy: expected a function of the observation, not {shown(function)}")
         self.function, self.actions, self.per_uav = function, actions, per_uav
         self.__name__ = getattr(function, "__name__", type(function).__name__).strip("<>")
-        self._form = action_form(actions, SCENARIOS["paper"])  # `reset` sizes it; this checks the name
-        self._uav_shape = (uav_action_space(actions).shape or ()) if per_uav else ()
+        action_form(actions, SCENARIOS["paper"])  # These two check the name.
+        if per_uav:
+            uav_action_space(actions)
         self.n_uavs = 0
 
-    def reset(self, mission: Mission) -> None:
-        self._form, self.n_uavs = action_form(self.actions, mission), mission.n_uavs
+    def reset(self, mission: Mission | None) -> None:
+        """With no mission, it flies one UAV of a fleet, as `decentralised` asks."""
+        self._source = mission or Scenario(n_uavs=1, uavs_per_task=1)
+        self._form, self.n_uavs, self._controls = (
+            action_form(self.actions, self._source),
+            self._source.n_uavs,
+            0,
+        )
+
+    def use_layout(self, layout: Layout) -> None:
+        self._controls = layout.controls if self.actions in ("box", "dict") else 0
+        self._form = action_form(self.actions, self._source, controls=self._controls)
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         if not self.n_uavs:
@@ -70,8 +83,10 @@ class FunctionPolicy:
             action = action.detach().cpu().numpy()
         if self.per_uav:
             name = "with per_uav=True the function gets all the rows at once, and its result"
-            action = check_shape(action, (self.n_uavs, *self._uav_shape), (), self.n_uavs, name).ravel()
-        return self._form.to_box(action, (), lambda: observation)
+            controls = self._controls and (0 if np.shape(action)[1:] == (ACTION_WIDTH,) else self._controls)
+            shape = () if self.actions == "discrete" else (UAV_WIDTHS[self.actions] + controls,)
+            action = check_shape(action, (self.n_uavs, *shape), (), self.n_uavs, name).ravel()
+        return self._form.to_box(with_controls(action, self.n_uavs, self._controls), (), lambda: observation)
 
 
 def as_policy(
@@ -94,7 +109,7 @@ def as_policy(
 
 
 class _Episode(NamedTuple):
-    completion_time: int | None  # None for a time-out or an empty battery
+    completion_time: int | None  # None for a time-out or a failure
     compute_s: float  # processor time spent in the policy's `reset` and `act`
     flight: Flight | None  # if it was recorded
 
@@ -103,17 +118,19 @@ class Episode(_Episode):
     """What `fly` returns. It unpacks as its first three attributes.
 
     Attributes:
-        completion_time: In slots, or None for a time-out or an empty battery.
+        completion_time: In slots, or None for a time-out or a failure.
         compute_s: The processor time spent in the policy's `reset` and `act`.
         flight: The flight log, if it was recorded.
         total_reward: The sum of the rewards.
         energy_j: What the fleet used.
-        failed: Whether a battery ran out.
+        failed: Whether a battery ran out, or a UAV was lost with work left.
+        lost_uavs: How many UAVs were lost.
     """
 
     total_reward: float = math.nan
     energy_j: float = math.nan
     failed: bool = False
+    lost_uavs: int = 0
     mission: Mission | None = None
 
     def _repr_html_(self) -> str | None:
@@ -137,18 +154,26 @@ def fly(
     scenario: ScenarioLike | None = None,
     reward: Reward = "plain",
     columns: Columns | None = None,
+    physics: Physics | None = None,
+    controls: int = 0,
+    memory: int = 0,
+    view_m: float | None = None,
 ) -> Episode:
     """Step the environment with a policy until the mission ends.
 
     Args:
         policy: An object with `reset` and `act`. If it has `prepare`, it flies the mission that that returns.
         mission: A `Mission`, a path or plain data.
-        seed: Decides the fading, if there is any, and a scenario's mission.
+        seed: Decides the fading and the draws of `physics`, and a scenario's mission.
         max_slots: The flight times out after this many slots. The default follows from the mission.
         record: Keep the flight log.
         scenario: In place of a mission, anything that `load_scenario` takes.
         reward: As for the environment. Its sum is the result's `total_reward`.
         columns: As for the environment.
+        physics: Likewise.
+        controls: Likewise. They are 0 if the policy gives only five numbers for each UAV.
+        memory: Likewise.
+        view_m: Likewise.
 
     Returns:
         The episode's result.
@@ -170,7 +195,17 @@ def fly(
         raise InputError(f"fly: {mission} is a scenario, and not a mission's file; pass scenario={mission!r}")
     flown = checked_mission(load_scenario(scenario), seed) if scenario is not None else as_mission(mission)  # type: ignore[arg-type]
     flown = prepared(policy, flown)
-    env = UavSenseSendEnv(mission=flown, max_slots=max_slots, record=record, reward=reward, columns=columns)
+    env = UavSenseSendEnv(
+        mission=flown,
+        max_slots=max_slots,
+        record=record,
+        reward=reward,
+        columns=columns,
+        physics=physics,
+        controls=controls,
+        memory=memory,
+        view_m=view_m,
+    )
     observation, _ = env.reset(seed=seed)
     started = time.process_time()
     begin_policy(policy, flown, env.layout)
@@ -180,7 +215,9 @@ def fly(
         started = time.process_time()
         action = policy.act(observation)
         compute_s += time.process_time() - started
-        observation, earned, terminated, truncated, info = env.step(action)
+        observation, earned, terminated, truncated, info = env.step(
+            with_controls(action, flown.n_uavs, controls)
+        )
         total_reward += earned
     slots = int(info["completion_time"]) if info["is_success"] else None
     episode, world = Episode(slots, compute_s, env.flight if record else None), env.world
@@ -189,7 +226,7 @@ def fly(
         float(world.energy_j.sum()),
         bool(world.failed),
     )
-    episode.mission = flown
+    episode.mission, episode.lost_uavs = flown, int(world.lost.sum())
     return episode
 
 

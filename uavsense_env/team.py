@@ -30,7 +30,7 @@ class UavSenseSendTeamEnv(UavSenseSendVectorEnv):
         actions: str = "box",
         **keywords: Any,
     ) -> None:
-        self.uav_action_space = uav_action_space(actions)
+        self.uav_action_space = uav_action_space(actions, keywords.get("controls", 0))
         super().__init__(num_envs, scenario, actions=actions, **keywords)
         self.n_uavs = self.simulator.n_uavs
         self.uav_observation_space = self.simulator.layout.space(1)

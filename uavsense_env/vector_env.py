@@ -21,7 +21,7 @@ from uavsense_env.limits import mission_seed, whole_number
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.scenario import ScenarioLike
 from uavsense_env.spaces.actions import action_form
-from uavsense_env.spaces.arguments import Columns, Reward, as_mission, choose_source, is_numeric
+from uavsense_env.spaces.arguments import Columns, Physics, Reward, as_mission, choose_source, is_numeric
 from uavsense_env.spaces.observation import Layout
 from uavsense_env.spaces.snapshot import Snapshot
 
@@ -45,6 +45,10 @@ class UavSenseSendVectorEnv(VectorEnv):
         max_slots: As for one environment.
         reward: As for one environment.
         columns: As for one environment.
+        physics: As for one environment.
+        controls: As for one environment.
+        memory: As for one environment.
+        view_m: As for one environment.
         gamma: As for one environment.
         actions: As for one environment.
         info: As for one environment.
@@ -69,6 +73,10 @@ class UavSenseSendVectorEnv(VectorEnv):
         max_slots: int | None = None,
         reward: Reward = "plain",
         columns: Columns | None = None,
+        physics: Physics | None = None,
+        controls: int = 0,
+        memory: int = 0,
+        view_m: float | None = None,
         gamma: float = 1.0,
         actions: str = "box",
         info: str = "final",
@@ -92,6 +100,10 @@ class UavSenseSendVectorEnv(VectorEnv):
             max_slots=max_slots,
             reward=reward,
             columns=columns,
+            physics=physics,
+            controls=controls,
+            memory=memory,
+            view_m=view_m,
             gamma=gamma,
             threads=threads,
         )

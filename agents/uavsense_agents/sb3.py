@@ -22,8 +22,9 @@ from uavsense_env.files import PathLike
 from uavsense_env.files.user_code import describe_failure
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.scenario import SCENARIOS, Scenario
-from uavsense_env.policy import FunctionPolicy, Policy
+from uavsense_env.policy import FunctionPolicy
 from uavsense_env.spaces.actions import UAV_WIDTHS, action_form, uav_action_space
+from uavsense_env.spaces.observation import Layout
 
 
 class Sb3Policy:
@@ -46,7 +47,8 @@ class Sb3Policy:
         normalize: VecNormalize | None = None,
         deterministic: bool = True,
     ) -> None:
-        self._actions, self._n_uavs = _form_of(data["action_space"])
+        self._controls = getattr(getattr(data["observation_space"], "layout", None), "controls", 0)
+        self._actions, self._n_uavs = _form_of(data["action_space"], self._controls)
         check_wrappers(data, self._n_uavs)
         check_statistics(data, normalize, self._n_uavs)
         self._network, self._deterministic = _network(data, weights), deterministic
@@ -76,21 +78,37 @@ class Sb3Policy:
         statistics = None if normalize is None else _read_statistics(normalize, data["observation_space"])
         return cls(data, parameters["policy"], statistics, deterministic)  # type: ignore[arg-type]
 
-    def reset(self, mission: Mission) -> None:
+    @property
+    def is_local(self) -> bool:
+        """Whether each UAV decides from its own row alone."""
+        return self._n_uavs == 1 or (
+            isinstance(self._network, FleetPolicy) and not self._network.network.messages
+        )
+
+    def reset(self, mission: Mission | None) -> None:
         if isinstance(self._network, FleetPolicy) and self._n_uavs > 1:
             temperature = TEMPERATURE if self._deterministic else 1.0
-            self._flown: Policy = VelocityAgent(self._network.network, temperature=temperature)
+            self._flown: VelocityAgent | FunctionPolicy = VelocityAgent(
+                self._network.network, temperature=temperature
+            )
             self._flown.reset(mission)
             return
-        if self._n_uavs not in (1, mission.n_uavs):
+        if self._n_uavs not in (1, n_uavs := mission.n_uavs if mission else 1):
             fitting = [name for name, each in SCENARIOS.items() if each.n_uavs == self._n_uavs]
             raise InputError(
-                f"the model flies {self._n_uavs} UAVs, and the mission has {mission.n_uavs}; score it on the "
+                f"the model flies {self._n_uavs} UAVs, and the mission has {n_uavs}; score it on the "
                 f"scenario that it was trained on{f', such as {fitting[0]!r}' if fitting else ''}, or train another"
             )
         self._memory = None
         self._flown = FunctionPolicy(self._predict, self._actions, per_uav=self._n_uavs == 1)
         self._flown.reset(mission)
+
+    def use_layout(self, layout: Layout) -> None:
+        if self._controls not in (0, layout.controls):
+            raise InputError(
+                f"controls: the model was trained with {self._controls}, and this world has {layout.controls}"
+            )
+        self._flown.use_layout(layout)
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         return self._flown.act(observation)
@@ -135,13 +153,16 @@ def _network(data: Mapping[str, Any], weights: Mapping[str, Any]) -> BasePolicy:
     return network
 
 
-def _form_of(space: spaces.Space) -> tuple[str, int]:
+def _form_of(space: spaces.Space, controls: int) -> tuple[str, int]:
     """The `actions=` and the number of UAVs that give this action space."""
-    for name, width in UAV_WIDTHS.items():
-        if space == uav_action_space(name):
+    for name, width in ({"box": UAV_WIDTHS["box"] + controls} if controls else UAV_WIDTHS).items():
+        if space == uav_action_space(name, controls):
             return name, 1
         n_uavs = int(np.prod(space.shape or 0)) // width
-        if n_uavs and space == action_form(name, Scenario.model_construct(n_uavs=n_uavs)).space:
+        if (
+            n_uavs
+            and space == action_form(name, Scenario.model_construct(n_uavs=n_uavs), controls=controls).space
+        ):
             return name, n_uavs
     raise InputError(
         f"the model's action space, {shown(space)}, is none of this environment's; if a wrapper changed it, "

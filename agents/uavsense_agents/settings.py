@@ -12,12 +12,12 @@ from uavsense_agents.waypoint.features import N_FEATURES
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.files.user_code import names_code
-from uavsense_env.limits import MAX_BATCH_BYTES
+from uavsense_env.limits import MAX_BATCH_BYTES, MAX_CONTROLS, MAX_MEMORY
 from uavsense_env.maps.base import maps_beside
 from uavsense_env.model.scenario import SCENARIOS, RecordedScenario, Scenario, load_scenario
 from uavsense_env.model.schema import Model, Real, Whole
 from uavsense_env.policy import Policy
-from uavsense_env.spaces.arguments import REWARDS, as_mix, check_columns, check_reward
+from uavsense_env.spaces.arguments import REWARDS, as_mix, check_columns, check_physics, check_reward
 
 Ingredient = Literal[
     "messages", "link-forecast", "learned-bids", "cut-off", "masks", "greedy-start", "orthogonal-steps"
@@ -50,6 +50,10 @@ class Settings(Model):
         scenarios: Names, files or tables. The worlds take them in turn, so repeat one to give it more weight.
         reward: As for the environment. A file keeps only the name of your own function.
         columns: Likewise.
+        physics: Likewise.
+        controls: As for the environment. Only the velocity agent learns them.
+        memory: As for the environment.
+        view_m: Likewise. For an agent that is local too, leave out "messages".
         steps: Slots of PPO over all worlds, rounded up to whole rollouts: 500,000 or 600,000.
         seed: Decides the missions, the first weights and every draw.
         envs: How many worlds: 256 or 128. Each is padded to the largest fleet.
@@ -90,6 +94,10 @@ class Settings(Model):
     # A user's function, or the name that a file recorded for one. Training needs the function itself.
     reward: str | Callable[..., Any] = "plain"
     columns: str | Callable[..., Any] | None = None
+    physics: str | Callable[..., Any] | None = None
+    controls: Whole = Field(default=0, ge=0, le=MAX_CONTROLS)
+    memory: Whole = Field(default=0, ge=0, le=MAX_MEMORY)
+    view_m: Real | None = Field(default=None, ge=0)
     steps: Whole = Field(default=500_000, ge=1, le=10**12)
     seed: Whole = Field(default=0, ge=0, le=2**32 - 1)
 
@@ -145,12 +153,13 @@ class Settings(Model):
     def _find_scenarios(cls, given: Any) -> Any:
         return tuple(map(load_scenario, as_mix(given))) if given else ()
 
-    @field_validator("reward", "columns", mode="before")
+    @field_validator("reward", "columns", "physics", mode="before")
     @classmethod
     def _function_or_name(cls, given: Any, field: ValidationInfo) -> Any:
         if names_code(given):
             return given
-        return check_reward(given) if field.field_name == "reward" else check_columns(given)
+        checks: dict[Any, Any] = {"reward": check_reward, "columns": check_columns, "physics": check_physics}
+        return checks[field.field_name](given)
 
     @model_validator(mode="after")
     def _check_agent(self) -> Self:
@@ -164,6 +173,8 @@ class Settings(Model):
             return self
         if self.imitate:
             raise ValueError("imitate: only the velocity agent can; add --agent velocity")
+        if self.controls:
+            raise ValueError("controls: only the velocity agent can learn them; add --agent velocity")
         for rule in [
             rule
             for each in (*self.scenarios, *self.validate_on)
@@ -230,6 +241,17 @@ class Settings(Model):
         """A rollout's share of the whole run."""
         return self.rollout_steps / self.total_steps
 
+    def world_options(self) -> dict[str, Any]:
+        """Gather what the run's environments need, beside their scenarios and `gamma`.
+
+        Returns:
+            Keyword arguments for any kind of environment, or for `fly` and `evaluate`.
+        """
+        return {
+            name: getattr(self, name)
+            for name in ("reward", "columns", "physics", "controls", "memory", "view_m")
+        }
+
     def named_scenarios(self) -> dict[str, Scenario]:
         """Name the scenarios of validation.
 
@@ -246,7 +268,9 @@ class Settings(Model):
         Returns:
             The user's scenarios, functions and teachers, or the names that stand for them.
         """
-        functions = [each for each in (self.reward, self.columns) if each and each not in REWARDS]
+        functions = [
+            each for each in (self.reward, self.columns, self.physics) if each and each not in REWARDS
+        ]
         teachers = [each for each in self.imitate if not isinstance(each, str) or is_code(each)]
         scenarios = [each for each in (*self.scenarios, *self.validate_on) if each.has_own_missions]
         return [*scenarios, *functions, *teachers]
@@ -256,7 +280,7 @@ class Settings(Model):
         for scenario in (*self.scenarios, *self.validate_on):
             if isinstance(scenario, RecordedScenario):
                 raise InputError(scenario.refusal())
-        for flag, given in (("reward", self.reward), ("columns", self.columns)):
+        for flag, given in (("reward", self.reward), ("columns", self.columns), ("physics", self.physics)):
             if names_code(given):
                 raise InputError(
                     f"{flag}: the settings name {shown(given)}, and reading them runs no code; "

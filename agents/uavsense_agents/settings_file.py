@@ -16,7 +16,9 @@ from uavsense_env.model.schema import Model, without_header
 
 _HEADER: dict[str, Any] = {"format": "uavsense-training", "version": 1}
 _MIXES = ("scenarios", "validate_on")
-# A file leaves these out while they have the class's defaults, as release 0.1.0 would refuse them.
+# A file leaves these out while they have these values, which stand for "not in use".
+_OFF = {"reward": "plain", "columns": None, "physics": None, "controls": 0, "memory": 0, "view_m": None}
+# The waypoint agent's file leaves these out while they have their defaults, as release 0.1.0 would refuse them.
 _OPTIONAL = (
     "agent",
     "validate_on",
@@ -47,21 +49,21 @@ def read_values(path: PathLike, agent: str | None) -> dict[str, Any]:
 def as_data(settings: Model) -> dict[str, Any]:
     """Turn settings into what a file holds of them."""
     given = dict(settings)
-    code = {"reward": None if given["reward"] == "plain" else given["reward"], "columns": given["columns"]}
+    code = {name: given[name] for name in ("reward", "columns", "physics")}
+    unused = [name for name, off in _OFF.items() if given[name] == off]
     with maps_by_name():
         lists = {key: [name_of_scenario(each) or _changes(each) for each in given[key]] for key in _MIXES}
         lists["imitate"] = [each if isinstance(each, str) else name_of(each) for each in given["imitate"]]
     values = {
         "agent": given["agent"],
         "scenarios": lists["scenarios"],
-        **{key: name_of(each) if callable(each) else each for key, each in code.items() if each is not None},
+        **{key: name_of(each) if callable(each) else each for key, each in code.items()},
         **settings.model_dump(mode="json", exclude={*lists, *code}),
         **lists,
     }
-    unused = [name for name in _OPTIONAL if given[name] == type(settings).model_fields[name].default]
-    return {
-        name: value for name, value in values.items() if given["agent"] == "velocity" or name not in unused
-    }
+    if given["agent"] != "velocity":
+        unused += [name for name in _OPTIONAL if given[name] == type(settings).model_fields[name].default]
+    return {name: value for name, value in values.items() if name not in unused}
 
 
 def write(settings: Model, path: PathLike) -> None:

@@ -17,7 +17,15 @@ from uavsense_env.errors import InputError
 from uavsense_env.model.scenario import ScenarioLike
 from uavsense_env.seeds import training_seed
 from uavsense_env.spaces.actions import action_form
-from uavsense_env.spaces.arguments import Columns, Reward, as_mission, as_mix, choose_source, is_numeric
+from uavsense_env.spaces.arguments import (
+    Columns,
+    Physics,
+    Reward,
+    as_mission,
+    as_mix,
+    choose_source,
+    is_numeric,
+)
 from uavsense_env.spaces.snapshot import Snapshot
 
 
@@ -35,6 +43,10 @@ class UavSenseVecEnv(VecEnv):
         max_slots: Likewise.
         reward: Likewise.
         columns: Likewise.
+        physics: Likewise.
+        controls: Likewise.
+        memory: Likewise.
+        view_m: Likewise.
         gamma: Likewise.
         actions: "box", "waypoint" or "discrete".
         info: As for the environment.
@@ -54,6 +66,10 @@ class UavSenseVecEnv(VecEnv):
         max_slots: int | None = None,
         reward: Reward = "plain",
         columns: Columns | None = None,
+        physics: Physics | None = None,
+        controls: int = 0,
+        memory: int = 0,
+        view_m: float | None = None,
         gamma: float = 1.0,
         actions: str = "box",
         info: str = "final",
@@ -77,6 +93,10 @@ class UavSenseVecEnv(VecEnv):
             max_slots=max_slots,
             reward=reward,
             columns=columns,
+            physics=physics,
+            controls=controls,
+            memory=memory,
+            view_m=view_m,
             gamma=gamma,
             threads=threads,
         )

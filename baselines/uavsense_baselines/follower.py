@@ -131,6 +131,10 @@ class Planner(StandardReader, ABC):
         Args:
             mission: The one that is about to be flown.
         """
+        if mission is None:
+            raise InputError(
+                f"{type(self).__name__} plans from the whole mission, so it cannot be decentralised"
+            )
         self._begin(mission)
         self._follower = Follower(mission, self.plan(mission))
 

@@ -20,16 +20,16 @@ class RandomPolicy(StandardReader):
 
     def __init__(self, seed: int = 0) -> None:
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
-        self._generator = np.random.default_rng(self.seed)
+        self._generator: np.random.Generator | None = np.random.default_rng(self.seed)
 
-    def reset(self, mission: Mission) -> None:
+    def reset(self, mission: Mission | None) -> None:
         """Begin an episode.
 
         Args:
-            mission: The one that is about to be flown.
+            mission: The one that is about to be flown. With None, the first observation takes its place.
         """
         self._begin(mission)
-        self._generator = np.random.default_rng([self.seed, zlib.crc32(mission.arrays().start.tobytes())])
+        self._generator = self._seeded(mission.arrays().start) if mission else None
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         """Choose a slot's action.
@@ -41,4 +41,8 @@ class RandomPolicy(StandardReader):
             The flat action.
         """
         n_uavs = len(self._standard(observation)) // ROW_WIDTH
+        self._generator = self._generator or self._seeded(np.asarray(observation))
         return 2 * self._generator.random(n_uavs * ACTION_WIDTH, np.float32) - 1
+
+    def _seeded(self, values: np.ndarray) -> np.random.Generator:
+        return np.random.default_rng([self.seed, zlib.crc32(values.tobytes())])

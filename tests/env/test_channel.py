@@ -7,8 +7,8 @@ import pytest
 from uavsense_env import Network
 from uavsense_env.compiler import fastmath
 from uavsense_env.compiler.jit import kernel
-from uavsense_env.kernel.channel import link_to, mean_loss_db, rate_mbit, rates_mbit
-from uavsense_env.kernel.fading import faded_rates_mbit
+from uavsense_env.kernel.channel import capacity_mbit, link_to, mean_loss_db, rate_mbit, rates_mbit
+from uavsense_env.kernel.fading import faded_losses_db
 from uavsense_env.model.packing import constants
 from uavsense_env.verifier.radio import carried_mbit
 
@@ -77,7 +77,8 @@ def test_fading_has_the_stated_distribution():
     network, place = Network(channel="3gpp", fading=True), (150.0, 0.0, 10.0)
     net, rng, count = constants(network), np.random.default_rng(1), 20_000
     drawn = np.empty(count)
-    faded_rates_mbit(net, 5, 3, *np.tile(place, (count, 1)).T.copy(), drawn)
+    faded_losses_db(net, 5, 3, *np.tile(place, (count, 1)).T.copy(), drawn)
+    drawn = np.array([capacity_mbit(net, loss_db) for loss_db in drawn])
     p_los, los_db, nlos_db = link_to(net, net.bs_height_m, *place)
     los = rng.random(count) < p_los
     loss_db = np.where(los, rng.normal(los_db, 4, count), rng.normal(nlos_db, 6, count))

@@ -8,7 +8,8 @@ from uavsense_bench.settings import parse_settings
 
 POLICY_HELP = (
     "random, greedy, itsso, equal-share, fsl, anneal, ppo, ppo-velocity, a training run's folder, a weights file, "
-    "sb3:model.zip, file.py:name or module:name. Options follow a colon, as in anneal:seconds=2,seed=1."
+    "sb3:model.zip, file.py:name or module:name. Options follow a colon, as in anneal:seconds=2,seed=1. "
+    "After decentralised:, each UAV flies its own copy."
 )
 
 SCENARIO_HELP = "A scenario's name, a TOML file, a folder of missions, or your own as file.py:name."
@@ -20,6 +21,24 @@ RewardOption = Annotated[
 ColumnsOption = Annotated[
     str | None,
     typer.Option("--columns", metavar="FUNCTION", help="Further observation columns, as file.py:name."),
+]
+PhysicsOption = Annotated[
+    str | None,
+    typer.Option("--physics", metavar="FUNCTION", help="Wind, jamming and the like, as file.py:name."),
+]
+ControlsOption = Annotated[
+    int | None,
+    typer.Option(
+        "--controls", min=0, metavar="K", help="Further numbers in each UAV's action, for --physics to read."
+    ),
+]
+MemoryOption = Annotated[
+    int | None,
+    typer.Option("--memory", min=0, metavar="K", help="How many numbers of state --physics keeps."),
+]
+ViewOption = Annotated[
+    float | None,
+    typer.Option("--view-m", min=0, metavar="METRES", help="Each UAV sees only the UAVs within this range."),
 ]
 MaxSlotsOption = Annotated[
     int | None,
@@ -51,3 +70,17 @@ FormatOption = Annotated[
 def parse_overrides(settings: list[str] | None) -> dict[str, Any]:
     """`--set` values, each read as TOML or else as a word."""
     return parse_settings(settings or (), "--set")
+
+
+def world_options(
+    columns: str | None, physics: str | None, controls: int | None, memory: int | None, view_m: float | None
+) -> dict[str, Any]:
+    """Turn the flags of these names into keyword arguments, with the user's functions loaded. None is left out."""
+    from uavsense_bench.loading import load_function
+
+    functions = {"columns": columns, "physics": physics}
+    numbers = {"controls": controls, "memory": memory, "view_m": view_m}
+    return {
+        **{name: load_function(text, f"--{name}") for name, text in functions.items() if text},
+        **{name: value for name, value in numbers.items() if value is not None},
+    }

@@ -12,7 +12,7 @@ from uavsense_bench.evaluation.tables import evaluation_html, format_evaluation
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.limits import MAX_SEED
 from uavsense_env.model.scenario import StoredScenario
-from uavsense_env.model.schema import Document, Whole
+from uavsense_env.model.schema import Document, Real, Whole
 from uavsense_env.version import __version__
 
 
@@ -32,6 +32,11 @@ class Evaluation(Document):
         bound: Each mission's lower bound, as `completion_times`, if the gap was asked for.
         reward: The name of the reward, if one was given.
         columns: The name of the user's function for observation columns, if any.
+        physics: The name of the user's physics, if any.
+        controls: How many controls each UAV had, if any.
+        memory: The width of the physics' memory, if it had one.
+        view_m: How far each UAV saw the others, if that was limited.
+        local: Under `view_m`, the policies under which each UAV decides from its own row alone.
         assigned: True if `assign` chose the missions' lists.
         binding: Which resource limits this scenario by the paper's analysis, in words.
     """
@@ -48,6 +53,11 @@ class Evaluation(Document):
     bound: Scores | None = None
     reward: str | None = None
     columns: str | None = None
+    physics: str | None = None
+    controls: Whole | None = Field(default=None, ge=1)
+    memory: Whole | None = Field(default=None, ge=1)
+    view_m: Real | None = Field(default=None, ge=0)
+    local: tuple[str, ...] | None = None
     assigned: Literal[True] | None = None
     binding: str | None = None
 

@@ -1,5 +1,6 @@
 """Flying several policies on the same missions."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
@@ -28,7 +29,17 @@ from uavsense_env.files.user_code import name_of
 from uavsense_env.limits import MAX_SEED, whole_number
 from uavsense_env.model.scenario import SCENARIOS, MissionList, Scenario, ScenarioLike, load_scenario
 from uavsense_env.seeds import evaluation_seeds
-from uavsense_env.spaces.arguments import Columns, Reward, check_columns, check_reward
+from uavsense_env.spaces.arguments import (
+    Columns,
+    Physics,
+    Reward,
+    check_columns,
+    check_controls,
+    check_memory,
+    check_physics,
+    check_reward,
+    check_view,
+)
 
 DEFAULT_EPISODES, MAX_EPISODES = 100, 1_000_000
 
@@ -49,6 +60,10 @@ def evaluate(
     columns: Columns | None = None,
     metrics: Mapping[str, Metric] | None = None,
     assign: bool = False,
+    physics: Physics | None = None,
+    controls: int = 0,
+    memory: int = 0,
+    view_m: float | None = None,
 ) -> Evaluation:
     """Fly every policy on the same missions, under the same fading, and verify every flight.
 
@@ -68,6 +83,10 @@ def evaluate(
         columns: As for the environment. The policies get the longer rows.
         metrics: Functions from a mission and its flight to a number, by name. Each adds a column to the table.
         assign: First choose each mission's lists with `uavsense_baselines.assign`. Every policy gets the same ones.
+        physics: As for the environment. Every policy meets the same draws.
+        controls: As for the environment. They are 0 for a policy that gives only five numbers for each UAV.
+        memory: As for the environment.
+        view_m: As for the environment. The table then marks each policy as local or central.
 
     Returns:
         Each policy's result on each mission. `print` it for the table.
@@ -81,11 +100,18 @@ def evaluate(
         >>> print(evaluation)
         >>> evaluation.summary("ppo").completion_time.mean
     """
-    loaded, own = load_scenario(scenario), _own(reward, columns, metrics)
+    loaded, own = (
+        load_scenario(scenario),
+        _checked(Own(reward, columns, metrics, physics, controls, memory, view_m)),
+    )
     seeds = _chosen_seeds(loaded, episodes, seeds)
     if gap:
         from uavsense_baselines.bound import check_boundable
 
+        if physics:
+            raise InputError(
+                f"gap: the lower bound does not hold under physics {name_of(physics)}; leave out one of the two"
+            )
         check_boundable(loaded)
     sources = _named(policies)
     if reference is not None and reference not in sources:
@@ -129,16 +155,26 @@ def evaluate(
         bound=scores.get(None),
         reward=name_of(reward) if callable(reward) else reward,
         columns=name_of(columns) if columns else None,
+        physics=name_of(physics) if physics else None,
+        controls=controls or None,
+        memory=memory or None,
+        view_m=None if view_m in (None, math.inf) else view_m,
+        local=None
+        if view_m is None
+        else tuple(name for name in sources if getattr(packed[name], "is_local", False)),
         assigned=True if assign else None,
         # The analysis assumes the paper's world and its random missions.
         binding=None
-        if loaded.has_own_missions or assign or loaded.rules or loaded.radio_map
+        if loaded.has_own_missions or assign or physics or loaded.rules or loaded.radio_map
         else str(binding_resource(loaded)),
     )
 
 
 def first_trials(
-    evaluation: Evaluation, policies: Mapping[str, PolicyLike] | None = None, columns: Columns | None = None
+    evaluation: Evaluation,
+    policies: Mapping[str, PolicyLike] | None = None,
+    columns: Columns | None = None,
+    physics: Physics | None = None,
 ) -> dict[str, Trial]:
     """Fly each policy on an evaluation's first mission again, for a picture.
 
@@ -146,10 +182,16 @@ def first_trials(
         evaluation: What `evaluate` returned.
         policies: What the evaluation's names stand for, where `load_policy` would not know.
         columns: The function for observation columns that the evaluation had, if any.
+        physics: Its physics, if it had any.
 
     Returns:
         Each policy's mission and flight, by name, as `write_report` takes them.
     """
+    if evaluation.physics and not physics:
+        raise InputError(f"physics: the evaluation had {evaluation.physics}; give that function again")
+    own = Own(
+        None, columns, None, physics, evaluation.controls or 0, evaluation.memory or 0, evaluation.view_m
+    )
     seed = evaluation.seeds[0]
     mission, trials = mission_of(evaluation.scenario, seed), {}
     if evaluation.assigned:
@@ -157,7 +199,7 @@ def first_trials(
     for name in evaluation.policies:
         policy = PackedPolicy(name, (policies or {}).get(name, name), travels=False).open()
         trials[name] = run_trial(
-            policy, mission, seed=seed, max_slots=evaluation.max_slots, name=name, columns=columns
+            policy, mission, seed=seed, max_slots=evaluation.max_slots, name=name, **own.world_options()
         )
     return trials
 
@@ -192,7 +234,8 @@ def _named(policies: PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike
     return named
 
 
-def _own(reward: Reward | None, columns: Columns | None, metrics: Mapping[str, Metric] | None) -> Packed[Own]:
+def _checked(own: Own) -> Packed[Own]:
+    reward, metrics = own.reward, own.metrics
     if not isinstance(metrics, Mapping | None):
         raise InputError('metrics must be a dict from names to functions, as in {"metres": distance}')
     for name, metric in (metrics or {}).items():
@@ -203,7 +246,13 @@ def _own(reward: Reward | None, columns: Columns | None, metrics: Mapping[str, M
         if name == RETURN and reward is not None:
             raise InputError(f"metrics: {RETURN!r} is the reward's column; choose another name")
     return Own(
-        None if reward is None else check_reward(reward), check_columns(columns), dict(metrics or {})
+        None if reward is None else check_reward(reward),
+        check_columns(own.columns),
+        dict(metrics or {}),
+        check_physics(own.physics),
+        check_controls(own.controls),
+        check_memory(own.memory),
+        check_view(own.view_m),
     ).packed()
 
 

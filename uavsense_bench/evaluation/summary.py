@@ -18,12 +18,13 @@ class Scores(Model):
     """One policy's results, or the lower bound's, with an entry for each mission.
 
     Attributes:
-        completion_times: In slots, or None for a time-out or an empty battery.
+        completion_times: In slots, or None for a time-out or a failure.
         compute_s: Processor seconds in the policy.
         missed_tasks: Tasks left below the real sensing threshold. Only a policy with `prepare` has this.
         metrics: The user's metrics by name, and the sum of the reward as "return".
         energy_kj: The fleet's energy.
         ran_flat: Whether an empty battery ended the flight, if there were batteries.
+        lost_uav: Whether a lost UAV ended the flight, if that happened to any.
     """
 
     model_config = ConfigDict(extra="ignore")  # a file also holds their summary, which is worked out afresh
@@ -34,6 +35,7 @@ class Scores(Model):
     metrics: dict[str, tuple[Real, ...]] | None = None
     energy_kj: tuple[Annotated[Real, Field(ge=0)], ...] | None = None
     ran_flat: tuple[Flag, ...] | None = None
+    lost_uav: tuple[Flag, ...] | None = None
 
     @classmethod
     def from_outcomes(cls, outcomes: Iterable[tuple[Any, ...]]) -> Self:
@@ -45,8 +47,8 @@ class Scores(Model):
         Returns:
             The scores of them all.
         """
-        times, seconds, missed, measured, energy, flat = zip(
-            *((*each, None, None, None)[:6] for each in outcomes)
+        times, seconds, missed, measured, energy, flat, lost = zip(
+            *((*each, None, None, None, None)[:7] for each in outcomes)
         )
         return cls(
             completion_times=times,
@@ -55,6 +57,7 @@ class Scores(Model):
             metrics={name: tuple(each[name] for each in measured) for name in measured[0] or ()} or None,
             energy_kj=None if None in energy else tuple(round(value, 6) for value in energy),
             ran_flat=None if set(flat) == {None} else tuple(map(bool, flat)),
+            lost_uav=tuple(map(bool, lost)) if any(lost) else None,
         )
 
     def outcomes(self) -> list[tuple[int | None, float, int | None]]:
@@ -72,7 +75,7 @@ class Scores(Model):
             The tuples that `from_outcomes` takes.
         """
         measured = [dict(zip(self.metrics or (), values)) for values in zip(*(self.metrics or {}).values())]
-        optional = (self.missed_tasks, measured, self.energy_kj, self.ran_flat)
+        optional = (self.missed_tasks, measured, self.energy_kj, self.ran_flat, self.lost_uav)
         return list(zip(self.values, self.compute_s, *(each or itertools.repeat(None) for each in optional)))
 
     def first(self, count: int) -> Self:
@@ -93,8 +96,8 @@ class Scores(Model):
 
     @property
     def failures(self) -> int:
-        """How many flights an empty battery ended."""
-        return sum(self.ran_flat or ())
+        """How many flights an empty battery or a lost UAV ended."""
+        return sum(self.ran_flat or ()) + sum(self.lost_uav or ())
 
     def energy(self) -> Estimate | None:
         """Average the fleet's energy over the finished missions.

@@ -36,6 +36,8 @@ def tabulate(evaluation: Evaluation) -> Table:
     ]
     own = {}
     for row, (policy, scores) in zip(rows, evaluation.policies.items()):
+        if evaluation.view_m is not None:
+            row["control"] = "local" if policy in (evaluation.local or ()) else "central"
         for name in scores.metrics or ():
             own[f"metric {name}"] = printable(name)
             row[f"metric {name}"] = _metric_text(evaluation.metric(policy, name))
@@ -46,6 +48,7 @@ def tabulate(evaluation: Evaluation) -> Table:
         )
     titles = {
         "policy": "policy",
+        "control": "control",
         **headings(evaluation.reference or "", evaluation.scenario.OBJECTIVE),
         **own,
     }
@@ -67,6 +70,7 @@ def headings(reference: str, objective: Objective = COMPLETION) -> dict[str, str
         "record": "wins/ties\n/losses",
         "timeouts": "time-\nouts",
         "flat": "ran\nflat",
+        "lost": "lost\na UAV",
         "energy": "energy,\nkJ",
         "cpu": "CPU ms per\nmission",
         "gap": "above the\nbound, %",
@@ -82,7 +86,9 @@ def summary_cells(summary: Summary, scores: Scores | None = None) -> dict[str, s
     mean = summary.score.text() + star if finished else "unfinished" if failures else "timed out"
     cells = {"slots": mean, "timeouts": str(summary.timeouts), "cpu": milliseconds(summary.compute_s)}
     if scores and scores.ran_flat:
-        cells["flat"] = str(failures)
+        cells["flat"] = str(sum(scores.ran_flat))
+    if scores and scores.lost_uav:
+        cells["lost"] = str(sum(scores.lost_uav))
     if scores and (energy := scores.energy()) and finished:
         cells["energy"] = energy.text(1) + star
     if versus := summary.versus_reference:
@@ -137,9 +143,21 @@ def one_line(heading: str) -> str:
 
 def _notes(evaluation: Evaluation, summaries: dict[str, Summary]) -> list[str]:
     count, notes = len(evaluation.seeds), []
+    if evaluation.physics:
+        notes.append(f"The physics is {evaluation.physics}.")
+    if evaluation.view_m is not None:
+        notes.append(
+            f"Each UAV sees the others within {evaluation.view_m:g} m. Under a local policy, it decides from its "
+            "own row alone. A central policy may read every row, and the mission."
+        )
     for name, summary in summaries.items():
         if 0 < summary.score.n < count:
-            ends = {"timed out": summary.timeouts, "ran flat": evaluation.policies[name].failures}
+            scores = evaluation.policies[name]
+            ends = {
+                "timed out": summary.timeouts,
+                "ran flat": sum(scores.ran_flat or ()),
+                "lost a UAV": sum(scores.lost_uav or ()),
+            }
             what = " and ".join(f"{end} on {times:,}" for end, times in ends.items() if times)
             notes.append(
                 f"* {name} {what} of {count:,} missions. Starred means leave "

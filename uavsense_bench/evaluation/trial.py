@@ -5,7 +5,7 @@ import random
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from uavsense_env.verifier.constraints import TOLERANCE
 Result = TypeVar("Result")
 
 # All that the verifier may hold against a flight that did not complete its mission.
-_UNFINISHED = ("upload-unfinished", "task-not-sensed", "not-home", "battery-empty")
+_UNFINISHED = ("upload-unfinished", "task-not-sensed", "not-home", "battery-empty", "uav-lost")
 
 
 class _Trial(NamedTuple):
@@ -37,10 +37,11 @@ class _Trial(NamedTuple):
 
 
 class Trial(_Trial):
-    """A tuple of those four, with two further attributes."""
+    """A tuple of those four, with three further attributes."""
 
     energy_j: float = math.nan  # the fleet's
-    failed: bool = False  # a battery ran out
+    failed: bool = False  # A battery ran out, or a UAV was lost with work left.
+    ran_flat: bool = False
 
 
 class _Watched:
@@ -77,11 +78,12 @@ def run_trial(
     where: str | None = None,
     reward: Reward | None = None,
     columns: Columns | None = None,
+    **options: Any,
 ) -> Trial:
     """Fly a mission and verify the flight. `seed` decides the fading, and the global random generators.
 
     The flight and any error call the policy `name`. Errors call the mission `where`. Given a `reward`, the
-    flight has its sum as `total_reward`.
+    flight has its sum as `total_reward`. Further `options`, such as `physics`, go to `fly`.
     """
     name, where = name or policy_name(policy), where or f"mission of seed {seed}"
     whole_number("seed", seed, 0, MAX_SEED)  # here, lest the policy get the blame
@@ -93,7 +95,13 @@ def run_trial(
         with seeded(seed):
             flown = prepared(watched.policy, mission)
             episode = fly(
-                watched, flown, seed=seed, max_slots=max_slots, reward=reward or "plain", columns=columns
+                watched,
+                flown,
+                seed=seed,
+                max_slots=max_slots,
+                reward=reward or "plain",
+                columns=columns,
+                **options,
             )
     except UserCodeError as error:
         raise UserCodeError(
@@ -112,6 +120,7 @@ def run_trial(
         flown, flight, episode.compute_s, _missed_tasks(mission, flown, flight) if prepare else None
     )
     trial.energy_j, trial.failed = episode.energy_j, episode.failed
+    trial.ran_flat = episode.failed and not (violation and violation.rule == "uav-lost")
     return trial
 
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from uavsense_bench.evaluation.trial import Trial, run_trial, seeded, when_warm
 from uavsense_bench.jobs.packing import Packed, PackedPolicy
@@ -11,7 +11,7 @@ from uavsense_env.files.user_code import UserCodeError, as_numbers, call, check_
 from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission, Uav
 from uavsense_env.model.scenario import Scenario, checked_mission
-from uavsense_env.spaces.arguments import Columns, Reward
+from uavsense_env.spaces.arguments import Columns, Physics, Reward
 
 _LARGEST_BATCH = 100
 
@@ -22,15 +22,23 @@ Metric = Callable[[Mission, Flight], float]
 
 
 class Own(NamedTuple):
-    """The user's functions, under which a policy is flown and scored."""
+    """The user's functions and options, under which a policy is flown and scored."""
 
     reward: Reward | None = None
     columns: Columns | None = None
     metrics: Mapping[str, Metric] | None = None
+    physics: Physics | None = None
+    controls: int = 0
+    memory: int = 0
+    view_m: float | None = None
+
+    def world_options(self) -> dict[str, Any]:
+        """The keyword arguments of `run_trial`."""
+        return {name: value for name, value in self._asdict().items() if name != "metrics"}
 
     def packed(self) -> "Packed[Own]":
-        code = [self.reward, self.columns, *(self.metrics or {}).values()]
-        return Packed("the reward, the columns or a metric", self, code)
+        code = [self.reward, self.columns, self.physics, *(self.metrics or {}).values()]
+        return Packed("the reward, the columns, the physics or a metric", self, code)
 
 
 class FlightJob(NamedTuple):
@@ -63,7 +71,8 @@ class Outcome(NamedTuple):
     missed_tasks: int | None = None
     metrics: Mapping[str, float] | None = None
     energy_kj: float | None = None
-    failed: bool | None = None  # None if there are no batteries
+    failed: bool | None = None  # This says that a battery ran out. It is None if there are no batteries.
+    lost_uav: bool = False  # A lost UAV made the flight fail.
 
 
 def in_batches(seeds: Sequence[int], at_least: int = 50) -> list[Sequence[int]]:
@@ -75,7 +84,6 @@ def in_batches(seeds: Sequence[int], at_least: int = 50) -> list[Sequence[int]]:
 def do_flight(job: FlightJob) -> Trial:
     """Fly and verify one mission."""
     policy, mission, where, seed, max_slots, own = job
-    reward, columns, _ = own.open() if own else Own()
     return run_trial(
         policy.open(),
         mission,
@@ -83,8 +91,7 @@ def do_flight(job: FlightJob) -> Trial:
         max_slots=max_slots,
         name=policy.name,
         where=where,
-        reward=reward,
-        columns=columns,
+        **(own.open() if own else Own()).world_options(),
     )
 
 
@@ -115,15 +122,23 @@ def _outcome(work: Work, seed: int) -> Outcome:
         return Outcome(lower_bound(mission), time.process_time() - started)
     where = f"mission of seed {seed}"
     trial = do_flight(FlightJob(work.policy, mission, where, seed, work.max_slots, work.own))
-    reward, _, metrics = work.own.open() if work.own else Own()
+    reward, _, metrics, *_ = work.own.open() if work.own else Own()
     values = {RETURN: trial.flight.total_reward} if reward else {}  # type: ignore[attr-defined]
     for name, metric in (metrics or {}).items():
         values[name] = _measure(f"metric {name} ({name_of(metric)}): {where}", metric, trial)
     score, failed = (
         getattr(trial.flight, mission.OBJECTIVE.key),
-        trial.failed if mission.network.battery_wh else None,
+        trial.ran_flat if mission.network.battery_wh else None,
     )
-    return Outcome(score, trial.compute_s, trial.missed_tasks, values or None, trial.energy_j / 1000, failed)
+    return Outcome(
+        score,
+        trial.compute_s,
+        trial.missed_tasks,
+        values or None,
+        trial.energy_j / 1000,
+        failed,
+        trial.failed and not trial.ran_flat,
+    )
 
 
 def mission_of(scenario: Scenario, seed: int) -> Mission:

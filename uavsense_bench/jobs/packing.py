@@ -47,6 +47,7 @@ class PackedPolicy:
     def __init__(self, name: str, source: PolicyLike, *, travels: bool = True) -> None:
         self.name = name
         self._policy: Policy | None = load_policy(source)
+        self.is_local = bool(getattr(self._policy, "is_local", False))
         self._packed: bytes | str = b""
         if travels:
             try:

@@ -111,7 +111,7 @@ def counted(count: int, noun: str) -> str:
 def outcome(replay: Replay) -> str:
     """How a flight ended, in words."""
     if replay.failed:
-        return f"ran flat after {counted(replay.n_slots, 'slot')}"
+        return f"{'ran flat' if replay.ran_flat else 'lost a UAV'} after {counted(replay.n_slots, 'slot')}"
     if replay.completion_time is None:
         return f"unfinished after {counted(replay.n_slots, 'slot')}"
     return counted(replay.completion_time, "slot")

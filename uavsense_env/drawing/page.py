@@ -143,7 +143,7 @@ def _describe_last(replay: Replay) -> str:
     """Say which UAV was last, what it spent its slots on, and how fast it sent."""
     uav, *others = replay.last_uavs()
     ending = "was unfinished" if replay.completion_time is None else "finished last"
-    ending = "ran flat" if replay.failed else ending
+    ending = "ran flat" if replay.ran_flat else "was lost" if uav in replay.lost else ending
     if others:
         ending += (
             f", along with UAV {others[0]}" if len(others) == 1 else f", along with {len(others):,} others"

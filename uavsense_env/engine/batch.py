@@ -7,12 +7,21 @@ import numpy as np
 from uavsense_env.compiler.jit import expanded, inline
 from uavsense_env.compiler.prefetch import prefetch
 from uavsense_env.kernel.ranking import DIGITS, FEW_BIDDERS
-from uavsense_env.kernel.state import CELL, EPISODE, HOLD_ROWS, LINK_ROWS, MissionArrays, Switch, World
-from uavsense_env.model.packing import NETWORK
-
-_SIMD_WIDTH = (
-    8  # Positions are padded to a multiple of this, so that the channel's loop has no slow remainder.
+from uavsense_env.kernel.state import (
+    CELL,
+    EPISODE,
+    HOLD_ROWS,
+    LINK_ROWS,
+    EffectArrays,
+    MissionArrays,
+    Switch,
+    World,
 )
+from uavsense_env.model.packing import NETWORK
+from uavsense_env.rules.columns import LOOKAHEAD
+
+# Positions are padded to a multiple of this, so that the channel's loop has no slow remainder.
+_SIMD_WIDTH = 8
 _NOT_STATE = ("nets", "maps", "moves", "gains_db", "cells", "spare", "scratch", "offers")
 
 
@@ -23,6 +32,8 @@ class Room(NamedTuple):
     n_visits: int = 0
     fading: bool = False
     n_stations: int = 0  # With none, the batch lacks the arrays that only worlds with rules use.
+    effects: bool = False
+    n_memory: int = 0
 
 
 class Batch(NamedTuple):
@@ -51,12 +62,16 @@ class Batch(NamedTuple):
     scratch: np.ndarray
     tables: Any  # This is the named tuple of arrays that the problem's observer keeps.
     maps: np.ndarray | None = None  # All the worlds share this array.
+    effects: EffectArrays | None = None
+    view_m: float | None = None
 
 
 def allocate(problem: Any, n_worlds: int, n_uavs: int, room: Room) -> Batch:
     """Make a batch of zeros."""
-    n_tasks, n_visits, fading, n_stations = room
+    n_tasks, n_visits, fading, n_stations, *_ = room
     padded, sorting = n_uavs + -n_uavs % _SIMD_WIDTH, DIGITS * (n_uavs > FEW_BIDDERS)
+    # The first of these is for the linked lists of `view_m`.
+    temporary = max(2 * n_uavs + LOOKAHEAD + n_tasks, n_visits, n_stations, sorting)
     return Batch(
         with_rules=True if n_stations else None,
         with_fading=True if fading else None,
@@ -78,14 +93,26 @@ def allocate(problem: Any, n_worlds: int, n_uavs: int, room: Room) -> Batch:
         gains_db=np.zeros((n_worlds, n_stations, padded)) if n_stations else None,
         cells=np.zeros((n_worlds, n_stations), CELL) if n_stations else None,
         spare=np.zeros((n_worlds, 3, padded)),
-        scratch=np.zeros((n_worlds, 2 * n_uavs + max(2 * n_uavs, n_visits, n_stations, sorting)), np.int64),
+        scratch=np.zeros((n_worlds, 2 * n_uavs + temporary), np.int64),
         tables=problem.observer.allocate(n_worlds, n_uavs, n_tasks, n_stations > 0),
+        effects=_allocate_effects(n_worlds, n_uavs, room) if room.effects else None,
+    )
+
+
+def _allocate_effects(n_worlds: int, n_uavs: int, room: Room) -> EffectArrays:
+    return EffectArrays(
+        drift_m=np.zeros((n_worlds, n_uavs, 3)),
+        speed=np.ones((n_worlds, n_uavs)),
+        power_db=np.zeros((n_worlds, n_uavs)),
+        noise_db=np.zeros((n_worlds, max(room.n_stations, 1))),
+        lost=np.zeros((n_worlds, n_uavs), bool),
+        memory=np.zeros((n_worlds, room.n_memory)),
     )
 
 
 def arrays_of(batch: Batch) -> dict[str, np.ndarray]:
-    """List a batch's arrays by name, with those of its tables."""
-    fields = batch._asdict() | batch.tables._asdict()
+    """List a batch's arrays by name, with those of its tables and its effects."""
+    fields = batch._asdict() | batch.tables._asdict() | (batch.effects._asdict() if batch.effects else {})
     return {name: array for name, array in fields.items() if isinstance(array, np.ndarray)}
 
 
@@ -103,6 +130,15 @@ def _row(array: np.ndarray | None, b: int) -> np.ndarray | None:
     if array is None:
         return None
     return array[b]
+
+
+@inline
+def _effects_at(each: EffectArrays | None, b: int) -> EffectArrays | None:
+    if each is None:
+        return None
+    return EffectArrays(
+        each.drift_m[b], each.speed[b], each.power_db[b], each.noise_db[b], each.lost[b], each.memory[b]
+    )
 
 
 @inline
@@ -153,6 +189,8 @@ def world_at(batch: Batch, b: int, scratch_row: int) -> World:
         batch.maps,
         _row(batch.links, b),
         _row(batch.holds, b),
+        _effects_at(batch.effects, b),
+        batch.view_m,
         batch.moves[scratch_row],
         _row(batch.gains_db, scratch_row),
         _row(batch.cells, scratch_row),

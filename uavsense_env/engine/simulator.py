@@ -11,13 +11,25 @@ from uavsense_env.engine.batch import Batch
 from uavsense_env.engine.buffers import observation_arrays
 from uavsense_env.engine.sources import Sources
 from uavsense_env.engine.step import NEXT_STEP, OBSERVE, SAME_STEP, STAY
-from uavsense_env.engine.user_functions import own_columns, own_rewards, write_columns
+from uavsense_env.engine.user_functions import apply_physics, own_columns, own_rewards, write_columns
 from uavsense_env.engine.worlds import Worlds
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.state import ACTION_WIDTH
 from uavsense_env.limits import MAX_ENVS, MAX_SLOTS, mission_seed, whole_number
 from uavsense_env.model.mission import Mission
-from uavsense_env.spaces.arguments import Columns, Reward, Source, check_columns, check_gamma, check_reward
+from uavsense_env.spaces.arguments import (
+    Columns,
+    Physics,
+    Reward,
+    Source,
+    check_columns,
+    check_controls,
+    check_gamma,
+    check_memory,
+    check_physics,
+    check_reward,
+    check_view,
+)
 from uavsense_env.spaces.observation import Layout
 from uavsense_env.spaces.snapshot import Snapshot
 from uavsense_env.spaces.waypoints import follow_choices, head_home
@@ -39,6 +51,10 @@ class Simulator:
         max_slots: int | None = None,
         reward: Reward = "plain",
         columns: Columns | None = None,
+        physics: Physics | None = None,
+        controls: int = 0,
+        memory: int = 0,
+        view_m: float | None = None,
         gamma: float = 1.0,
         threads: int | None = None,
     ) -> None:
@@ -46,16 +62,24 @@ class Simulator:
         self.n_uavs = max(source.n_uavs for source in sources)
         self._reward = reward if callable(check_reward(reward)) else None
         self._columns = check_columns(columns)
-        gamma = check_gamma(gamma)
+        self._physics, memory = check_physics(physics), check_memory(memory)
+        gamma, controls, view_m = check_gamma(gamma), check_controls(controls), check_view(view_m)
         slot_limit = 0 if max_slots is None else whole_number("max_slots", max_slots, 1, MAX_SLOTS)
 
         self._lock = threading.RLock()
         self.worlds = Worlds(sources[0].OBJECTIVE, self.n_worlds, self.n_uavs, threads)
         self.sources = Sources(self.worlds, sources)
-        n_own = self._count_columns(max(sources, key=lambda source: source.n_uavs)) if columns else 0
-        self.rules, self.layout = self.sources.rules, Layout(self.sources.rules, n_own)
+        n_own = self._count_columns(max(sources, key=lambda source: source.n_uavs), memory) if columns else 0
+        self.rules, self.layout = (
+            self.sources.rules,
+            Layout(self.sources.rules, n_own, ACTION_WIDTH + controls),
+        )
         if self.rules:
             self.worlds.use_rules(self.layout)
+        if physics or memory:
+            self.worlds.use_effects(memory)
+        if view_m is not None:
+            self.worlds.use_view(view_m)
         episodes = self.batch.episodes
         episodes["slot_limit"], episodes["gamma"] = slot_limit, gamma
         episodes["shaping"], episodes["pays_energy"] = reward == "shaped", reward == "energy"
@@ -114,7 +138,7 @@ class Simulator:
                 if not self.final_observations.size or self.sources.padded:
                     self.final_observations = self._new_observations()
                 final = self.final_observations
-            if self._reward or self._columns or (autoreset != STAY and self.sources.to_load):
+            if self._reward or self._columns or self._physics or (autoreset != STAY and self.sources.to_load):
                 self._kept = None
                 return self._step_with_python(actions, autoreset)
             observations = self.worlds.run(autoreset, self._new_observations(), actions, final)
@@ -127,6 +151,12 @@ class Simulator:
         with self._lock:
             self._check_started()
             return self._with_columns(self.worlds.run(OBSERVE, self._new_observations()))
+
+    def observe_globally(self) -> np.ndarray:
+        """Write every world's observation as it would be without `view_m`."""
+        with self._lock:
+            self._check_started()
+            return self._with_columns(self.worlds.observe_globally(self._new_observations()))
 
     def steer(self, choices: np.ndarray) -> np.ndarray | None:
         """Find the Box action for a flat int64 waypoint action, or None if one of its choices is out of range."""
@@ -186,7 +216,9 @@ class Simulator:
         worlds, ended = self.worlds, self.worlds.ended()
         if autoreset == NEXT_STEP:
             self.sources.advance(ended)
-        before = worlds.snapshot() if self._reward and not ended.all() else None
+        before = worlds.snapshot() if (self._reward or self._physics) and not ended.all() else None
+        if before and self._physics:
+            worlds.given_effects = apply_physics(self._physics, before, actions, worlds.batch.effects, ended)
         observations = worlds.run(
             STAY if autoreset == SAME_STEP else autoreset, self._new_observations(), actions
         )
@@ -206,9 +238,9 @@ class Simulator:
             write_columns(self._columns, self.worlds.snapshot(), observations, self.layout.n_own)
         return observations
 
-    def _count_columns(self, source: Source) -> int:
+    def _count_columns(self, source: Source, memory: int) -> int:
         """Count the user's columns on a trial world, because the spaces must be known before the first reset."""
-        trial = Simulator([source])
+        trial = Simulator([source], memory=memory)
         trial.reset([_FIRST_TRAINING_SEED])
         return own_columns(self._columns, trial.snapshot().repeated(self.n_worlds)).shape[2]
 

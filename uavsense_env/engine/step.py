@@ -71,7 +71,7 @@ def run_worlds(
 ) -> None:
     """Take worlds that no thread has taken, until none is left. Several threads may call this with one step.
 
-    `actions` is (B, M, ACTION_WIDTH) float32. The observations go into `out`, which is (B, M · the width of a row)
+    `actions` is (B, M, the width of an action) float32. The observations go into `out`, which is (B, their length)
     float32. Under SAME_STEP, an episode's last observation goes into `final`.
     """
     if step.one_thread:

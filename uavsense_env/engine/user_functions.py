@@ -1,11 +1,13 @@
-"""Calls a user's reward and columns, and checks what they return."""
+"""Calls a user's reward, columns and physics, and checks what they return."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from uavsense_env.errors import shown
 from uavsense_env.files.user_code import UserCodeError, as_numbers, call, check_finite, name_of
+from uavsense_env.spaces.effects import RANGES, Effects
 from uavsense_env.spaces.snapshot import Snapshot
 
 
@@ -46,3 +48,58 @@ def write_columns(columns: Any, world: Snapshot, observations: np.ndarray, count
         values = values.astype(np.float32, copy=False)
     check_finite(f"columns {name_of(columns)}", values)
     observations.reshape(*values.shape[:2], -1)[..., -count:] = values
+
+
+def apply_physics(
+    physics: Callable[..., Any], world: Snapshot, actions: np.ndarray, arrays: Any, idle: np.ndarray
+) -> tuple[str, ...]:
+    """Write the user's effects for the coming slot into the batch's `arrays`, and return the fields that were given.
+
+    A fault in any field leaves all the arrays as they were. A world that is `idle` keeps its own.
+    """
+    what = f"physics {name_of(physics)}"
+    effects = call(what, physics, world, actions.clip(-1, 1))
+    if not isinstance(effects, Effects):
+        raise UserCodeError(f"{what}: it must return uavsense_env.Effects(...), not {shown(effects)}")
+    given = {
+        name: _effect(f"{what}: {name}", name, value, getattr(arrays, name, None), world, idle)
+        for name, value in vars(effects).items()
+        if value is not None
+    }
+    resting = np.flatnonzero(idle)
+    for name, array in arrays._asdict().items():
+        if name in given or name != "memory":
+            kept = array[resting]
+            array[...] = given.get(name, name == "speed")
+            array[resting] = kept
+    return tuple(given)
+
+
+def _effect(
+    what: str, name: str, value: Any, array: np.ndarray | None, world: Snapshot, idle: np.ndarray
+) -> np.ndarray:
+    """Check one field of `Effects` against the array that it is meant for."""
+    if array is None:
+        raise UserCodeError(f"{what}: tasks have weights only where the aim is age of information")
+    if name == "memory" and not array.size:
+        raise UserCodeError(f"{what}: the world has none; declare its width with memory=k, or --memory K")
+    values, (low, high) = as_numbers(what, value), RANGES[name]
+    try:
+        whole = np.broadcast_to(values, array.shape)
+    except ValueError:
+        raise UserCodeError(
+            f"{what}: it must broadcast to shape {array.shape}, and {values.shape} does not"
+        ) from None
+    is_flag = name == "lost" and values.dtype != bool
+    if not is_flag and low <= values.min() and values.max() <= high:
+        return values
+    # What is given for a world that plays no slot, or for the padding of a smaller one, does not matter.
+    sizes = {"memory": np.inf, "noise_db": world.n_stations}.get(name, world.n_uavs)
+    used = np.arange(array.shape[1]) < np.where(idle, 0, sizes)[:, None]
+    whole = np.where(used.reshape(used.shape + (1,) * (array.ndim - 2)), whole, 0)
+    check_finite(what, whole)
+    if (wrong := (whole < low) | (whole > high) | (is_flag & (whole % 1 != 0))).any():
+        place = np.argwhere(wrong)[0].tolist()
+        allowed = "true or false" if is_flag else f"from {low:g} to {high:g}"
+        raise UserCodeError(f"{what}: it must be {allowed}, not {whole[tuple(place)]:g} at {place}")
+    return whole

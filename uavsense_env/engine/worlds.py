@@ -11,13 +11,13 @@ from uavsense_env.compiler.jit import entry_point
 from uavsense_env.engine.batch import Batch, Room, allocate, arrays_of, state_of
 from uavsense_env.engine.map_store import MapStore
 from uavsense_env.engine.problems import PROBLEMS
-from uavsense_env.engine.step import BEGIN, OUTCOME, Step
+from uavsense_env.engine.step import BEGIN, OBSERVE, OUTCOME, Step
 from uavsense_env.engine.threads import SharedCall, usable_cores
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.radio import subcarrier_of
 from uavsense_env.kernel.state import CARRIED_MBIT, NONE, STATION
 from uavsense_env.limits import MAX_BATCH_BYTES, MAX_ENVS, whole_number
-from uavsense_env.model.flight import Slot
+from uavsense_env.model.flight import Slot, SlotEffects
 from uavsense_env.model.network import Network
 from uavsense_env.model.objective import Objective
 from uavsense_env.model.packing import constants
@@ -45,6 +45,8 @@ class Worlds:
         self._room, self._batch = Room(), allocate(PROBLEMS[objective], count, 0, Room())
         self._compiled: Any = None  # This is the step's machine code for the present types of the batch.
         self._maps = MapStore()
+        self._station_m = np.zeros((count, 1, 3))
+        self.given_effects: tuple[str, ...] = ()  # The user's physics gave these fields for the last slot.
         self._unfinished: SharedCall | None = None
         self._snapshot: Snapshot | None = None
 
@@ -101,6 +103,9 @@ class Worlds:
             blocks = batch.position[..., : self.n_uavs].transpose(1, 0, 2).copy()
             if batch.links is not None:
                 arrays["station"] = batch.links[:, STATION] * batch.nets["has_radio"][:, None]
+            if batch.effects:
+                arrays["memory"] = batch.effects.memory.copy()
+            arrays |= {"n_stations": batch.nets["n_stations"].copy(), "station_m": self._station_m.copy()}
             self._snapshot = Snapshot({**arrays, "position": blocks.transpose(1, 2, 0)})
         return self._snapshot
 
@@ -118,12 +123,18 @@ class Worlds:
             rank = (subcarrier[senders] - first) % net["subcarriers"]
             table = np.column_stack([senders, station, subcarrier[senders]])[np.lexsort((rank, station))]
             senders, links = table[:, 0], table.tolist()
+        sizes = {"noise_db": net["n_stations"], "memory": None}
+        effects = {
+            name: getattr(batch.effects, name)[b, : sizes.get(name, m)].tolist()
+            for name in self.given_effects
+        }
         return Slot(
             positions=batch.position[b, :, :m].T.tolist(),
             sensing=tuple(np.flatnonzero(uavs["sensed"]).tolist()),
             subcarriers=senders.tolist(),
             rates_mbit=rates_mbit[senders].tolist() if net["fading"] else None,
             links=links,
+            effects=SlotEffects(**effects) if effects else None,
         )
 
     def load(self, b: int, source: Source) -> None:
@@ -142,6 +153,7 @@ class Worlds:
     def load_network(self, b: int, network: Network) -> None:
         batch = self.batch
         batch.nets[b] = constants(network)
+        self._station_m[b], self._station_m[b, : network.n_stations] = 0, network.station_points
         if batch.with_rules:
             self._maps.place(b, network, batch.nets)
             self._batch = batch._replace(maps=self._maps.array)
@@ -154,6 +166,23 @@ class Worlds:
         first_columns = np.array([tuple(starts.values())], [(rule, np.uint64) for rule in starts])
         self._step = self._step._replace(first_columns=first_columns)
         self._grow([Room(n_stations=1)])
+
+    def use_effects(self, n_memory: int) -> None:
+        """Step with the code for the user's physics."""
+        self._grow([Room(effects=True, n_memory=n_memory)])
+
+    def use_view(self, view_m: float) -> None:
+        """From now on, each row shows only the UAVs within this range."""
+        self._batch, self._compiled = self.batch._replace(view_m=view_m), None
+
+    def observe_globally(self, out: np.ndarray) -> np.ndarray:
+        """Write the observations as if every UAV saw all the others."""
+        batch = self.batch
+        self._batch = batch if batch.view_m is None else batch._replace(view_m=np.inf)
+        try:
+            return self.run(OBSERVE, out)
+        finally:
+            self._batch = batch
 
     def make_room(self, sources: Iterable[Source]) -> None:
         """Grow the arrays until each source fits, keeping the episodes under way."""
@@ -178,6 +207,7 @@ class Worlds:
         """Ray, Dask and joblib may unpickle arrays into shared, read-only memory. The kernel would write to it."""
         vars(self).update(state)
         self._batch, self._step = copy.deepcopy(self._batch), copy.deepcopy(self._step)
+        self._station_m = self._station_m.copy()
         if self._batch.maps is not None:
             self._maps.array = self._batch.maps
         self.outcomes = self._step.outcomes
@@ -199,8 +229,10 @@ class Worlds:
         for name, array in arrays_of(new).items():
             if name in kept:
                 array[tuple(map(slice, kept[name].shape))] = kept[name]
-        self._compiled = None
-        self._room, self._batch = room, new._replace(maps=self._maps.array if new.with_rules else None)
+        more_stations = max(room.n_stations - self._station_m.shape[1], 0)
+        self._station_m = np.pad(self._station_m, ((0, 0), (0, more_stations), (0, 0)))
+        self._compiled, self._room, self._snapshot = None, room, None
+        self._batch = new._replace(maps=self._maps.array if new.with_rules else None, view_m=old.view_m)
 
 
 def _room_for(source: Source) -> Room:

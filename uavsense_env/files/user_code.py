@@ -14,7 +14,7 @@ from uavsense_env.errors import InputError, shown
 
 
 class UserCodeError(InputError):
-    """A user's scenario, reward, columns or metric raised an exception, or returned something unusable."""
+    """A user's scenario, reward, columns, physics or metric raised an exception, or returned something unusable."""
 
 
 def name_of(code: Any) -> str:

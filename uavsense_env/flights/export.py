@@ -14,11 +14,15 @@ from uavsense_env.files import PathLike, check_output, write_file
 from uavsense_env.files.safe_text import csv_text, marked
 from uavsense_env.flights.replay import NONE, Replay, SlotType
 from uavsense_env.geo.degrees import to_degrees
-from uavsense_env.model.flight import Flight
+from uavsense_env.model.flight import Flight, SlotEffects
 from uavsense_env.model.mission import BaseStation, Mission
 
 FORMATS = ("csv", "geojson")
 _DEGREE_DIGITS = 9  # a tenth of a millimetre
+_EFFECT_COLUMNS = {
+    "drift_m": ("drift_x_m", "drift_y_m", "drift_z_m"),
+    **{name: (name,) for name in ("speed", "power_db", "noise_db", "lost")},
+}
 
 
 def export_flight(mission: Mission, flight: Flight, path: PathLike, *, format: str | None = None) -> None:
@@ -56,7 +60,7 @@ def flight_text(mission: Mission, flight: Flight, format: str) -> str:
     if format not in FORMATS:
         raise InputError(unknown_name("format", format, FORMATS))
     if format == "csv":
-        return csv_text(_header(mission), _rows(Replay(mission, flight)))
+        return _csv(Replay(mission, flight))
     if mission.base_station is None:
         raise InputError(
             "base_station: missing, so the mission has no place on a map; export CSV, "
@@ -65,6 +69,28 @@ def flight_text(mission: Mission, flight: Flight, format: str) -> str:
     features = _features(Replay(mission, flight), mission.base_station)
     lines = ",\n".join(json.dumps(feature) for feature in features)
     return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'
+
+
+def _csv(replay: Replay) -> str:
+    """Each effect that the flight has adds its columns at the end."""
+    names = [name for name in _EFFECT_COLUMNS if any(getattr(each, name, None) for each in replay.effects)]
+    header = _header(replay.mission) + [column for name in names for column in _EFFECT_COLUMNS[name]]
+    effects = (
+        [value for name in names for value in _effect_cells(each, name, s if name == "noise_db" else i)]
+        for each, stations in zip(replay.effects, replay.uavs["station"][1:].tolist())
+        for i, s in enumerate(stations)
+    )
+    return csv_text(header, (row + more for row, more in zip(_rows(replay), effects)))
+
+
+def _effect_cells(effects: SlotEffects | None, name: str, index: int) -> list[Any]:
+    if not (values := getattr(effects, name, None)):
+        return [None] * len(_EFFECT_COLUMNS[name])
+    return (
+        list(values[index])
+        if name == "drift_m"
+        else [int(values[index]) if name == "lost" else values[index]]
+    )
 
 
 def _header(mission: Mission) -> list[str]:
@@ -93,7 +119,7 @@ def _rows(replay: Replay) -> Iterator[list[Any]]:
 
 
 def _features(replay: Replay, base: BaseStation) -> Iterator[dict[str, Any]]:
-    mission, network = replay.mission, replay.mission.network
+    mission, network, lost = replay.mission, replay.mission.network, set(replay.lost)
     if network.stations:
         for s, place in enumerate(_coordinates(base, network.station_points)):
             yield _feature("Point", place, kind="base_station", station=s, name=f"BS {s}")
@@ -105,6 +131,8 @@ def _features(replay: Replay, base: BaseStation) -> Iterator[dict[str, Any]]:
         name = task.name or f"task {j}"
         yield _feature("Point", place, kind="task", task=j, name=name, data_mbit=task.data_mbit, uavs=group)
     for i, states in enumerate(replay.uavs.T):
+        more: dict[str, Any] = {"stations": states["station"].tolist()} if network.stations else {}
+        more |= {"lost": i in lost} if lost else {}
         yield _feature(
             *_line(_coordinates(base, states["position"])),
             kind="uav",
@@ -114,11 +142,11 @@ def _features(replay: Replay, base: BaseStation) -> Iterator[dict[str, Any]]:
             energy_j=float(states["energy_j"][-1]),
             tasks=mission.uavs[i].tasks,
             sensing_slots=np.flatnonzero(states["slot_type"] == SlotType.SENSING).tolist(),
-            **({"stations": states["station"].tolist()} if network.stations else {}),
+            **more,
         )
 
 
-def _feature(shape: str, coordinates: list[Any], **properties: Any) -> dict[str, Any]:
+def _feature(shape: str, coordinates: list[Any], /, **properties: Any) -> dict[str, Any]:
     geometry = {"type": shape, "coordinates": coordinates}
     return {"type": "Feature", "properties": properties, "geometry": geometry}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.energy import energy_j
-from uavsense_env.model.flight import Flight, Slot
+from uavsense_env.model.flight import Flight, Slot, SlotEffects
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.packing import constants
 from uavsense_env.verifier.completion import Referee
@@ -48,6 +48,7 @@ UAV_SLOT = np.dtype(
         ("backlog_mbit", np.float64),  # after the slot
         ("energy_j", np.float64),  # used so far
         ("station", np.int32),  # that serves it, at its position after the slot
+        ("drift_m", np.float64, 3),  # from the user's physics
     ]
 )
 # One sensing, with its task's evidence after the slot.
@@ -66,6 +67,7 @@ class Replay:
     Attributes:
         uavs: (slots + 1, M) records of `UAV_SLOT`. Row t is slot t, and row 0 is the start.
         sensings: Records of `SENSING`, in order of time.
+        effects: What the user's physics did in each slot, from the first.
     """
 
     def __init__(self, mission: Mission, flight: Flight) -> None:
@@ -74,6 +76,7 @@ class Replay:
         _refuse(self._rules.check_maps(flight))
         self.uavs = np.zeros((1, mission.n_uavs), UAV_SLOT)
         self.sensings = np.zeros(0, SENSING)
+        self.effects: list[SlotEffects | None] = []
         self._open(self.uavs[0])
         self._close(self.uavs[0])
         self.extend(flight.slots)
@@ -92,8 +95,18 @@ class Replay:
 
     @property
     def failed(self) -> bool:
-        """Whether a battery has run out."""
+        """Whether a battery has run out, or a UAV was lost with work left."""
         return self._rules.check_batteries() is not None
+
+    @property
+    def lost(self) -> list[int]:
+        """The UAVs that the user's physics has lost."""
+        return sorted(self._rules.lost)
+
+    @property
+    def ran_flat(self) -> bool:
+        """Whether a battery has run out."""
+        return self._rules.check_batteries() not in (None, self._rules.failure)
 
     def activities(self) -> np.ndarray:
         """Find what each UAV spent each slot on.
@@ -115,7 +128,7 @@ class Replay:
         """Find the UAVs that decided how the flight ended.
 
         Returns:
-            Those that finished last, or one that ran flat. If the flight is unfinished, they are those that
+            Those that finished last, or one that ran flat or was lost. If the flight is unfinished, they are those that
             had not finished, beginning with the one that had the most tasks left, and then the most to send.
         """
         if (flat := self._rules.check_batteries()) and flat.uav is not None:
@@ -167,6 +180,8 @@ class Replay:
             rules.slot += 1
             self._open(row)
             _refuse(rules.check_names(slot) or rules.sense(slot) or rules.fly(slot))
+            row["slot_type"][list(rules.lost)] = SlotType.FINISHED
+            row["drift_m"] = (slot.effects and slot.effects.drift_m) or 0
             held_mbit = np.array(rules.backlog_mbit)
             _refuse(rules.send(slot))
             self._close(row)
@@ -177,10 +192,13 @@ class Replay:
             tasks = row["task"]
             sensings += [(rules.slot, i, tasks[i], rules.evidence[tasks[i]]) for i in slot.sensing]
         moves = np.diff(np.concatenate([self.uavs["position"][-1:], rows["position"]]), axis=0)
-        used_j = energy_j(constants(self.mission.network), *np.moveaxis(moves, 2, 0))
+        used_j = energy_j(constants(self.mission.network), *np.moveaxis(moves - rows["drift_m"], 2, 0))
         used_j[rows["slot_type"] == SlotType.FINISHED] = 0
         rows["energy_j"] = np.vstack([self.uavs["energy_j"][-1], used_j]).cumsum(0)[1:]
-        self.uavs = np.concatenate([self.uavs, rows])
+        self.uavs, self.effects = (
+            np.concatenate([self.uavs, rows]),
+            self.effects + [slot.effects for slot in slots],
+        )
         self.sensings = np.concatenate([self.sensings, np.array(sensings, SENSING)])
 
     def _open(self, row: np.ndarray) -> None:

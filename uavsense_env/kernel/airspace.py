@@ -13,32 +13,36 @@ HOME_M = 1.0  # A UAV that is this near to its start is home.
 
 
 @inline
-def hold_back(world: World) -> int:
-    """Cut each proposed move's climb to its limit. Then hold back those that would break a rule, and count them."""
+def hold_back(world: World, drift_m: float) -> int:
+    """Cut each proposed move's climb to its limit. Then hold back those that would break a rule, and count them.
+
+    No move is longer than a step plus `drift_m`.
+    """
     net, maps, held = world.net, world.maps, 0
     if not net.limits_moves:
         return 0
-    for i in world.scratch[: _limit_climbs(world)]:
+    for i in world.scratch[: _limit_climbs(world, drift_m)]:
         start, end = start_of(world, i), end_of(world, i)
         if start != end and net.heights_at and not is_clear(maps[net.heights_at :], start, end):
             held += hold(world, i, BY_OBSTACLE)
         elif net.separation_m > 0 and nears_station(net, maps, start, end, net.separation_m - TOLERANCE_M):
             held += hold(world, i, BY_SEPARATION)
     # Separation comes last, because it depends on which of the other UAVs move.
-    return held + keep_apart(world) if net.separation_m > 0 else held
+    return held + keep_apart(world, drift_m) if net.separation_m > 0 else held
 
 
 @inline
-def _limit_climbs(world: World) -> int:
+def _limit_climbs(world: World, drift_m: float) -> int:
     """Cut the climbs. List in the scratch space the UAVs that may meet a roof or an antenna, and count them."""
     net, count = world.net, 0
-    highest, near_m2 = world.maps[net.highest_near_at :], (net.step_m + net.separation_m) ** 2
+    highest, near_m2 = world.maps[net.highest_near_at :], (net.step_m + drift_m + net.separation_m) ** 2
     for i in range(len(world.uavs)):
         world.holds[BY_SEPARATION, i] *= 0.5
         world.holds[BY_OBSTACLE, i] *= 0.5
         x, y, z = start_of(world, i)
         to_z = world.moves[2, i] = clamp(world.moves[2, i], z - net.climb_m, z + net.climb_m)
-        at_risk = lesser(z, to_z) < height_at(highest, x, y) if net.heights_at else False
+        # `highest` reaches only a step from each place, and drift can carry a UAV further.
+        at_risk = drift_m > 0 or lesser(z, to_z) < height_at(highest, x, y) if net.heights_at else False
         for s in range(net.n_stations if net.separation_m > 0 else 0):
             east, north, mast_m = station_at(net, world.maps, s)
             at_risk |= (x - east) ** 2 + (y - north) ** 2 + (z - mast_m) ** 2 <= near_m2

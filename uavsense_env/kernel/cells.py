@@ -7,7 +7,7 @@ import numpy as np
 from uavsense_env.compiler.fastmath import greater, lesser
 from uavsense_env.compiler.jit import inline, inline_loop, kernel
 from uavsense_env.kernel.antenna import antenna_dbi
-from uavsense_env.kernel.channel import capacities_mbit
+from uavsense_env.kernel.effects import boosted_db
 from uavsense_env.kernel.fading import faded_loss_db, fading_key
 from uavsense_env.kernel.radio import TIE_DB, gains_db, link_mbit, snr, station_at, subcarrier_of
 from uavsense_env.kernel.ranking import uav_of
@@ -48,19 +48,13 @@ def _keep_best(s: int, gains: PerUav, best: PerUav, other: PerUav, station: PerU
 
 
 @inline
-def own_rates_mbit(world: World, slot: int, out: PerUav) -> None:
-    """Find what a subcarrier would carry in a slot from each UAV to its station, with no interference."""
-    for i in range(len(world.uavs)):
-        s = int(world.links[STATION, i])
-        out[i] = -_faded_db(world, world.with_fading, slot, i, s, world.links[GAIN_DB, i])
-    for i in range(len(world.uavs), len(world.x)):
-        out[i] = 0
-    capacities_mbit(world.net, out)
+def link_db(world: World, slot: int, i: int, s: int, mean_db: float) -> float:
+    """Find the gain from UAV i to station s in one slot, with any fading and the user's effects."""
+    return boosted_db(world.effects, i, s, _faded_db(world, world.with_fading, slot, i, s, mean_db))
 
 
 @inline
 def _faded_db(world: World, with_fading: Switch, slot: int, i: int, s: int, mean_db: float) -> float:
-    """Find the gain from UAV i to station s in one slot. Without fading, it is the mean."""
     if with_fading is not None:  # noqa: SIM102 (see `Switch`)
         if world.net.fading:
             return _drawn_db(world, slot, i, s)
@@ -107,7 +101,7 @@ def share_subcarriers(world: World, ranked: np.ndarray, senders: np.ndarray) -> 
         _interfere(world, senders[:count])
     for i in senders[:count]:
         s = int(links[STATION, i])
-        gain = _faded_db(world, world.with_fading, world.episode.slot, i, s, links[GAIN_DB, i])
+        gain = link_db(world, world.episode.slot, i, s, links[GAIN_DB, i])
         links[CARRIED_MBIT, i] = link_mbit(net, gain, links[INTERFERENCE, i])
     return count
 
@@ -122,7 +116,7 @@ def _interfere(world: World, senders: np.ndarray) -> None:
     for j in senders:
         for s in range(net.n_stations):
             if s != links[STATION, j]:
-                gain = _faded_db(world, world.with_fading, world.episode.slot, j, s, world.gains_db[s, j])
+                gain = link_db(world, world.episode.slot, j, s, world.gains_db[s, j])
                 cell, power = cells[s], snr(net, gain)
                 cell.heard += power
                 rank = world.uavs[j].subcarrier - cell.first_subcarrier

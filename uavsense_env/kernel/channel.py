@@ -115,13 +115,19 @@ def rate_mbit(net: Record, x: float, y: float, z: float) -> float:
 @kernel
 def rates_mbit(net: Record, x: np.ndarray, y: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
     """`rate_mbit` at many positions: several times faster each, as the loop is vectorised."""
+    # Two loops keep each chain of dependent operations short enough for the processor to overlap them.
+    mean_losses_db(net, x, y, z, out)
+    capacities_mbit(net, out)
+
+
+@inline
+def mean_losses_db(net: Record, x: np.ndarray, y: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
+    """Find the mean loss from each position to the paper's one BS."""
     if net.full_3gpp:
         for i in range(len(out)):
-            out[i] = rate_mbit(net, x[i], y[i], z[i])
-        return
-    # Two loops keep each chain of dependent operations short enough for the processor to overlap them.
-    _aerial_losses_db(net, x, y, z, out)
-    capacities_mbit(net, out)
+            out[i] = mean_loss_db(link_to(net, net.bs_height_m, x[i], y[i], z[i]))
+    else:
+        _aerial_losses_db(net, x, y, z, out)
 
 
 @inline_loop

@@ -11,6 +11,7 @@ from uavsense_env.compiler.fastmath import greater
 from uavsense_env.compiler.jit import Record, inline
 from uavsense_env.kernel.airspace import has_run_flat, is_away
 from uavsense_env.kernel.channel import rate_mbit
+from uavsense_env.kernel.energy import energy_j
 from uavsense_env.kernel.sensing import evidence, least_evidence
 from uavsense_env.kernel.state import NONE, SENSE, UAV_FIELDS, World
 from uavsense_env.limits import MAX_SLOTS
@@ -51,7 +52,7 @@ def begin(world: World) -> None:
 @inline
 def is_ready(uav: Record) -> bool:
     """Tell whether a UAV may ask to sense."""
-    return (uav.tasks_left > 0) & (uav.backlog_mbit == 0)
+    return (uav.tasks_left > 0) & (uav.backlog_mbit == 0) & (not uav.lost)
 
 
 @inline
@@ -93,12 +94,18 @@ def sense(world: World, action: np.ndarray) -> bool:
 
 
 @inline
+def lose(world: World, i: int) -> None:
+    """No other UAV can take over a list, so the episode fails unless this one was only flying home."""
+    world.episode.failed |= (world.uavs[i].tasks_left > 0) | (world.uavs[i].backlog_mbit > 0)
+
+
+@inline
 def settle(world: World) -> None:
     """Mark the UAVs that have finished. The episode ends when all have, and fails if any battery is empty."""
     episode, unfinished, flat = world.episode, False, False
     for i in range(len(world.uavs)):
         uav = world.uavs[i]
-        uav.active = (uav.tasks_left > 0) | (uav.backlog_mbit > 0) | is_away(world, i)
+        uav.active = ((uav.tasks_left > 0) | (uav.backlog_mbit > 0) | is_away(world, i)) & (not uav.lost)
         unfinished |= uav.active
         flat |= has_run_flat(world, i)
     episode.failed |= flat
@@ -107,11 +114,16 @@ def settle(world: World) -> None:
 
 @inline
 def reward(world: World, spent_j: float) -> float:
-    """A failure is charged more than any success could cost: all the batteries, or all the slots that were left."""
-    episode = world.episode
-    if episode.pays_energy:
-        return -(spent_j + (len(world.uavs) * world.net.battery_j if episode.failed else 0.0)) / 1000
-    return -(1 + (episode.max_slots + 1 - episode.slot) * episode.failed)
+    """A failure is charged more than any success could cost: all the slots that were left, or all the batteries."""
+    net, episode = world.net, world.episode
+    slots_left = episode.max_slots + 1 - episode.slot
+    if not episode.pays_energy:
+        return -(1 + slots_left * episode.failed)
+    if episode.failed:
+        # With no battery, a UAV is charged for climbing and for flying at top speed in every slot that was left.
+        dearest_j = slots_left * (energy_j(net, net.step_m, 0.0, 0.0) + energy_j(net, 0.0, 0.0, net.step_m))
+        spent_j += len(world.uavs) * (net.battery_j if net.battery_j < math.inf else dearest_j)
+    return -spent_j / 1000
 
 
 @inline

@@ -6,7 +6,7 @@ import numpy as np
 
 from uavsense_env.compiler.fastmath import LN10, cos_turns, exp, greater, log
 from uavsense_env.compiler.jit import Record, inline, kernel
-from uavsense_env.kernel.channel import AERIAL_ABOVE_M, capacities_mbit, link_to
+from uavsense_env.kernel.channel import AERIAL_ABOVE_M, link_to
 from uavsense_env.kernel.rng import FADING, draw, uniform
 
 RICIAN_K = 10 ** (15 / 10)  # in LoS; NLoS is Rayleigh
@@ -41,10 +41,9 @@ def faded_loss_db(
 
 
 @kernel
-def faded_rates_mbit(
+def faded_losses_db(
     net: Record, seed: int, slot: int, x: np.ndarray, y: np.ndarray, z: np.ndarray, out: np.ndarray
 ) -> None:
-    """What one subcarrier carries in one slot from each UAV's position."""
+    """Find one slot's loss from each UAV's position to the paper's one BS."""
     for i in range(len(out)):
         out[i] = faded_loss_db(net, net.bs_height_m, x[i], y[i], z[i], fading_key(seed, slot, i), 0)
-    capacities_mbit(net, out)

@@ -36,7 +36,7 @@ def nears_station(net: Record, maps: np.ndarray, start: Point, end: Point, dista
 
 @inline
 def meeting_range_m(net: Record) -> float:
-    """Two UAVs that are further apart than this cannot break the rule in one slot."""
+    """Two UAVs that are further apart than this cannot break the rule in one slot, unless they drift."""
     return 2 * net.step_m + net.separation_m
 
 
@@ -46,13 +46,13 @@ def _square(net: Record, side: int, metres: float) -> int:
 
 
 @inline
-def sort_into_squares(world: World) -> int:
-    """Divide the airspace into squares at least `meeting_range_m` wide, and return how many lie along a side.
+def sort_into_squares(world: World, range_m: float) -> int:
+    """Divide the airspace into squares at least `range_m` wide, and return how many lie along a side.
 
     The scratch space then holds a list of the airborne UAVs in each square, which `first_in` and `next_after` read.
     """
     net, m = world.net, len(world.uavs)
-    side = int(greater(lesser(2 * net.half_area_m / meeting_range_m(net), math.sqrt(2 * m)), 1.0))
+    side = int(greater(lesser(2 * net.half_area_m / range_m, math.sqrt(2 * m)), 1.0))
     side = side if m > _FEW else 1
     for square in range(side * side):
         world.scratch[2 * m + square] = NONE
@@ -122,18 +122,18 @@ def hold(world: World, i: int, cause: int) -> int:
 
 
 @inline
-def keep_apart(world: World) -> int:
+def keep_apart(world: World, drift_m: float) -> int:
     """Hold back one mover of each pair that would come too close, until no such pair is left. Return how many.
 
     Of two movers, the one with the higher index is held. It may then be in another's way, so it is checked again.
     """
     net, m, least_m = world.net, len(world.uavs), world.net.separation_m - TOLERANCE_M
-    side, held = sort_into_squares(world), 0
+    turn, range_m = 0, meeting_range_m(net) + 2 * drift_m
+    side, held = sort_into_squares(world, range_m), 0
     again = world.scratch[m : 2 * m]
-    turn, range_m = 0, meeting_range_m(net)
     while turn < m + held:
         i = turn if turn < m else again[turn - m]
-        for row in range(0) if is_alone(world, i) else squares_around(net, side, world.y[i]):
+        for row in range(0) if is_alone(world, i) and not drift_m else squares_around(net, side, world.y[i]):
             for column in squares_around(net, side, world.x[i]):
                 j = first_in(world, side, row, column) if world.uavs[i].active else NONE
                 while j != NONE:

@@ -5,6 +5,7 @@ the choice costs nothing in a step. It has the records `UAV` and `TASK`, and the
 
 - `begin(world)` starts an episode.
 - `sense(world, action)` decides who senses what, and returns whether any UAV did.
+- `lose(world, i)` is called just before UAV i is lost.
 - `settle(world)` applies any effect of the slot's uploads, and sets each UAV's `active` and the episode's end flags.
 - `reward(world, spent_j)` scores the slot.
 - `goal_of(world, i)` says where over the ground UAV i is bound.
@@ -17,16 +18,36 @@ import numpy as np
 from uavsense_env.compiler.fastmath import clamp, lesser
 from uavsense_env.compiler.jit import Record, inline, inline_loop, kernel
 from uavsense_env.kernel.airspace import hold_back
-from uavsense_env.kernel.cells import associate, own_rates_mbit, share_subcarriers
-from uavsense_env.kernel.channel import rate_mbit, rates_mbit
+from uavsense_env.kernel.cells import associate, link_db, share_subcarriers
+from uavsense_env.kernel.channel import capacities_mbit, mean_losses_db, rate_mbit
+from uavsense_env.kernel.effects import (
+    boosted_db,
+    forget_effects,
+    lose_uavs,
+    move_with_drift,
+    propose_with_drift,
+)
 from uavsense_env.kernel.energy import energy_j
-from uavsense_env.kernel.fading import faded_rates_mbit
+from uavsense_env.kernel.fading import faded_losses_db
 from uavsense_env.kernel.generate import draw_mission, redraw_blocked
 from uavsense_env.kernel.motion import moved
 from uavsense_env.kernel.ranking import entry, sort, uav_of
 from uavsense_env.kernel.rng import derived_seed
 from uavsense_env.kernel.separation import note_who_is_alone
-from uavsense_env.kernel.state import BID, CARRIED_MBIT, NONE, VX, VY, VZ, PerUav, Switch, World
+from uavsense_env.kernel.state import (
+    BID,
+    CARRIED_MBIT,
+    GAIN_DB,
+    NONE,
+    STATION,
+    VX,
+    VY,
+    VZ,
+    EffectArrays,
+    PerUav,
+    Switch,
+    World,
+)
 
 ONE_BIT_MBIT = 1e-6
 
@@ -48,8 +69,10 @@ def begin_episode(world: World, problem: Any, with_rules: Switch) -> None:
         uav, world.energy_j[i] = world.uavs[i], 0.0
         world.x[i], world.y[i], world.z[i] = start[i, 0], start[i, 1], start[i, 2]
         uav.backlog_mbit, uav.sent_mbit, uav.sensed, uav.subcarrier = 0.0, 0.0, False, NONE
+        uav.lost = False
         if with_rules is not None:
             world.holds[0, i] = world.holds[1, i] = 0.0
+    forget_effects(world.effects)
     _after_moving(world, with_rules)
     typical_mbit = rate_mbit(net, net.half_area_m / 2, net.half_area_m / 2, net.max_altitude_m)
     episode.typical_mbit = max(net.typical_mbit or typical_mbit, net.peak_mbit / 100)
@@ -58,11 +81,12 @@ def begin_episode(world: World, problem: Any, with_rules: Switch) -> None:
 
 @inline
 def play_slot(world: World, problem: Any, action: np.ndarray) -> bool:
-    """Advance one world by one slot, and return whether any UAV sensed. `action` is (M, 5) finite float32."""
+    """Advance one world by one slot, and return whether any UAV sensed. `action` has a row for each UAV."""
     episode = world.episode
     episode.slot += 1
+    lose_uavs(world, problem, world.effects)
     sensed = problem.sense(world, action)
-    _fly(world, action, world.with_rules)
+    _fly(world, action, world.with_rules, world.effects)
     _send(world, action, world.with_rules)
     problem.settle(world)
     episode.truncated = not episode.terminated and episode.slot >= episode.max_slots
@@ -72,17 +96,24 @@ def play_slot(world: World, problem: Any, action: np.ndarray) -> bool:
 
 
 @inline
-def _fly(world: World, action: np.ndarray, with_rules: Switch) -> None:
+def _fly(world: World, action: np.ndarray, with_rules: Switch, effects: EffectArrays | None) -> None:
     """Move the UAVs. One that sensed hovers, and one that has finished has landed."""
     to_x, to_y, to_z, airborne = world.moves[0], world.moves[1], world.moves[2], world.spare[0]
     for i in range(len(world.uavs)):
         uav = world.uavs[i]
         free, airborne[i] = np.float32(uav.active & (not uav.sensed)), uav.active
         to_x[i], to_y[i], to_z[i] = free * action[i, VX], free * action[i, VY], free * action[i, VZ]
-    _propose(world.net, world.x, world.y, world.z, to_x, to_y, to_z)
+    drift_m = 0.0
+    if effects is None:
+        _propose(world.net, world.x, world.y, world.z, to_x, to_y, to_z)
+    else:
+        drift_m = propose_with_drift(world, effects)
     if with_rules is not None:
-        world.episode.held = hold_back(world)
-    _move(world.net, world.x, world.y, world.z, world.moves, airborne, world.energy_j)
+        world.episode.held = hold_back(world, drift_m)
+    if effects is None:
+        _move(world.net, world.x, world.y, world.z, world.moves, airborne, world.energy_j)
+    else:
+        move_with_drift(world, effects, airborne)
     _after_moving(world, with_rules)
 
 
@@ -110,21 +141,40 @@ def _after_moving(world: World, with_rules: Switch) -> None:
         note_who_is_alone(world)
         if world.net.has_radio:
             associate(world)
-    find_rates(world, world.episode.slot, world.rate_mbit, with_rules, world.with_fading)
+    find_rates(world, world.episode.slot, world.rate_mbit)
 
 
 @inline
-def find_rates(world: World, slot: int, out: PerUav, with_rules: Switch, with_fading: Switch) -> None:
+def find_rates(world: World, slot: int, out: PerUav) -> None:
     """Find what a subcarrier would carry in a slot from where each UAV is now, with no interference."""
+    if not _find_own_losses(world, slot, out, world.with_rules):
+        _find_losses(world, slot, out, world.with_fading)
+        for i in range(len(world.uavs)):
+            out[i] = -boosted_db(world.effects, i, 0, -out[i])
+    capacities_mbit(world.net, out)
+
+
+@inline
+def _find_own_losses(world: World, slot: int, out: PerUav, with_rules: Switch) -> bool:
+    """If the world has a radio of its own, find each UAV's loss to its station. Return whether it has one."""
     if with_rules is not None:  # noqa: SIM102 (see `Switch`)
         if world.net.has_radio:
-            own_rates_mbit(world, slot, out)
-            return
+            for i in range(len(world.uavs)):
+                out[i] = -link_db(world, slot, i, int(world.links[STATION, i]), world.links[GAIN_DB, i])
+            for i in range(len(world.uavs), len(world.x)):
+                out[i] = 0
+            return True
+    return False
+
+
+@inline
+def _find_losses(world: World, slot: int, out: PerUav, with_fading: Switch) -> None:
+    """Find each UAV's loss to the paper's one BS."""
     if with_fading is not None:  # noqa: SIM102 (see `Switch`)
         if world.net.fading:
-            faded_rates_mbit(world.net, world.episode.seed, slot, world.x, world.y, world.z, out)
+            faded_losses_db(world.net, world.episode.seed, slot, world.x, world.y, world.z, out)
             return
-    rates_mbit(world.net, world.x, world.y, world.z, out)
+    mean_losses_db(world.net, world.x, world.y, world.z, out)
 
 
 @inline

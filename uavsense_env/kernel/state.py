@@ -25,6 +25,7 @@ UAV_FIELDS = [
     ("subcarrier", np.int16),  # in the last slot, or NONE
     ("sensed", np.bool_),  # in the last slot
     ("active", np.bool_),  # The UAV has not finished. The problem decides this.
+    ("lost", np.bool_),  # It has landed for good.
 ]
 
 EPISODE = np.dtype(
@@ -80,10 +81,20 @@ class MissionArrays(NamedTuple):
     visit_task: np.ndarray  # (V,) int64
 
 
+class EffectArrays(NamedTuple):
+    """What the user's physics gave for the last slot. `spaces.effects` says what each array does."""
+
+    drift_m: np.ndarray  # (M, 3)
+    speed: np.ndarray  # (M,)
+    power_db: np.ndarray  # (M,)
+    noise_db: np.ndarray  # (S,)
+    lost: np.ndarray  # (M,) bool
+    memory: np.ndarray  # (k,)
+
+
 class World(NamedTuple):
-    with_rules: (
-        Switch  # Some world has a rule of flight or a custom radio. If none has, the * arrays are None.
-    )
+    # Some world has a rule of flight or a custom radio. If none has, the arrays marked * are None.
+    with_rules: Switch
     with_fading: Switch  # Some world of the batch has fading.
     net: Record
     episode: Record
@@ -98,9 +109,12 @@ class World(NamedTuple):
     maps: Any  # * all the batch's maps, end to end
     links: Any  # * (LINK_ROWS, M)
     holds: Any  # * (HOLD_ROWS, M)
+    # These two are None unless they are in use, and then serve as a `Switch` does.
+    effects: Any  # EffectArrays
+    view_m: Any  # how far a UAV sees the others
     # The rest do not outlast a slot.
     moves: np.ndarray  # (3, M): the x, y and z at which each move would end
     gains_db: Any  # * (S, M): the mean gain to each station
     cells: Any  # * (S,) CELL
     spare: np.ndarray  # (3, M): room for any function's temporary numbers
-    scratch: np.ndarray  # This holds 2 M + max(2 M, V, S, the radix sort's counters) temporary int64.
+    scratch: np.ndarray  # This is room for temporary int64. `engine.batch.allocate` says how many.

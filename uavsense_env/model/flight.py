@@ -5,8 +5,30 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
-from uavsense_env.limits import FLIGHT_FILE, MAX_SEED, MAX_SLOTS, JsonLimit, check_flight_size
-from uavsense_env.model.schema import Document, Indices, Model, Point, Real, Whole
+from uavsense_env.limits import (
+    FLIGHT_FILE,
+    MAX_DRIFT_M,
+    MAX_EFFECT_DB,
+    MAX_SEED,
+    MAX_SLOTS,
+    JsonLimit,
+    check_flight_size,
+)
+from uavsense_env.model.schema import Document, Flag, Indices, Model, Point, Real, Whole
+
+_Drift = Annotated[Real, Field(ge=-MAX_DRIFT_M, le=MAX_DRIFT_M)]
+_Decibels = Annotated[Real, Field(ge=-MAX_EFFECT_DB, le=MAX_EFFECT_DB)]
+
+
+class SlotEffects(Model):
+    """What the user's physics gave for one slot of one world. `Effects` says what each field does."""
+
+    drift_m: tuple[tuple[_Drift, _Drift, _Drift], ...] | None = Field(default=None, fail_fast=True)
+    speed: tuple[Annotated[Real, Field(ge=0, le=1)], ...] | None = Field(default=None, fail_fast=True)
+    power_db: tuple[_Decibels, ...] | None = Field(default=None, fail_fast=True)
+    noise_db: tuple[_Decibels, ...] | None = Field(default=None, fail_fast=True)
+    lost: tuple[Flag, ...] | None = Field(default=None, fail_fast=True)
+    memory: tuple[Real, ...] | None = Field(default=None, fail_fast=True)
 
 
 class Slot(Model):
@@ -18,6 +40,7 @@ class Slot(Model):
         subcarriers: The UAV on each subcarrier in use. With `links`, the same UAVs as there.
         rates_mbit: With fading, what each of those links could carry.
         links: With several stations: each sender, its station and its subcarrier.
+        effects: What the user's physics did, if anything.
     """
 
     model_config = ConfigDict(extra="allow")
@@ -27,6 +50,7 @@ class Slot(Model):
     subcarriers: Indices
     rates_mbit: Annotated[tuple[Real, ...], Field(fail_fast=True)] | None = None
     links: Annotated[tuple[tuple[Whole, Whole, Whole], ...], Field(fail_fast=True)] | None = None
+    effects: SlotEffects | None = None
 
 
 class Flight(Document):
@@ -41,6 +65,7 @@ class Flight(Document):
     """
 
     FORMAT: ClassVar[str] = "uavsense-flight"
+    VERSION: ClassVar[int] = 2
     LIMIT: ClassVar[JsonLimit] = FLIGHT_FILE
     model_config = ConfigDict(extra="allow")
 
@@ -54,6 +79,9 @@ class Flight(Document):
     def _check_size(self) -> Self:
         check_flight_size(sum(len(slot.positions) for slot in self.slots))
         return self
+
+    def _least_version(self) -> int:
+        return 2 if any(slot.effects for slot in self.slots) else 1
 
     def positions(self) -> np.ndarray:
         """Gather the positions after each slot.

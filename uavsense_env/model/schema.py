@@ -119,7 +119,11 @@ class Document(Model):
         """
         content = self.model_dump(mode="json", exclude_none=True)
         nulls = {k: None for k, f in self.__pydantic_fields__.items() if f.is_required() and k not in content}
-        return {"format": self.FORMAT, "version": self.VERSION, **nulls, **content}
+        return {"format": self.FORMAT, "version": self._least_version(), **nulls, **content}
+
+    def _least_version(self) -> int:
+        """A file that uses nothing new is written in an older version, so that older releases can read it."""
+        return self.VERSION
 
     def to_json(self) -> str:
         """Convert it to JSON.

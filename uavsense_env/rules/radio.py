@@ -7,15 +7,16 @@ import numpy as np
 from uavsense_env.compiler.fastmath import LN10, clamp, log1p
 from uavsense_env.compiler.jit import Record, inline
 from uavsense_env.compiler.simd import load_bytes, store
+from uavsense_env.kernel.cells import link_db
 from uavsense_env.kernel.coverage import MOST_SLOPE, PER_SLOPE, SLOPE_UNIT_DB, find_entries
-from uavsense_env.kernel.radio import station_at
-from uavsense_env.kernel.state import GAIN_DB, INTERFERENCE, OTHER_DB, STATION, World
+from uavsense_env.kernel.radio import gains_db, snr, station_at
+from uavsense_env.kernel.state import GAIN_DB, INTERFERENCE, NONE, OTHER_DB, STATION, World
 from uavsense_env.rules.columns import LENGTH, LIMIT, LOOKAHEAD, Column, Rule, capped, length_per_m, signed
+from uavsense_env.rules.view import sees
 
 GAIN_UNIT_DB = 50.0
-TASK_GAIN = (
-    4  # The column `task_gain` begins here within its block. The problem writes it, as it knows the tasks.
-)
+# The column `task_gain` begins here within its block. The problem writes it, as it knows the tasks.
+TASK_GAIN = 4
 _GAIN, _SLOPE = f"{GAIN_UNIT_DB:g} dB", f"{SLOPE_UNIT_DB:g} dB"
 _PEAK = "The serving antenna, or a map's better place, minus the UAV's x, y and z"
 
@@ -92,6 +93,46 @@ def describe_stations(world: World, rows: np.ndarray, at: int) -> None:
         east, north, _ = station_at(net, world.maps, s)
         out[0], out[1], out[2] = (s + 1) / net.n_stations, signed(east * per_m), signed(north * per_m)
         out[3] = capped(backlogs[s] / net.subcarriers)
-        out[4] = capped(log1p(links[INTERFERENCE, i]) * (10 / LN10 / GAIN_UNIT_DB))
+        out[4] = _as_rise(links[INTERFERENCE, i])
         out[5] = clamp((links[OTHER_DB, i] - links[GAIN_DB, i]) * (1 / GAIN_UNIT_DB), -1.0, 0.0)
         out[6] = capped(world.uavs[i].sent_mbit / net.peak_mbit)
+    _narrow_stations(world, world.view_m, rows, at)
+
+
+@inline
+def _as_rise(interference: float) -> np.float32:
+    return capped(log1p(interference) * (10 / LN10 / GAIN_UNIT_DB))
+
+
+@inline
+def _narrow_stations(world: World, view_m: float | None, rows: np.ndarray, at: int) -> None:
+    """Under `view_m`, count only the UAVs in view in `cell_load` and `interference`."""
+    if view_m is not None:
+        net, uavs, station, power = world.net, world.uavs, world.links[STATION], world.gains_db
+        for s in range(net.n_stations * net.interference):
+            gains_db(
+                net,
+                world.maps,
+                s,
+                world.x,
+                world.y,
+                world.z,
+                power[s][: len(uavs) if net.gains_at else len(world.x)],
+            )
+            for j in range(len(uavs)):
+                disturbs = uavs[j].subcarrier != NONE and station[j] != s
+                power[s, j] = (
+                    snr(net, link_db(world, world.episode.slot, j, s, power[s, j])) if disturbs else 0.0
+                )
+        for i in range(len(uavs)):
+            s, own, backlogs, heard = int(station[i]), uavs[i].subcarrier, 0, 0.0
+            for j in range(len(uavs)):
+                seen = sees(world, view_m, i, j)
+                backlogs += seen & (station[j] == s) & (uavs[j].backlog_mbit > 0)
+                heard += (
+                    power[s, j]
+                    if seen & net.interference & ((own == NONE) | (own == uavs[j].subcarrier))
+                    else 0.0
+                )
+            rows[i, at + 3] = capped(backlogs / net.subcarriers)
+            rows[i, at + 4] = _as_rise(heard / net.subcarriers if own == NONE else heard)

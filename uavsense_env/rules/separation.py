@@ -14,6 +14,7 @@ from uavsense_env.kernel.separation import (
 )
 from uavsense_env.kernel.state import BY_SEPARATION, NONE, World
 from uavsense_env.rules.columns import LIMIT, Column, Rule, capped, signed
+from uavsense_env.rules.view import sees
 
 NEIGHBOURS = 3
 _INDEX_MASK = 2**16 - 1
@@ -49,7 +50,7 @@ def _sort_key(squared_m2: float, uav: int) -> np.int64:
 def describe_neighbours(world: World, rows: np.ndarray, at: int) -> None:
     """Show each UAV the nearest unfinished UAVs that it could meet in the next slot. Zeros stand for none."""
     net, x, y, z, per_m = world.net, world.x, world.y, world.z, 1 / world.net.step_m
-    side = sort_into_squares(world)
+    side = sort_into_squares(world, meeting_range_m(net))
     for i in range(len(world.uavs)):
         out = rows[i, at:]
         out[0], out[1 + 3 * NEIGHBOURS] = capped(net.separation_m * per_m), world.holds[BY_SEPARATION, i]
@@ -62,7 +63,7 @@ def describe_neighbours(world: World, rows: np.ndarray, at: int) -> None:
                 j = first_in(world, side, row, column)
                 while j != NONE:
                     key = _sort_key((x[j] - x[i]) ** 2 + (y[j] - y[i]) ** 2 + (z[j] - z[i]) ** 2, j)
-                    key = none if j == i else key
+                    key = key if (j != i) & sees(world, world.view_m, i, j) else none
                     a, b, c = lesser(a, key), lesser(b, greater(a, key)), lesser(c, greater(b, key))
                     j = next_after(world, j)
         for k, key in enumerate((a, b, c)):

@@ -11,7 +11,7 @@ from uavsense_env.compiler.fastmath import all_finite
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.kernel.state import ACTION_WIDTH, BID, SENSE, VX, VZ
 from uavsense_env.model.scenario import MissionList, Scenario
-from uavsense_env.spaces.arguments import Source
+from uavsense_env.spaces.arguments import Source, check_controls
 from uavsense_env.spaces.rows import rows
 from uavsense_env.spaces.waypoints import HEADINGS, head_home, steer
 
@@ -27,6 +27,7 @@ class Steering(Protocol):
     """What the forms need of the engine's `Simulator`."""
 
     sources: Any
+    layout: Any
 
     def steer(self, choices: np.ndarray) -> np.ndarray | None: ...
 
@@ -37,7 +38,7 @@ class ActionForm(Protocol):
     space: spaces.Space  # for one environment
 
     def to_box(self, action: Any, lead: tuple[int, ...], observe: Observe) -> np.ndarray:
-        """Finite, contiguous float32 (*lead, 5·M). `lead` is () for one environment, and (B,) for a batch."""
+        """Make finite, contiguous float32 (*lead, length). `lead` is () for one environment, and (B,) for a batch."""
         ...
 
 
@@ -65,6 +66,8 @@ def _advice(action: np.ndarray, shape: tuple[int, ...], lead: tuple[int, ...], n
     if action.size == math.prod(shape):
         return "reshape it"
     size = action.size / math.prod(lead)  # for one world
+    if size == ACTION_WIDTH * n_uavs < math.prod(shape) / math.prod(lead):
+        return "it lacks the controls, which follow each UAV's five numbers; `fly` and `evaluate` fill them with 0"
     if action.dtype.kind in "iu" or size == ACTION_WIDTH * n_uavs:
         for name, width in UAV_WIDTHS.items():
             if size == width * n_uavs:
@@ -107,10 +110,10 @@ def _choices(name: str, values: Any, shape: tuple[int, ...], count: int | np.nda
 
 
 class BoxForm:
-    """Five numbers a UAV: vx, vy, vz, bid and sense."""
+    """Five numbers a UAV: vx, vy, vz, bid and sense. Any controls follow them."""
 
-    def __init__(self, source: Source) -> None:
-        self._shape = (ACTION_WIDTH * source.n_uavs,)
+    def __init__(self, source: Source, controls: int = 0) -> None:
+        self._m, self._shape = source.n_uavs, ((ACTION_WIDTH + controls) * source.n_uavs,)
         self.space: spaces.Space = spaces.Box(-1, 1, self._shape, np.float32)
 
     def to_box(self, action: Any, lead: tuple[int, ...], observe: Observe) -> np.ndarray:
@@ -118,7 +121,7 @@ class BoxForm:
         usual = type(action) is np.ndarray and action.dtype is _FLOAT32 and action.shape == shape
         if usual and action.flags.carray and all_finite(action.ravel() if lead else action):
             return action
-        action = check_shape(action, shape, lead, shape[-1] // ACTION_WIDTH)
+        action = check_shape(action, shape, lead, self._m)
         return np.clip(_numbers("action", action, shape).astype(float), -1, 1).astype(np.float32, order="C")
 
 
@@ -127,27 +130,38 @@ class DictForm:
 
     The number M leaves a subcarrier idle. A UAV named twice, or with no backlog, leaves the extra one idle too.
     With S stations there are S·K places, and each station serves the first K of its own UAVs that are named.
+    Any controls are a further key, `controls`.
     """
 
-    def __init__(self, source: Source) -> None:
-        self._m, self._k = source.n_uavs, _most_subcarriers(source)
+    def __init__(self, source: Source, controls: int = 0) -> None:
+        self._m, self._k, self._controls = source.n_uavs, _most_subcarriers(source), controls
+        more: dict[str, Any] = (
+            {"controls": spaces.Box(-1, 1, (self._m, controls), np.float32)} if controls else {}
+        )
         self.space: spaces.Space = spaces.Dict(
             velocity=spaces.Box(-1, 1, (self._m, 3), np.float32),
             subcarriers=spaces.MultiDiscrete([self._m + 1] * self._k),
             sense=spaces.MultiBinary(self._m),
+            **more,
         )
 
     def to_box(self, action: Any, lead: tuple[int, ...], observe: Observe) -> np.ndarray:
-        if not isinstance(action, Mapping) or set(action) != {"velocity", "subcarriers", "sense"}:
+        keys = ["velocity", "subcarriers", "sense", *["controls"] * bool(self._controls)]
+        if not isinstance(action, Mapping) or set(action) != set(keys):
             raise InputError(
-                "action must be a dict with the keys velocity, subcarriers and sense, as actions='dict' was chosen"
+                f"action must be a dict with the keys {', '.join(keys[:-1])} and {keys[-1]}, "
+                "as actions='dict' was chosen"
             )
         m, k = self._m, self._k
         velocity = _numbers("velocity", action["velocity"], (*lead, m, 3))
         senders = _choices("subcarriers", action["subcarriers"], (*lead, k), m + 1).reshape(-1, k)
         bids = np.full((len(senders), m + 1), -1.0)
         np.maximum.at(bids, (np.arange(len(senders))[:, None], senders), 1 - np.arange(k) / k)
-        box = np.empty((*lead, m, ACTION_WIDTH), np.float32)
+        box = np.empty((*lead, m, ACTION_WIDTH + self._controls), np.float32)
+        if self._controls:
+            box[..., ACTION_WIDTH:] = _numbers(
+                "controls", action["controls"], (*lead, m, self._controls)
+            ).clip(-1, 1)
         box[..., VX : VZ + 1] = np.clip(velocity.astype(float), -1, 1)
         box[..., BID] = bids[:, :m].reshape(*lead, m)
         box[..., SENSE] = _choices("sense", action["sense"], (*lead, m), 2)
@@ -209,24 +223,42 @@ ACTION_FORMS: dict[str, Callable[..., ActionForm]] = {
 }
 
 
-def action_form(name: str, source: Source, simulator: Steering | None = None) -> ActionForm:
+def action_form(
+    name: str, source: Source, simulator: Steering | None = None, controls: int = 0
+) -> ActionForm:
     """The form of that name. Its `simulator` steers quickly, and is told to refuse what the form has no room for."""
+    controls = simulator.layout.controls if simulator else check_controls(controls)
     if not isinstance(name, str) or name not in ACTION_FORMS:
         raise InputError(unknown_name("form of actions", name, ACTION_FORMS))
     if simulator and name == "dict":
         simulator.sources.most_subcarriers = _most_subcarriers(source)
     steered = name in ("waypoint", "discrete")
-    return ACTION_FORMS[name](source, simulator) if steered else ACTION_FORMS[name](source)
+    if steered and controls:
+        raise InputError(f"controls: the {name} action holds only choices; use actions='box' or 'dict'")
+    return ACTION_FORMS[name](source, simulator if steered else controls)
 
 
-def uav_action_space(name: str) -> spaces.Space:
+def uav_action_space(name: str, controls: int = 0) -> spaces.Space:
     """The space of one UAV's action, for environments in which each UAV is an agent."""
     if name == "dict":
         raise InputError(
             "actions: 'dict' assigns subcarriers centrally, so agents take 'box', 'waypoint' or 'discrete'"
         )
-    space = action_form(name, Scenario(n_uavs=1, uavs_per_task=1)).space
+    space = action_form(name, Scenario(n_uavs=1, uavs_per_task=1), controls=controls).space
     return spaces.Discrete(2 * HEADINGS) if name == "discrete" else space
+
+
+def with_controls(action: Any, n_uavs: int, controls: int) -> Any:
+    """Give 0 for the controls, if a policy's flat action or batch of them has only five numbers for each UAV."""
+    if (
+        not controls
+        or not isinstance(action, np.ndarray | list)
+        or np.shape(action)[-1:] != (n_uavs * ACTION_WIDTH,)
+    ):
+        return action
+    lead = np.shape(action)[:-1]
+    rows = np.reshape(action, (*lead, n_uavs, ACTION_WIDTH))
+    return np.concatenate([rows, np.zeros((*lead, n_uavs, controls), rows.dtype)], -1).reshape(*lead, -1)
 
 
 def _most_subcarriers(source: Source) -> int:

@@ -1,21 +1,27 @@
 """Checks of the arguments that every kind of environment takes."""
 
 import inspect
+import math
 import numbers
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from uavsense_env.errors import InputError, KeywordError, shown, unknown_name
+from uavsense_env.limits import MAX_CONTROLS, MAX_MEMORY, number_between, whole_number
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.mission_files import as_mission, is_folder, is_mission
 from uavsense_env.model.network import Network
 from uavsense_env.model.scenario import Scenario, ScenarioLike, load_scenario
+from uavsense_env.spaces.effects import Effects
 from uavsense_env.spaces.snapshot import Snapshot
 
 # What a world flies: a scenario's random missions, or one mission again and again.
 Source = Scenario | Mission
 Reward = str | Callable[[Snapshot, Snapshot], Any]  # of the worlds before and after a slot: (B,)
 Columns = Callable[[Snapshot], Any]  # (B, M, k)
+Physics = Callable[[Snapshot, np.ndarray], Effects]  # of the worlds before a slot, and its actions
 
 REWARDS = ("plain", "shaped", "energy")
 INFO_FORMS = ("final", "numeric")
@@ -82,6 +88,30 @@ def check_columns(columns: Columns | None) -> Columns | None:
     if columns is not None:
         _check_signature("columns", columns, "world")
     return columns
+
+
+def check_physics(physics: Physics | None) -> Physics | None:
+    """The argument `physics=`, if it is a function or None."""
+    if physics is not None and not callable(physics):
+        raise InputError(f"physics must be a function of a snapshot and the actions, not {shown(physics)}")
+    if physics is not None:
+        _check_signature("physics", physics, "world", "action")
+    return physics
+
+
+def check_controls(controls: int) -> int:
+    """The argument `controls=`, if it is a count."""
+    return whole_number("controls", controls, 0, MAX_CONTROLS)
+
+
+def check_memory(memory: int) -> int:
+    """The argument `memory=`, if it is a count."""
+    return whole_number("memory", memory, 0, MAX_MEMORY)
+
+
+def check_view(view_m: float | None) -> float | None:
+    """The argument `view_m=`, if it is a distance or None."""
+    return None if view_m is None else number_between("view_m", view_m, 0, math.inf)
 
 
 def _check_signature(argument: str, function: Callable[..., Any], *snapshots: str) -> None:

@@ -2,7 +2,7 @@
 
 from functools import cache
 from itertools import accumulate, combinations
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -79,6 +79,11 @@ class Layout(NamedTuple):
     action_width: int = ACTION_WIDTH
 
     @property
+    def controls(self) -> int:
+        """How many numbers of the user's own follow each UAV's five in the Box action."""
+        return self.action_width - ACTION_WIDTH
+
+    @property
     def places(self) -> dict[str, slice]:
         """Where in a row each column is, by its name. The keys "standard", "own" and "rule <name>" give blocks."""
         return _places(self)
@@ -141,15 +146,17 @@ class Layout(NamedTuple):
         Raises:
             InputError: The spaces are not those of the Box action and its observation.
         """
-        if not isinstance(actions, spaces.Box) or np.prod(actions.shape) % ACTION_WIDTH:
+        carried: Any = getattr(observations, "layout", None)
+        action_width = carried.action_width if isinstance(carried, cls) else ACTION_WIDTH
+        if not isinstance(actions, spaces.Box) or np.prod(actions.shape) % action_width:
             raise InputError(f"FleetPolicy needs the default action, actions='box', not {shown(actions)}")
-        n_uavs, length = int(np.prod(actions.shape)) // ACTION_WIDTH, int(np.prod(observations.shape or 0))
+        n_uavs, length = int(np.prod(actions.shape)) // action_width, int(np.prod(observations.shape or 0))
         if not isinstance(observations, spaces.Box) or length % n_uavs or length < n_uavs * ROW_WIDTH:
             raise InputError(
                 f"FleetPolicy needs a row of {ROW_WIDTH} or more numbers for each of the {n_uavs} UAVs, "
                 f"not {shown(observations)}"
             )
-        width, carried = length // n_uavs, getattr(observations, "layout", None)
+        width = length // n_uavs
         if isinstance(carried, cls) and carried.width == width:
             return carried
         bounds = np.stack([observations.low.ravel()[:width], observations.high.ravel()[:width]])

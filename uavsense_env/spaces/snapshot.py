@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from uavsense_env.errors import unknown_name
+from uavsense_env.errors import InputError, shown, unknown_name
+from uavsense_env.kernel.rng import users_draws
+from uavsense_env.limits import whole_number
 
 
 class _Field:
@@ -25,9 +27,9 @@ class _Field:
 class Snapshot:
     """The state after a slot, or at the start of an episode. It is read-only, and later steps do not change it.
 
-    The shapes below are for one world with M UAVs and N tasks. In a batch, and in the arguments of a `reward` or
-    `columns` function, each has a leading axis of B worlds. Where the worlds of a batch differ in size, the smaller
-    ones are padded with zeros, or with -1 where that means "none".
+    The shapes below are for one world with M UAVs and N tasks. In a batch, and in the arguments of a `reward`,
+    `columns` or `physics` function, each has a leading axis of B worlds. Where the worlds of a batch differ in
+    size, the smaller ones are padded with zeros, or with -1 where that means "none".
 
     Args:
         arrays: Copies of the engine's state. Environments make snapshots: get one from `env.unwrapped.world`.
@@ -76,6 +78,55 @@ class Snapshot:
         """
         return type(self)({name: array.repeat(count, axis=0) for name, array in self._arrays.items()})
 
+    def random_normal(self, shape: int | tuple[int, ...] = (), stream: int = 0) -> np.ndarray:
+        """Draw from the standard normal distribution.
+
+        A world's draws depend only on its seed, its slot and the stream. So every policy meets the same ones, and a
+        second call gives the same ones again.
+
+        Args:
+            shape: That of one world's draws.
+            stream: Give each use its own number, to make their draws independent.
+
+        Returns:
+            (B, *shape).
+        """
+        return self._draws(shape, stream, normal=True)
+
+    def random_uniform(self, shape: int | tuple[int, ...] = (), stream: int = 0) -> np.ndarray:
+        """Draw evenly from 0 up to 1. The draws are independent of those of `random_normal`.
+
+        Args:
+            shape: That of one world's draws.
+            stream: As for `random_normal`.
+
+        Returns:
+            (B, *shape).
+        """
+        return self._draws(shape, stream, normal=False)
+
+    def _draws(self, shape: Any, stream: int, normal: bool) -> np.ndarray:
+        episodes = self._arrays["episodes"]
+        try:
+            out = np.empty((len(episodes), *(shape if np.iterable(shape) else [shape])))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"shape must be whole numbers from 0 up, as in (2,), not {shown(shape)}"
+            ) from None
+        seeds, slots = episodes["seed"].copy(), episodes["slot"].copy()
+        users_draws(seeds, slots, whole_number("stream", stream, 0, 2**32), normal, out.reshape(len(out), -1))
+        return out if self._batched else out[0]
+
+    @_Field
+    def seed(self) -> np.ndarray:
+        """(): the episode's seed."""
+        return self._arrays["episodes"]["seed"]
+
+    @_Field
+    def memory(self) -> np.ndarray:
+        """(k,): what the user's physics last stored. It is zero when an episode begins."""
+        return self._arrays.get("memory", np.zeros((len(self._arrays["episodes"]), 0)))
+
     @_Field
     def slot(self) -> np.ndarray:
         """(): slots played in this episode."""
@@ -88,7 +139,7 @@ class Snapshot:
 
     @_Field
     def failed(self) -> np.ndarray:
-        """(): whether an empty battery has ended the episode."""
+        """(): whether an empty battery or a lost UAV has ended the episode."""
         return self._arrays["episodes"]["failed"]
 
     @_Field
@@ -105,6 +156,16 @@ class Snapshot:
     def n_tasks(self) -> np.ndarray:
         """(): the mission's tasks, without any padding."""
         return self._arrays["episodes"]["n_tasks"]
+
+    @_Field
+    def n_stations(self) -> np.ndarray:
+        """(): the mission's stations, without any padding."""
+        return self._arrays["n_stations"]
+
+    @_Field
+    def station_m(self) -> np.ndarray:
+        """(S, 3): the x, y and height of each station's antenna."""
+        return self._arrays["station_m"][:, : None if self._batched else self._arrays["n_stations"][0]]
 
     @_Field
     def position_m(self) -> np.ndarray:
@@ -135,6 +196,11 @@ class Snapshot:
     def active(self) -> np.ndarray:
         """(M,): whether the UAV still has a task or a backlog, or has yet to return home."""
         return self._per_uav(self._arrays["uavs"]["active"])
+
+    @_Field
+    def lost(self) -> np.ndarray:
+        """(M,): whether the UAV has landed for good before it had finished."""
+        return self._per_uav(self._arrays["uavs"]["lost"])
 
     @_Field
     def next_task(self) -> np.ndarray:

@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from uavsense_env.maps import HeightMap
     from uavsense_env.model.equipment import Aircraft
+    from uavsense_env.model.network import Network
 
 Point = tuple[float, float, float]
 Move = tuple[Point, Point]
+_EDGE_M = 1e-6  # A place that is this near to a limit is on it.
 
 
 def power_w(craft: Aircraft, speed: float, climb: float) -> float:
@@ -25,6 +27,20 @@ def power_w(craft: Aircraft, speed: float, climb: float) -> float:
     )
     drag = craft.drag_ratio * craft.air_density * craft.rotor_solidity * craft.disc_area_m2 * speed**3 / 2
     return blades + induced + drag + craft.weight_n * max(climb, 0)
+
+
+def through_air_m(net: Network, move: Move, drift_m: Point) -> float:
+    """The least distance that a UAV must fly to make a move. The airspace or the climb limit may stop drift."""
+    (start, end), half_m, climb_m = move, net.area_m / 2, (net.max_climb_mps or math.inf) * net.slot_s
+    lows = -half_m, -half_m, max(net.min_altitude_m, start[2] - climb_m)
+    highs = half_m, half_m, min(net.max_altitude_m, start[2] + climb_m)
+    flown = []
+    for a, b, drift, low, high in zip(start, end, drift_m, lows, highs):
+        stopped = (a + drift < low and abs(b - low) <= _EDGE_M) or (
+            a + drift > high and abs(b - high) <= _EDGE_M
+        )
+        flown.append(0 if stopped else b - a - drift)
+    return math.hypot(*flown)
 
 
 def least_distance_m(first: Move, second: Move) -> float:

@@ -37,6 +37,15 @@ class Referee(FlightReferee):
             return self.broken("sensed-from-too-far", i, detail)
         return None
 
+    def lose(self, i: int) -> None:
+        if not self.failure and (self.to_sense[i] or self.backlog_mbit[i]):
+            undone = (
+                f"before it sensed task {self.to_sense[i][-1]}"
+                if self.to_sense[i]
+                else "during its last upload"
+            )
+            self.failure = self.broken("uav-lost", i, f"was lost {undone}")
+
     def is_active(self, i: int) -> bool:
         away = self.net.return_home and math.dist(self.positions[i], self.mission.uavs[i].start) > HOME_M
         return bool(self.to_sense[i] or self.backlog_mbit[i] or away)

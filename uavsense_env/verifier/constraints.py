@@ -5,10 +5,19 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
-from uavsense_env.verifier.airspace import Move, deepest_m, least_distance_m, near_pairs, power_w
+from uavsense_env.verifier.airspace import (
+    Move,
+    Point,
+    deepest_m,
+    least_distance_m,
+    near_pairs,
+    power_w,
+    through_air_m,
+)
 from uavsense_env.verifier.cells import Link, broken_link
 from uavsense_env.verifier.radio import antennas, carried_mbit
 
@@ -18,6 +27,7 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-6  # in metres and in evidence
 ONE_BIT_MBIT = 1e-6
+_CALM = (0.0, 0.0, 0.0)
 
 
 class Violation(NamedTuple):
@@ -52,6 +62,8 @@ class FlightReferee(ABC):
         self.positions = [uav.start for uav in mission.uavs]
         self.backlog_mbit = [0.0] * len(mission.uavs)
         self.energy_j = [0.0] * len(mission.uavs)  # counted only against a battery
+        self.lost: set[int] = set()
+        self.failure: Violation | None = None  # This is set if a lost UAV has made the flight fail.
         self.airborne = [i for i in range(len(mission.uavs)) if self.is_active(i)]  # as the next slot begins
         self.last_landing = 0
         self.has_rules = bool(self.net.flight_rules)
@@ -64,6 +76,9 @@ class FlightReferee(ABC):
     @abstractmethod
     def is_active(self, i: int) -> bool:
         """Tell whether UAV i has yet to finish."""
+
+    def lose(self, i: int) -> None:  # noqa: B027 (A problem need not care.)
+        """Note what follows from the loss of UAV i, which still has its backlog."""
 
     @abstractmethod
     def finish(self, score: int | None, /) -> Violation | None:
@@ -92,10 +107,28 @@ class FlightReferee(ABC):
                 if i in seen:
                     return self.broken("listed-twice", i, f"appears twice in {field}")
                 seen.add(i)
+        sizes = {"noise_db": len(self.antennas), "memory": None}
+        for field, values in slot.effects or ():
+            if values is not None and sizes.get(field, n_uavs) not in (None, len(values)):
+                detail = f"effects.{field} has {len(values)} entries, not {sizes.get(field, n_uavs)}"
+                return self.broken("wrong-effects", None, detail)
         return None
 
     def sense(self, slot: Slot) -> Violation | None:
+        """Land the UAVs that the slot loses, and then let others sense."""
+        if (
+            slot.effects
+            and slot.effects.lost
+            and (losses := [i for i in self.airborne if slot.effects.lost[i]])
+        ):
+            for i in losses:
+                self.lose(i)
+                self.lost.add(i)
+                self.backlog_mbit[i] = 0.0
+            self.airborne, self.last_landing = [i for i in self.airborne if i not in self.lost], self.slot
         for i in slot.sensing:
+            if i in self.lost:
+                return self.broken("moved-after-landing", i, "was lost, and sensed")
             if self.backlog_mbit[i] > 0:
                 return self.broken(
                     "sensed-with-backlog", i, f"{self.backlog_mbit[i]:.6g} Mbit is still to send"
@@ -108,19 +141,30 @@ class FlightReferee(ABC):
 
     def fly(self, slot: Slot) -> Violation | None:
         net, step = self.net, self.net.max_speed_mps * self.net.slot_s
-        before = list(self.positions)
+        before, airborne, effects = list(self.positions), set(self.airborne), slot.effects
+        drifts = effects and effects.drift_m
         for i, (x, y, z) in enumerate(slot.positions):
-            if (moved := math.dist(self.positions[i], (x, y, z))) > step + TOLERANCE:
-                return self.broken(
-                    "too-fast", i, f"moved {moved:.9g} m; the speed limit allows {step:g} m a slot"
-                )
+            moved, allowed = (
+                math.dist(before[i], (x, y, z)),
+                step * (effects.speed[i] if effects and effects.speed else 1),
+            )
+            # A UAV stays where it is in any wind if it senses, if it has landed, or if a rule holds it back.
+            if drifts and (
+                moved > TOLERANCE or (i in airborne and i not in slot.sensing and not self.has_rules)
+            ):
+                moved = through_air_m(net, (before[i], (x, y, z)), drifts[i])
+            if moved > allowed + TOLERANCE:
+                detail = f"moved {moved:.9g} m{' through the air' * bool(drifts)}"
+                return self.broken("too-fast", i, f"{detail}; the speed limit allows {allowed:g} m a slot")
             beyond = max(max(abs(x), abs(y)) - net.area_m / 2, net.min_altitude_m - z, z - net.max_altitude_m)
             if beyond > TOLERANCE:
                 return self.broken("outside-airspace", i, f"({x:g}, {y:g}, {z:g}) is {beyond:.6g} m outside")
             self.positions[i] = (x, y, z)
-        return self._check_moves(list(zip(before, self.positions))) if self.has_rules else None
+        if not (self.has_rules or effects or self.lost):
+            return None
+        return self._check_moves(list(zip(before, self.positions)), drifts or [_CALM] * len(before))
 
-    def _check_moves(self, moves: list[Move]) -> Violation | None:
+    def _check_moves(self, moves: list[Move], drifts_m: Sequence[Point]) -> Violation | None:
         net, airborne = self.net, {i: moves[i] for i in self.airborne}
         for i, (start, end) in enumerate(moves):
             if i not in airborne:
@@ -140,8 +184,10 @@ class FlightReferee(ABC):
                     return self.broken("in-no-fly-zone", i, "its move passes through one")
                 return self.broken("hit-building", i, f"its move passes {depth_m:.6g} m below a roof")
             if net.battery_wh:
-                speed_mps = math.dist(start[:2], end[:2]) / net.slot_s
-                self.energy_j[i] += net.slot_s * power_w(net.aircraft, speed_mps, rise_m / net.slot_s)
+                east, north, up = (
+                    (b - a - drift) / net.slot_s for a, b, drift in zip(start, end, drifts_m[i])
+                )
+                self.energy_j[i] += net.slot_s * power_w(net.aircraft, math.hypot(east, north), up)
         return self._check_separation(airborne) if net.separation_m else None
 
     def _check_separation(self, moves: dict[int, Move]) -> Violation | None:
@@ -150,7 +196,8 @@ class FlightReferee(ABC):
             if (least_m := least_distance_m(move, (antenna, antenna))) < net.separation_m - TOLERANCE:
                 whose = f" of station {s}" if net.stations else ""
                 return self.broken("too-close", i, f"passes {least_m:.6g} m from the antenna{whose}")
-        for other, i in near_pairs(moves, 2 * net.max_speed_mps * net.slot_s + net.separation_m):
+        longest_m = max([net.max_speed_mps * net.slot_s, *(math.dist(*move) for move in moves.values())])
+        for other, i in near_pairs(moves, 2 * longest_m + net.separation_m):
             if (least_m := least_distance_m(moves[i], moves[other])) < net.separation_m - TOLERANCE:
                 return self.broken("too-close", i, f"passes {least_m:.6g} m from UAV {other}")
         return None
@@ -194,7 +241,14 @@ class FlightReferee(ABC):
                 return self.broken("sent-without-backlog", i, "holds a subcarrier with nothing to send")
             others = [(j, self.positions[j]) for j in sharing[subcarrier] if j != i]
             sent = carried_mbit(
-                self.net, self.positions[i], self.fading_seed or 0, self.slot, i, station, others
+                self.net,
+                self.positions[i],
+                self.fading_seed or 0,
+                self.slot,
+                i,
+                station,
+                others,
+                slot.effects,
             )
             if self.net.fading and not math.isclose(logged[k], sent, rel_tol=1e-6, abs_tol=1e-12):
                 return self.broken(
@@ -209,9 +263,10 @@ class FlightReferee(ABC):
         return None
 
     def check_batteries(self, _slot: Slot | None = None) -> Violation | None:
+        """Tell whether the flight has failed, by an empty battery or a lost UAV."""
         for i, used_j in enumerate(self.energy_j if self.net.battery_wh else ()):
             if used_j > 3600 * (self.net.battery_wh or 0) * (1 + 1e-9):
                 return self.broken(
                     "battery-empty", i, f"has used {used_j / 3600:.6g} Wh, of {self.net.battery_wh:g}"
                 )
-        return None
+        return self.failure

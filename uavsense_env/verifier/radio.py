@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from uavsense_env.maps import RadioMap
+    from uavsense_env.model.flight import SlotEffects
     from uavsense_env.model.network import Network
     from uavsense_env.verifier.airspace import Point
 
@@ -27,6 +28,7 @@ def carried_mbit(
     uav: int,
     station: int = 0,
     others: Sequence[tuple[int, Point]] = (),
+    effects: SlotEffects | None = None,
 ) -> float:
     """Work out what one link carries in one slot.
 
@@ -38,13 +40,18 @@ def carried_mbit(
         uav: The sender's index.
         station: The station that it sends to.
         others: The index and the position of each UAV that interferes with it.
+        effects: The slot's, for the UAVs' extra power and the station's extra noise.
 
     Returns:
         Mbit.
     """
     senders = [(uav, position), *others]
     gains = (gain_db(net, station, place, (seed, slot, i) if net.fading else None) for i, place in senders)
-    signal, *heard = (10 ** ((net.tx_power_dbm + gain - net.noise_dbm) / 10) for gain in gains)
+    powers = (
+        net.tx_power_dbm + (effects.power_db[i] if effects and effects.power_db else 0) for i, _ in senders
+    )
+    noise_dbm = net.noise_dbm + (effects.noise_db[station] if effects and effects.noise_db else 0)
+    signal, *heard = (10 ** ((power + gain - noise_dbm) / 10) for power, gain in zip(powers, gains))
     return net.bandwidth_hz * log1p(signal / (1 + sum(heard))) / log(2) * net.slot_s / 1e6
 
 

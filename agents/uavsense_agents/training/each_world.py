@@ -9,9 +9,8 @@ from uavsense_baselines.navigation import ignoring_drift
 from uavsense_env.engine.simulator import Simulator
 from uavsense_env.errors import InputError
 from uavsense_env.files.user_code import call, name_of
-from uavsense_env.kernel.state import ACTION_WIDTH
 from uavsense_env.policy import Policy, begin_policy
-from uavsense_env.spaces.actions import check_shape
+from uavsense_env.spaces.actions import check_shape, with_controls
 
 
 class EachWorld:
@@ -21,7 +20,7 @@ class EachWorld:
     """
 
     def __init__(self, policies: Sequence[Policy], simulator: Simulator) -> None:
-        self._shape = simulator.n_worlds, simulator.n_uavs
+        self._shape, self._layout = (simulator.n_worlds, simulator.n_uavs), simulator.layout
         self._worlds = []
         batch, columns = simulator.layout, np.arange(simulator.layout.width)
         for b in range(simulator.n_worlds):
@@ -37,11 +36,14 @@ class EachWorld:
     def act(self, observations: np.ndarray, worlds: np.ndarray) -> np.ndarray:
         """For every world's observations, every world's actions. Those not in `worlds` get zeros."""
         rows = observations.reshape(*self._shape, -1)
-        actions = np.zeros((self._shape[0], self._shape[1] * ACTION_WIDTH), np.float32)
+        actions = np.zeros((self._shape[0], self._shape[1] * self._layout.action_width), np.float32)
         for b in worlds.tolist():
             name, policy, n_uavs, columns = self._worlds[b]
             action = call(name, policy.act, rows[b, :n_uavs].take(columns, 1).ravel())
-            size = n_uavs * ACTION_WIDTH
+            action, size = (
+                with_controls(action, n_uavs, self._layout.controls),
+                n_uavs * self._layout.action_width,
+            )
             actions[b, :size] = check_shape(action, (size,), (), n_uavs, f"{name}: the action").clip(-1, 1)
             if np.isnan(actions[b]).any():
                 raise InputError(f"{name}: the action holds NaN")

@@ -16,7 +16,7 @@ from uavsense_baselines.follower import Planner
 from uavsense_env.engine.simulator import Simulator
 from uavsense_env.errors import InputError
 from uavsense_env.files.user_code import name_of
-from uavsense_env.kernel.state import ACTION_WIDTH, BID
+from uavsense_env.kernel.state import BID
 from uavsense_env.model.scenario import checked_mission
 from uavsense_env.policy import Policy, prepared
 from uavsense_env.seeds import training_seed
@@ -64,10 +64,9 @@ class Imitation:
         self._simulator = Simulator(
             settings.scenarios,
             settings.envs,
-            reward=settings.reward,
-            columns=settings.columns,  # type: ignore[arg-type]
             gamma=settings.gamma,
             threads=settings.threads,
+            **settings.world_options(),
         )
         cut_episodes(self._simulator, self._view.slot_limits)
         # A plan holds only if it is followed, so a planner flies every slot itself.
@@ -94,7 +93,10 @@ class Imitation:
                 torch.as_tensor(each[batch], device=model.device) for each in samples
             )
             distribution, values = policy.network(observations)
-            velocity, sense, bid = (part.mean() for part in distribution.log_probs(_with_noise(actions)))
+            velocity, sense, bid = (
+                part.mean()
+                for part in distribution.log_probs(_with_noise(actions, policy.network.layout.action_width))
+            )
             choice_bonus, sense_bonus = (part.mean() / _LARGEST_LOGIT for part in distribution.entropies())
             fit = (
                 _VELOCITY_WEIGHT * (velocity + choice_bonus)
@@ -135,7 +137,7 @@ class Imitation:
                     )
                     actions[own] = distribution.sample(_STUDENT_TEMPERATURE).clamp(-1, 1).cpu().numpy()
             seen, observations = observations[flying], simulator.step(actions)
-            bids = taught[:, BID::ACTION_WIDTH]
+            bids = taught[:, BID :: network.layout.action_width]
             bids[bids > -1] *= _BID_SCALE
             slots.append((flying, seen, taught[flying], self._view.rewards_of(simulator)[flying]))
             flying = np.flatnonzero(~(simulator.outcomes["terminated"] | simulator.outcomes["truncated"]))
@@ -146,8 +148,8 @@ class Imitation:
         return Demonstrations(*map(np.concatenate, zip(*samples)))
 
 
-def _with_noise(actions: torch.Tensor) -> torch.Tensor:
-    velocity, rest = actions.view(len(actions), -1, ACTION_WIDTH).split(3, -1)
+def _with_noise(actions: torch.Tensor, width: int) -> torch.Tensor:
+    velocity, rest = actions.view(len(actions), -1, width).split((3, width - 3), -1)
     noise = _NOISE * velocity.norm(dim=-1, keepdim=True) * torch.randn_like(velocity)
     noise *= torch.rand_like(velocity[..., :1]) < _NOISY_SHARE
     return torch.cat((velocity + noise, rest), -1).flatten(1)

@@ -20,9 +20,12 @@ _FEATURES = ("height_map", "radio_map", "stations", "separation_m")
 
 def training_worlds(settings: Settings) -> UavSenseVecEnv:
     """A run's environments."""
-    code: dict[str, Any] = {"reward": settings.reward, "columns": settings.columns}
     return UavSenseVecEnv(
-        settings.envs, settings.scenarios, gamma=settings.gamma, threads=settings.threads, **code
+        settings.envs,
+        settings.scenarios,
+        gamma=settings.gamma,
+        threads=settings.threads,
+        **settings.world_options(),
     )
 
 

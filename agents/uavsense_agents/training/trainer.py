@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any, cast
 
 import filelock
 import numpy as np
@@ -137,7 +136,10 @@ class _Trainer(BaseCallback):
     def _first_checkpoint(self) -> Checkpoint:
         settings, weights = self._settings, weights_of(self._ppo)
         scenarios = settings.named_scenarios().items()
-        itsso = {name: itsso_mean(scenario, settings.validation_episodes) for name, scenario in scenarios}
+        itsso = {
+            name: itsso_mean(scenario, settings.validation_episodes, **settings.world_options())
+            for name, scenario in scenarios
+        }
         record = Record(
             seed=settings.seed,
             itsso={name: mean for name, mean in itsso.items() if mean is not None},
@@ -170,16 +172,15 @@ class _Trainer(BaseCallback):
         settings = self._settings
         agent = agent_with(weights, self._ppo, settings)
         scenarios = settings.named_scenarios().items()
-        reward, columns = settings.reward, cast(Any, settings.columns)
         scores = {
-            name: score(agent, each, settings.validation_episodes, reward, columns)
+            name: score(agent, each, settings.validation_episodes, **settings.world_options())
             for name, each in scenarios
         }
         return Validation(
             slots={name: each.slots for name, each in scores.items()},
             timeouts=sum(each.timeouts for each in scores.values()),
             returns={name: each.mean_return for name, each in scores.items()}
-            if reward not in ("plain", "shaped")
+            if settings.reward not in ("plain", "shaped")
             else None,
             **self._clocks(),
         )

@@ -1,7 +1,7 @@
 """Scoring an agent during training, on missions that neither training nor evaluation flies."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from uavsense_env.engine.simulator import Simulator
 from uavsense_env.model.scenario import Scenario
 from uavsense_env.policy import Policy, begin_policy, fly
 from uavsense_env.seeds import training_seed, validation_seeds
+from uavsense_env.spaces.actions import with_controls
 from uavsense_env.spaces.arguments import Columns, Reward
 
 _UAVS_A_BATCH = 8192
@@ -23,7 +24,7 @@ class ValidationScore(NamedTuple):
     """How an agent did on some missions."""
 
     slots: float  # the mean length of an episode
-    timeouts: int  # an empty battery counts as one
+    timeouts: int  # a failure counts as one
     mean_return: float
 
 
@@ -33,20 +34,30 @@ def validate(agent: Policy, scenario: Scenario, episodes: int) -> tuple[float, i
 
 
 def score(
-    agent: Policy, scenario: Scenario, episodes: int, reward: Reward = "plain", columns: Columns | None = None
+    agent: Policy,
+    scenario: Scenario,
+    episodes: int,
+    reward: Reward = "plain",
+    columns: Columns | None = None,
+    **options: Any,
 ) -> ValidationScore:
-    """How an agent does on the first validation missions, flown a batch at a time."""
-    ends, returns = fly_in_batches(agent, scenario, validation_seeds(episodes), reward, columns)
+    """How an agent does on the first validation missions, flown a batch at a time. `options` are the worlds'."""
+    ends, returns = fly_in_batches(agent, scenario, validation_seeds(episodes), reward, columns, **options)
     return ValidationScore(float(ends["slot"].mean()), int((~ends["complete"]).sum()), float(returns.mean()))
 
 
 def fly_in_batches(
-    agent: Policy, scenario: Scenario, seeds: range, reward: Reward = "plain", columns: Columns | None = None
+    agent: Policy,
+    scenario: Scenario,
+    seeds: range,
+    reward: Reward = "plain",
+    columns: Columns | None = None,
+    **options: Any,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The last outcome and the return of each seed's mission."""
     size, outcomes = max(1, _UAVS_A_BATCH // scenario.n_uavs), []
     for batch in (seeds[k : k + size] for k in range(0, len(seeds), size)):
-        simulator = Simulator([scenario], len(batch), reward=reward, columns=columns, threads=1)
+        simulator = Simulator([scenario], len(batch), reward=reward, columns=columns, threads=1, **options)
         outcomes.append(fly_all(agent, simulator, batch))
     return np.concatenate([end for end, _ in outcomes]), np.concatenate([each.sum(0) for _, each in outcomes])
 
@@ -57,7 +68,11 @@ def fly_all(policy: Policy, simulator: Simulator, seeds: Sequence[int]) -> tuple
     begin_policy(policy, simulator.mission(), simulator.layout)
     actions = policy.act(observations)
     while True:
-        observations = simulator.step(np.ascontiguousarray(actions, np.float32))
+        observations = simulator.step(
+            np.ascontiguousarray(
+                with_controls(actions, simulator.n_uavs, simulator.layout.controls), np.float32
+            )
+        )
         rewards.append(simulator.outcomes["reward"].copy())
         flying = ~(simulator.outcomes["terminated"] | simulator.outcomes["truncated"])
         if not flying.any():
@@ -67,7 +82,7 @@ def fly_all(policy: Policy, simulator: Simulator, seeds: Sequence[int]) -> tuple
 
 def typical_reward(settings: Settings) -> tuple[float, float]:
     """The mean and the root mean square of a slot's reward under the greedy rule. PPO is tuned for -1 and 1."""
-    simulator = Simulator(settings.scenarios[:1], _SAMPLE_EPISODES, reward=settings.reward, threads=1)
+    simulator = Simulator(settings.scenarios[:1], _SAMPLE_EPISODES, threads=1, **settings.world_options())
     observations = simulator.reset([training_seed(settings.seed, b) for b in range(_SAMPLE_EPISODES)])
     greedy, flying, rewards = EachWorld([Greedy()], simulator), np.arange(_SAMPLE_EPISODES), []
     while len(flying):
@@ -78,11 +93,11 @@ def typical_reward(settings: Settings) -> tuple[float, float]:
     return float(earned.sum() / slots), float(np.sqrt((earned**2).sum() / slots)) or 1.0
 
 
-def itsso_mean(scenario: Scenario, episodes: int) -> float | None:
+def itsso_mean(scenario: Scenario, episodes: int, **options: Any) -> float | None:
     """ITSSO's mean completion time on the same missions, or None if it timed out on any."""
     times = []
     for seed in validation_seeds(episodes):
-        time = fly(Itsso(), scenario=scenario, seed=seed, record=False).completion_time
+        time = fly(Itsso(), scenario=scenario, seed=seed, record=False, **options).completion_time
         if time is None:
             return None
         times.append(time)

@@ -30,10 +30,10 @@ class ScaledRewards(VecEnvWrapper):
         self.simulator, self._cost_weight = worlds.simulator, settings.cost_weight
         self._landed_weight = settings.landed_weight
         self.scale = 1.0 if reward in ("plain", "shaped") else typical_reward(settings)[1]
-        # An empty battery is charged all the slots until the time-out, which would swamp every other reward.
+        # A failure is charged all the slots until the time-out, which would swamp every other reward.
         self._worst = -1 / (1 - settings.gamma) if reward in REWARDS and settings.gamma < 1 else -math.inf
         distinct = {id(each): each for each in settings.scenarios}
-        limits = {key: _slot_limit(each) for key, each in distinct.items()}
+        limits = {key: _slot_limit(each, settings) for key, each in distinct.items()}
         self.slot_limits = [limits[id(each)] for each in settings.scenarios]
         cut_episodes(self.simulator, self.slot_limits)
 
@@ -70,10 +70,12 @@ def cut_episodes(simulator: Simulator, slot_limits: Sequence[int]) -> None:
     simulator.batch.episodes["slot_limit"] = np.resize(slot_limits, simulator.n_worlds)
 
 
-def _slot_limit(scenario: Scenario) -> int:
+def _slot_limit(scenario: Scenario, settings: Settings) -> int:
     """Choose where to cut episodes. An untrained fleet seldom finishes, and learns little from waiting to time out."""
     times = [
-        fly(Greedy(), scenario=scenario, seed=training_seed(0, k), record=False).completion_time
+        fly(
+            Greedy(), scenario=scenario, seed=training_seed(0, k), record=False, **settings.world_options()
+        ).completion_time
         for k in range(_SAMPLE_OWN_EPISODES if scenario.has_own_missions else _SAMPLE_EPISODES)
     ]
     return 0 if None in times else math.ceil(_PATIENCE * max(cast(list[int], times)))

@@ -17,7 +17,8 @@ from uavsense_agents.weights import FORMAT, VELOCITY_VERSION, check_versions, re
 from uavsense_baselines.navigation.drift import DriftCorrector
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
-from uavsense_env.limits import MAX_SEED, whole_number
+from uavsense_env.kernel.state import ACTION_WIDTH
+from uavsense_env.limits import MAX_CONTROLS, MAX_SEED, whole_number
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.schema import Flag, Model, Whole
 from uavsense_env.spaces.observation import OBSERVATION_VERSION, RULE_COLUMNS, Layout
@@ -34,6 +35,7 @@ class _Shape(Model):
     extra_columns: Whole = Field(ge=0, le=65_536)
     widths: tuple[Annotated[Whole, Field(ge=1, le=1024)], ...] = Field(min_length=1, max_length=8)
     messages: Flag
+    controls: Whole = Field(default=0, ge=0, le=MAX_CONTROLS)
 
 
 class VelocityAgent:
@@ -68,14 +70,23 @@ class VelocityAgent:
         self.network, self.temperature, self.training = network, float(temperature), dict(training or {})
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
         self._n_uavs, self._rules = 0, network.layout.rules
-        self._noise = np.random.default_rng(self.seed)
+        self._noise: np.random.Generator | None = np.random.default_rng(self.seed)
 
-    def reset(self, mission: Mission) -> None:
+    @property
+    def is_local(self) -> bool:
+        """Whether each UAV decides from its own row alone, which it does if the network has no messages."""
+        return not self.network.messages
+
+    def reset(self, mission: Mission | None) -> None:
         """Get ready for a mission. The network sees nothing of it.
 
         Args:
-            mission: Gives the size of the fleet, the columns to expect, and the noise's seed.
+            mission: Gives the size of the fleet, the columns to expect, and the noise's seed. With None, the agent
+                flies one UAV, and does not steer against drift.
         """
+        if mission is None:
+            self._n_uavs, self._drift, self._noise = 1, None, None
+            return
         self._n_uavs, self._rules = mission.n_uavs, mission.network.rules
         self._noise = np.random.default_rng([self.seed, zlib.crc32(mission.arrays().start.tobytes())])
         self._drift = DriftCorrector(mission)
@@ -86,6 +97,11 @@ class VelocityAgent:
         Args:
             layout: The environment's.
         """
+        if (learned := self.network.layout.controls) not in (0, layout.controls):
+            raise InputError(
+                f"controls: the agent was trained with {learned}, and this world has {layout.controls}; "
+                "give it the --controls and the --physics of its training"
+            )
         self.expect(layout.rules)
 
     def expect(self, rules: tuple[str, ...]) -> None:
@@ -112,6 +128,8 @@ class VelocityAgent:
         layout = self._layout(values.shape[-1])
         if not np.isfinite(values).all():
             raise InputError("observation: it holds NaN or infinity")
+        # The copies that `decentralised` makes must not all draw the same noise.
+        self._noise = self._noise or np.random.default_rng([self.seed, zlib.crc32(values.tobytes())])
         generator = torch.Generator().manual_seed(int(self._noise.integers(2**63)))
         with torch.inference_mode():
             distribution = self.network.actor(torch.from_numpy(values).reshape(-1, values.shape[-1]), layout)
@@ -158,7 +176,11 @@ class VelocityAgent:
         if not isinstance(training, dict):
             raise InputError(f"{file}: damaged: the description lacks training")
         network = network_with(
-            arrays, Layout(shape.rules, shape.extra_columns), shape.widths, shape.messages, file
+            arrays,
+            Layout(shape.rules, shape.extra_columns, ACTION_WIDTH + shape.controls),
+            shape.widths,
+            shape.messages,
+            file,
         )
         return cls(network, temperature=temperature, seed=seed, training=training)
 
@@ -171,6 +193,7 @@ class VelocityAgent:
         network = self.network
         shape = {"rules": network.layout.rules, "extra_columns": network.layout.n_own}
         shape |= {"widths": network.widths, "messages": network.messages}
+        shape |= {"controls": network.layout.controls} if network.layout.controls else {}
         about = {"agent": "velocity", **INPUT_VERSIONS, "network": shape, "training": self.training}
         write_arrays(path, FORMAT, VELOCITY_VERSION, about, arrays_of(network))
 

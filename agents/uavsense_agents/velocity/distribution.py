@@ -4,7 +4,7 @@ A UAV's velocity is a mixture, because one Gaussian would average two good headi
 first picks one of eight aims: hovering, a stronger signal, the corner of a detour, the station, or one of the next four
 places. A Bernoulli draw then decides whether the UAV flies exactly at the aim, or adds a Gaussian correction along the
 aim, to its left and upwards. The exact choice exists because a noisy UAV would seldom arrive within a metre, which
-sensing often needs. The bid is Gaussian, and the request to sense is Bernoulli.
+sensing often needs. The bid and any controls are Gaussian, and the request to sense is Bernoulli.
 """
 
 from typing import NamedTuple
@@ -20,10 +20,11 @@ from uavsense_env.rules.columns import LOOKAHEAD
 _AIM = 8
 _OWN_AIMS = 4  # This many aims are not places.
 PLACE_OUTPUTS = _AIM + 1  # The first place's last output is added to the logit of sensing.
-UAV_OUTPUTS = _OWN_AIMS * _AIM + 2  # The last two outputs are the mean bid and the logit of sensing.
+# The last two outputs are the mean bid and the logit of sensing. The mean of each control follows them.
+UAV_OUTPUTS = _OWN_AIMS * _AIM + 2
 
 _LOGIT_GAIN, _CORRECTION_GAIN, _BID_GAIN = 2.0, 0.25, 0.25  # The network's outputs are multiplied by these.
-_LEAST_STD, _STD_RANGE, _BID_STD = 0.1, 0.6, 0.2
+_LEAST_STD, _STD_RANGE, _BID_STD, _CONTROL_STD = 0.1, 0.6, 0.2, 0.4
 # A mean far outside the Box would be clipped whatever the noise, and could never be unlearned.
 _MOST_BID = 1.08
 _LEAST_SCALE = 0.15  # Corrections shrink near an aim, but to no less than this share of a step.
@@ -38,7 +39,7 @@ class LogProbs(NamedTuple):
 
     velocity: torch.Tensor
     sense: torch.Tensor
-    bid: torch.Tensor
+    bid: torch.Tensor  # This includes the controls.
 
 
 class FleetDistribution:
@@ -51,7 +52,9 @@ class FleetDistribution:
         self._inputs, aims, count = inputs, inputs.pointers.aims(inputs.table), len(uavs)
         ahead = places.new_zeros(LOOKAHEAD * count, PLACE_OUTPUTS).index_copy_(0, inputs.place, places)
         ahead, sense_term = ahead.T.contiguous().view(PLACE_OUTPUTS, LOOKAHEAD, count).split(_AIM)
-        own, (bid, sense) = uavs.T.contiguous().split(_OWN_AIMS * _AIM)
+        own, (bid, sense), controls = uavs.T.contiguous().split(
+            (_OWN_AIMS * _AIM, 2, uavs.shape[1] - UAV_OUTPUTS)
+        )
         outputs = torch.cat((own.view(_AIM, _OWN_AIMS, count), ahead), 1)
         logits, corrections, stds = outputs.split((2, 3, 3))
         choice, self._exact_logit = _LOGIT_GAIN * logits
@@ -69,10 +72,11 @@ class FleetDistribution:
         self._means = self._towards + _CORRECTION_GAIN * scale * corrections
         self._stds = scale * (_LEAST_STD + _STD_RANGE * (stds - 2).sigmoid())
         self._bid = _MOST_BID * (_BID_GAIN * bid).tanh()
+        self._controls, self._width = _MOST_BID * controls.tanh(), ACTION_WIDTH + len(controls)
         self._sense_logit = _LOGIT_GAIN * (sense + sense_term[0, 0])
 
     def sample(self, temperature: float = 1.0, generator: torch.Generator | None = None) -> torch.Tensor:
-        """Draw (B, 5 · M) actions, which are not yet clipped to the Box.
+        """Draw a flat action for each world. They are not yet clipped to the Box.
 
         `temperature` scales all the noise: 1 draws from the distribution, and 0 gives its mode. A temperature between
         those is raised to 1 for a UAV whose last moves were held back, because it would otherwise repeat them. After
@@ -81,7 +85,9 @@ class FleetDistribution:
         temperatures = self._temperatures(temperature)
         device, (n_aims, count) = self._bid.device, self._log_weights.shape
         uniform = torch.rand(2 + n_aims, count, generator=generator, device=device).clamp(1e-7, 1 - 1e-7)
-        normal = temperatures * torch.randn(4, count, generator=generator, device=device)
+        normal = temperatures * torch.randn(
+            4 + len(self._controls), count, generator=generator, device=device
+        )
         # A logit x exceeds logistic noise with probability sigmoid(x). The Gumbel-max trick draws the aim.
         exact_noise, sense_noise = temperatures * uniform[:2].logit()
         gumbel = -(-uniform[2:].log()).log()
@@ -95,8 +101,9 @@ class FleetDistribution:
         bid = self._bid + _BID_STD * normal[3]
         sense = torch.where(self._sense_logit > sense_noise, 1.0, -1.0)
         n_worlds, n_uavs = self._inputs.shape
-        actions = bid.new_zeros(n_worlds * n_uavs, ACTION_WIDTH)
-        actions.index_copy_(0, self._inputs.row, torch.stack((*velocity, bid, sense), 1))
+        controls = self._controls + _CONTROL_STD * normal[4:]
+        actions = bid.new_zeros(n_worlds * n_uavs, self._width)
+        actions.index_copy_(0, self._inputs.row, torch.stack((*velocity, bid, sense, *controls), 1))
         return actions.view(n_worlds, -1)
 
     def _temperatures(self, temperature: float) -> torch.Tensor | float:
@@ -109,18 +116,21 @@ class FleetDistribution:
         return raised + _RISE_WHEN_STUCK * held**_STUCK_POWER
 
     def log_probs(self, actions: torch.Tensor) -> LogProbs:
-        """Find the log-probabilities of (B, 5 · M) actions.
+        """Find the log-probabilities of each world's flat action.
 
         What can have no effect is left out, as it would only add noise to the gradient: the velocity of a UAV that
         senses, a request that cannot be granted, and a bid with nothing to send.
         """
-        action, table = actions.reshape(-1, ACTION_WIDTH)[self._inputs.row].T.contiguous(), self._inputs.table
+        action, table = actions.reshape(-1, self._width)[self._inputs.row].T.contiguous(), self._inputs.table
         velocity = self._of_velocity(action[VX], action[VY], action[VZ])
         can_sense, asks = table["can_sense"] > 0, action[SENSE] > 0
         sense = logsigmoid(torch.where(asks, self._sense_logit, -self._sense_logit))
         bid = -(((action[BID] - self._bid) / _BID_STD) ** 2) / 2
         senses = can_sense & asks
         parts = velocity * ~senses, sense * can_sense, bid * (senses | (table["backlog"] > 0))
+        if len(self._controls):
+            controls = -(((action[ACTION_WIDTH:] - self._controls) / _CONTROL_STD) ** 2).sum(0) / 2
+            parts = parts[0], parts[1], parts[2] + controls
         return LogProbs(*map(self._per_world, parts))
 
     def _of_velocity(self, vx: torch.Tensor, vy: torch.Tensor, vz: torch.Tensor) -> torch.Tensor:

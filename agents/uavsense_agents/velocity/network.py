@@ -38,7 +38,10 @@ class MessageNetwork(nn.Module):
             for _ in range(2)
         )
         self.rounds = nn.ModuleList(Round(*sizes, messages) for sizes in pairwise((first, *widths)))
-        self.uav_out, self.place_out = nn.Linear(last, UAV_OUTPUTS), nn.Linear(last, PLACE_OUTPUTS)
+        self.uav_out, self.place_out = (
+            nn.Linear(last, UAV_OUTPUTS + layout.controls),
+            nn.Linear(last, PLACE_OUTPUTS),
+        )
         self.critic_in = nn.Linear(last, _SUMMARY)
         self.critic = nn.Sequential(nn.Linear(last + _SUMMARY, 2 * last), nn.ReLU(), nn.Linear(2 * last, 1))
         self._scale(2.0, self.uav_in, self.place_in)

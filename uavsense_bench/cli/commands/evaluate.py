@@ -8,14 +8,19 @@ import typer
 from uavsense_bench.cli.options import (
     POLICY_HELP,
     ColumnsOption,
+    ControlsOption,
     FormatOption,
     JobsOption,
     MaxSlotsOption,
+    MemoryOption,
+    PhysicsOption,
     RewardOption,
     ScenarioOption,
     SchedulerOption,
     SetOption,
+    ViewOption,
     parse_overrides,
+    world_options,
 )
 
 
@@ -58,6 +63,10 @@ def command(
     assign: Annotated[
         bool, typer.Option("--assign", help="First choose each mission's lists, as `uavsense assign` does.")
     ] = False,
+    physics: PhysicsOption = None,
+    controls: ControlsOption = None,
+    memory: MemoryOption = None,
+    view_m: ViewOption = None,
 ) -> None:
     """Fly policies on the same missions, and compare them."""
     from uavsense_bench.evaluation.scoring import DEFAULT_EPISODES, evaluate, first_trials
@@ -70,7 +79,7 @@ def command(
     loaded = load_any_scenario(scenario, **parse_overrides(settings))
     if validation and isinstance(loaded, MissionList):
         raise InputError("--validation: a list has no validation missions; give another list to tune on")
-    extra = load_function(columns, "--columns") if columns else None
+    options = world_options(columns, physics, controls, memory, view_m)
     names = [text.rpartition(":")[2] for text in metrics or ()]
     names = names if len(set(names)) == len(names) else list(metrics or ())
     if json and report and json.resolve() == report.resolve():
@@ -94,9 +103,9 @@ def command(
         jobs=jobs,
         scheduler=scheduler,
         reward=load_reward(reward) if reward else None,
-        columns=extra,
         metrics={name: load_function(text, "--metric") for name, text in zip(names, metrics or ())},
         assign=assign,
+        **options,
     ).replace(scenario_name=", ".join([scenario, *(settings or ())]))
     try:
         print(evaluation, flush=True)
@@ -106,6 +115,10 @@ def command(
         if report:
             from uavsense_bench.report import write_report
 
-            write_report(report, evaluation, first_trials(evaluation, columns=extra))
+            write_report(
+                report,
+                evaluation,
+                first_trials(evaluation, columns=options.get("columns"), physics=options.get("physics")),
+            )
         if charts:
             save_charts(charts, evaluation, formats or ())

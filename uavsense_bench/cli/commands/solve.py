@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from uavsense_bench.cli.options import POLICY_HELP, ColumnsOption, JobsOption, MaxSlotsOption, SchedulerOption
+from uavsense_bench.cli.options import (
+    POLICY_HELP,
+    ColumnsOption,
+    ControlsOption,
+    JobsOption,
+    MaxSlotsOption,
+    MemoryOption,
+    PhysicsOption,
+    SchedulerOption,
+    ViewOption,
+    world_options,
+)
 
 
 def command(
@@ -15,17 +26,22 @@ def command(
     out: Annotated[
         str, typer.Option(metavar="PATH", help="The flight file. With several missions, a folder for them.")
     ],
-    seed: Annotated[int, typer.Option(metavar="N", help="Decides the fading, if there is any.")] = 0,
+    seed: Annotated[
+        int, typer.Option(metavar="N", help="Decides the fading and the draws of --physics.")
+    ] = 0,
     max_slots: MaxSlotsOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     columns: ColumnsOption = None,
+    physics: PhysicsOption = None,
+    controls: ControlsOption = None,
+    memory: MemoryOption = None,
+    view_m: ViewOption = None,
 ) -> None:
-    """Fly missions with a policy, and save the flights. Exits 1 if one times out or runs flat."""
+    """Fly missions with a policy, and save the flights. Exits 1 if one is not completed."""
     from uavsense_bench.evaluation.work import FlightJob, Own, do_flight
     from uavsense_bench.jobs import run_jobs
     from uavsense_bench.jobs.packing import PackedPolicy
-    from uavsense_bench.loading import load_function
     from uavsense_bench.output.progress import progress_bar
     from uavsense_env.files import check_output
     from uavsense_env.files.safe_text import printable
@@ -36,7 +52,7 @@ def command(
     for target in targets:
         check_output(target, inputs=[*missions, policy])
     packed = PackedPolicy(policy, policy)
-    own = Own(columns=load_function(columns, "--columns")).packed() if columns else None
+    own = Own(**world_options(columns, physics, controls, memory, view_m)).packed()
     flights = [
         FlightJob(packed, mission, str(path), seed, max_slots, own) for path, mission in zip(missions, loaded)
     ]
@@ -46,7 +62,8 @@ def command(
             trial.flight.save(targets[k])
             slots = len(trial.flight.slots)
             timed_out = trial.flight.completion_time is None
-            ending = "a battery ran flat after " if trial.failed else "timed out after " * timed_out
+            failure = "a battery ran flat after " if trial.ran_flat else "a UAV was lost after "
+            ending = failure if trial.failed else "timed out after " * timed_out
             lines[k] = f"{missions[k]}: {ending}{slots} slot{'s' * (slots != 1)}"
             if trial.missed_tasks:
                 missed = f"{trial.missed_tasks} of {loaded[k].n_tasks} tasks"

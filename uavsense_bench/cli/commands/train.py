@@ -12,11 +12,16 @@ import typer
 from uavsense_bench.cli.options import (
     SCENARIO_HELP,
     ColumnsOption,
+    ControlsOption,
     JobsOption,
+    MemoryOption,
+    PhysicsOption,
     RewardOption,
     SchedulerOption,
     SetOption,
+    ViewOption,
     parse_overrides,
+    world_options,
 )
 
 if TYPE_CHECKING:
@@ -56,12 +61,16 @@ def command(
     recipe: Annotated[
         str | None, typer.Option(metavar="POLICY", help="Repeat the run behind ppo or ppo-velocity.")
     ] = None,
+    physics: PhysicsOption = None,
+    controls: ControlsOption = None,
+    memory: MemoryOption = None,
+    view_m: ViewOption = None,
 ) -> None:
     """Train a PPO agent, and compare it with ITSSO on validation missions."""
     from uavsense_agents.run import CURVE_FILE, stored_settings
     from uavsense_agents.settings import Settings
     from uavsense_agents.training.recipes import recipe_of
-    from uavsense_bench.loading import load_any_scenario, load_function, load_reward
+    from uavsense_bench.loading import load_any_scenario, load_reward
     from uavsense_bench.training import describe, train, train_many
     from uavsense_env.errors import InputError
     from uavsense_env.files.safe_text import printable
@@ -70,7 +79,8 @@ def command(
         raise InputError("give --settings or --recipe, and not both")
     changes = parse_overrides(overrides)
     flagged = {"agent": agent, "steps": steps, "seed": seed, "device": device, "scenarios": scenario}
-    for name, value in {**flagged, "reward": reward, "columns": columns, "imitate": imitate}.items():
+    world = {"reward": reward, "columns": columns, "physics": physics, "controls": controls, "memory": memory}
+    for name, value in {**flagged, **world, "view_m": view_m, "imitate": imitate}.items():
         if name in changes and value not in (None, [], changes[name], [changes[name]]):
             raise InputError(f"--set: {name} is given by its own flag too; give it once")
     agent = changes.pop("agent", agent)
@@ -79,7 +89,7 @@ def command(
     own = {
         "scenarios": [load_any_scenario(each) for each in scenario or ()] or None,
         "reward": load_reward(reward) if reward else None,
-        "columns": load_function(columns, "--columns") if columns else None,
+        **world_options(columns, physics, controls, memory, view_m),
         "imitate": [_teacher(each) for each in imitate or ()] or None,
     }
     for folder, each in _folders(root, seed or [], resume).items():
@@ -106,7 +116,7 @@ def command(
             "agent": agent,
             "scenario": scenario,
         }
-        flags |= {"steps": steps, "seed": seed, "set": overrides, "reward": reward, "columns": columns}
+        flags |= {"steps": steps, "seed": seed, "set": overrides, **world, "view-m": view_m}
         flags |= {"imitate": imitate, "device": device, "jobs": jobs, "scheduler": scheduler}
         print(printable(f"uavsense: to go on: uavsense train --resume {_as_typed(flags)}"), file=sys.stderr)
         raise

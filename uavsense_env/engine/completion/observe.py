@@ -15,6 +15,7 @@ from uavsense_env.compiler.prefetch import prefetch
 from uavsense_env.compiler.simd import Lanes, if_less, load, maximum, minimum, sqrt, store, transposed
 from uavsense_env.compiler.views import as_rows, spaced_records
 from uavsense_env.engine.completion.tables import FIRST_TASK, OFFERS, TASK_COLUMNS, Tables, update_tables
+from uavsense_env.engine.completion.view import narrow_view
 from uavsense_env.kernel import completion
 from uavsense_env.kernel.radio import serving, station_at
 from uavsense_env.kernel.sensing import least_evidence
@@ -80,6 +81,7 @@ def observe(
     fleet = _describe_fleet(world, rows)
     _collect_offers(ahead, offers, rows, len(world.uavs))
     _describe_surroundings(world, ahead, offers, rows, fleet)
+    narrow_view(world, world.view_m, ahead, rows)
     _describe_fading(world, rows, world.with_fading)
     world.episode.potential = -TIME_SLOTS * (fleet.latest + fleet.mean_work) / 2
     if first_columns is not None:
@@ -217,7 +219,7 @@ def _describe_fading(world: World, rows: np.ndarray, with_fading: Switch) -> Non
     if with_fading is not None:  # noqa: SIM102 (see `Switch`)
         if world.net.fading:
             next_mbit = world.spare[0][: len(world.x)]
-            find_rates(world, world.episode.slot + 1, next_mbit, world.with_rules, with_fading)
+            find_rates(world, world.episode.slot + 1, next_mbit)
             for i in range(len(world.uavs)):
                 rows[i].rate = capped(next_mbit[i] / world.net.peak_mbit)
 
