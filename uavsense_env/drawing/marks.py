@@ -38,6 +38,12 @@ def states(uavs: np.ndarray) -> np.ndarray:
     return np.select(cases, [State.SENDING, State.WAITING, State.FINISHED], State.FLYING)
 
 
+def fallen(replay: Replay) -> np.ndarray:
+    """(slots + 1, M): whether the user's physics has lost each UAV by then. It is drawn as a cross."""
+    is_lost = np.isin(np.arange(replay.mission.n_uavs), replay.lost)
+    return is_lost & (replay.uavs["slot_type"] == SlotType.FINISHED)
+
+
 class Scales(NamedTuple):
     """What a mission's marks are measured against."""
 

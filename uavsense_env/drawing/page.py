@@ -17,7 +17,6 @@ from uavsense_env.drawing.skyline import roofs_under, skyline
 from uavsense_env.files.safe_text import printable
 from uavsense_env.flights.replay import NONE, Activity, Replay
 from uavsense_env.model.mission import Mission
-from uavsense_env.model.network import Network
 from uavsense_env.version import __version__
 
 _SCRIPTS = ("flight.js", "canvas.js", "map.js", "timeline.js", "profile.js", "player.js")
@@ -80,7 +79,6 @@ def page_html(replays: Mapping[str, Replay], *, title: str, slot: int = 0, lead:
         "recent_slots": marks.RECENT_SLOTS,
         "states": [state.name.lower() for state in marks.State],
         "activities": [activity.name.lower() for activity in Activity],
-        "rate_note": _rate_note(mission.network),
         "roof_samples": _ROOF_SAMPLES,
         "flights": [_flight_data(replay) for replay in replays.values()],
     }
@@ -92,6 +90,7 @@ def page_html(replays: Mapping[str, Replay], *, title: str, slot: int = 0, lead:
         mission=mission,
         buildings=buildings,
         coverage=covered,
+        has_lost=any(replay.lost for replay in replays.values()),
         summary=_describe(mission),
         outcomes={name: marks.outcome(replay) for name, replay in replays.items()},
         last={name: _describe_last(replay) for name, replay in replays.items()},
@@ -123,11 +122,16 @@ def _describe(mission: Mission) -> str:
     return " · ".join(parts)
 
 
-def _rate_note(network: Network) -> str:
+def _rate_note(replay: Replay) -> str:
     """Say what the rate at a UAV's position leaves out, as the UAV then sends at another rate."""
-    left_out = ["interference"] * (network.interference and network.n_stations > 1) + [
-        "fading"
-    ] * network.fading
+    network = replay.mission.network
+    causes = {
+        "interference": network.interference and network.n_stations > 1,
+        "fading": network.fading,
+        "added power": any(each and each.power_db for each in replay.effects),
+        "added noise": any(each and each.noise_db for each in replay.effects),
+    }
+    left_out = [words for words, applies in causes.items() if applies]
     return f" before {' and '.join(left_out)}" if left_out else ""
 
 
@@ -206,6 +210,10 @@ def _flight_data(replay: Replay) -> dict[str, Any]:
             [network.rate_mbit(network.gains_db(row).max(axis=1)) for row in uavs["position"]]
         ),
     }
+    if replay.lost:
+        columns["lost"] = marks.fallen(replay)
+    if uavs["drift_m"].any():
+        columns["drift_m"] = np.linalg.norm(uavs["drift_m"], axis=-1)
     if network.height_map:
         columns["roof_m"] = (
             roofs_under(network.height_map, _within_slots(uavs["position"])).round().astype(int)
@@ -214,6 +222,7 @@ def _flight_data(replay: Replay) -> dict[str, Any]:
         "n_slots": replay.n_slots,
         "completion_time": replay.completion_time,
         "last_uav": replay.last_uavs()[0],
+        "rate_note": _rate_note(replay),
         "evidence_needed": network.evidence_needed,
         "sensings": replay.sensings[["slot", "task", "evidence"]].tolist(),
         "columns": {name: _packed(values) for name, values in columns.items()},

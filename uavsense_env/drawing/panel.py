@@ -22,6 +22,7 @@ from uavsense_env.flights.replay import Replay, SlotType
 
 # Places on the map are complex numbers, x + iy, so that multiplying turns and scales a shape.
 DART = np.array([1.15, -0.8 + 0.75j, -0.35, -0.8 - 0.75j])
+_CROSS = np.array([-1 - 1j, 1 + 1j, -1 + 1j, 1 - 1j])
 _TURN = np.linspace(0, 2 * np.pi, 25)
 
 
@@ -44,6 +45,7 @@ class Panel:
         self._served.set_linestyle((0, (1.5, 2.5)))
         self._links = _line(above, BLUE, 1.1 * weight, alpha=0.75 * weight**0.5)
         self._uavs = _shapes(above, INK, edge=0.5 * weight)
+        self._crosses = _line(above, VERMILION, 2.2 * weight)
         self._backlogs = _line(above, VERMILION, 2.2 * weight)
         self._full_batteries = _line(above, FAINT, 2.2 * weight)
         self._batteries = _line(above, marks.BATTERY_COLOUR, 2.2 * weight)
@@ -54,7 +56,7 @@ class Panel:
         stations = above.plot(*self._masts.T[:2], "^", color=INK, markersize=9, markeredgecolor="white")
         self.moving: list[Artist] = [
             *(self._route, self._trail, self._beams, self._evidence, self._served, self._links),
-            *(*stations, self._uavs, self._backlogs, self._full_batteries, self._batteries),
+            *(*stations, self._uavs, self._crosses, self._backlogs, self._full_batteries, self._batteries),
             *(*self._name_stations(above), self._side_roofs, self._side_links, self._side_uavs),
         ]
         for depth, artist in enumerate(self.moving):
@@ -74,6 +76,8 @@ class Panel:
             past = _places(uavs["position"][max(slot - slots, 0) : slot])
             _set_paths(line, np.vstack([past, here]).T)
         self._show_uavs(here, position[:, 2], here - _places(before["position"]), colours)
+        fallen = here[marks.fallen(self.replay)[slot]]
+        _set_paths(self._crosses, (fallen[:, None] + self.scales.mark_m * _CROSS).reshape(-1, 2))
         self._show_backlogs(here, now["backlog_mbit"] + ahead * now["sent_mbit"])
         if (charge := charge_left(self.replay)) is not None:
             self._show_batteries(here[state != State.FINISHED], charge[slot, state != State.FINISHED])

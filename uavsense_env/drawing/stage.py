@@ -46,7 +46,7 @@ class Stage:
         legend_columns = 3 if columns == 1 else 5
         network = next(iter(replays.values())).mission.network
         covered = coverage(network, sending_altitude_m(replays.values()) if whole else None)
-        legend = _legend(network)
+        legend = _legend(network, any(replay.lost for replay in replays.values()))
         legend_in = 0.12 + _LEGEND_ROW * math.ceil(len(legend) / legend_columns) + _SCALE * bool(covered)
         dpi = dpi if width_px is None else width_px / (columns * _WIDTH)
         # Video needs even sides. The extra 0.01 keeps rounding from losing a pixel.
@@ -192,11 +192,13 @@ def _mean_rates(replay: Replay, channels: int, slots: int) -> np.ndarray:
     return total / np.where(count > 0, count, np.nan)
 
 
-def _legend(network: Network) -> list[Line2D]:
+def _legend(network: Network, has_lost: bool) -> list[Line2D]:
     def mark(label: str, marker: Any, colour: str, ls: Any = "", ms: float = 8, **more: Any) -> Line2D:
         return Line2D([], [], label=label, marker=marker, color=colour, ls=ls, ms=ms, **more)
 
     added = [mark("battery", "_", marks.BATTERY_COLOUR, mew=2.2)] if network.battery_wh else []
+    if has_lost:
+        added.append(mark("lost here", "x", VERMILION, mew=2.2))
     if network.n_stations > 1:
         added.append(mark("to its station", "", INK, ls=(0, (1.5, 2.5)), lw=0.8))
     if buildings := skyline(network, 1):

@@ -79,6 +79,9 @@ class Flight {
       activity: activities[this.activity[now]],
       roofM: this.roof(slot - ahead, index),
       rateMbit: between(this.rate_mbit),
+      rateNote: this.rate_note,
+      lost: Boolean(this.lost?.[now]),
+      driftM: this.drift_m?.[now] ?? 0,
       task: this.task[now],
       subcarrier: this.subcarrier[now],
       station: this.station[now],
@@ -99,6 +102,7 @@ class Flight {
 }
 
 function describeUav(uav) {
+  if (uav.lost) return `UAV ${uav.index}: lost · fell from ${whole(uav.z)} m · ${figure(uav.energyJ / 1000)} kJ used`;
   const parts = [];
   const sensing = uav.activity === "sensing";
   if (sensing) parts.push(`sensing ${taskLabel(uav.task)}`);
@@ -110,8 +114,9 @@ function describeUav(uav) {
   if (uav.state === "sending") parts.push(`sent ${figure(uav.sentMbit)} Mbit on subcarrier ${uav.subcarrier}`);
   if (uav.backlogMbit > 0) parts.push(`${figure(uav.backlogMbit)} Mbit to send`);
   if (!sensing && uav.task !== NONE) parts.push(`next is ${taskLabel(uav.task)}`);
+  if (uav.driftM && uav.state !== "finished") parts.push(`in a drift of ${figure(uav.driftM)} m a slot`);
   const height = `${whole(uav.z)} m high` + (uav.roofM ? ` over a roof of ${whole(uav.roofM)} m` : "");
-  const rate = `rate here ${figure(uav.rateMbit)} Mbit a slot${data.rate_note}`;
+  const rate = `rate here ${figure(uav.rateMbit)} Mbit a slot${uav.rateNote}`;
   const energy = uav.charge === null ? `${figure(uav.energyJ / 1000)} kJ used` : `battery ${whole(100 * uav.charge)}%`;
   return `UAV ${uav.index}: ${parts.join(", ")} · ${height} · ${rate} · ${energy}`;
 }

@@ -78,11 +78,14 @@ class MapView {
     });
   }
 
-  drawUav({ x, y, z, dx, dy, state, backlogMbit, charge }) {
+  drawUav({ x, y, z, dx, dy, state, backlogMbit, charge, lost }) {
     const { above, mark } = this;
     const heading = Math.hypot(dx, dy) > 1e-3 * scales.mark_m ? Math.atan2(dy, dx) : TAU / 4;
     const size = mark * (0.8 + (0.7 * z) / scales.top_m);
     above.shape({ fill: state, stroke: "#fff", width: 0.6 * scales.weight }, x, y, DART, size, heading);
+    for (const slope of lost ? [1, -1] : []) {
+      above.shape({ stroke: "backlog", width: 3 * scales.weight }, x, y, [[-1, -slope], [1, slope]], mark);
+    }
     if (charge !== null && state !== "finished") {
       const corner = [above.x(x) - 1.3 * mark, above.y(y) - 1.9 * mark];
       above.paint({ fill: "faint" }, (pen) => pen.rect(...corner, 2.6 * mark, 3 * scales.weight));
