@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from uavsense_agents.run import SETTINGS_FILE, Record, Run, check_folder
+from uavsense_agents.run import SETTINGS_FILE, Record, Run, begin_run, check_folder
 from uavsense_agents.settings import Settings
+from uavsense_agents.start import start_file
 from uavsense_bench.jobs import run_jobs
 from uavsense_bench.jobs.packing import Packed
 from uavsense_bench.output.progress import progress_bar
@@ -60,14 +61,19 @@ def train_many(
 ) -> list[Run]:
     """Train a run into each folder, as `run_jobs` shares them out. The weights do not depend on how."""
     work = [
-        (folder.absolute(), Packed("the run's code", each, each.user_code())) for folder, each in runs.items()
+        (
+            folder.absolute(),
+            Packed("the run's code", each, each.user_code()),
+            start_file(each.start_from, folder).read_bytes() if each.start_from else None,
+        )
+        for folder, each in runs.items()
     ]
-    for folder, packed in work:
+    for folder, packed, _ in work:
         check_folder(folder, packed.open(), resume=resume)
         if scheduler is not None or jobs != 1:
             packed.check_travels()
-    for folder, settings in runs.items():
-        settings.save(folder / SETTINGS_FILE)  # so that an interruption leaves every run to be resumed
+    for folder, packed, start in work:
+        begin_run(folder, packed.open(), start)  # so that an interruption leaves every run to be resumed
     with progress_bar("Training runs", len(work), show=progress) as advance:
         for index, contents in run_jobs(_train_and_read, work, jobs=jobs, scheduler=scheduler):
             _bring_home(work[index][0], contents)
@@ -75,9 +81,11 @@ def train_many(
     return [Run.load(folder) for folder in runs]
 
 
-def _train_and_read(job: tuple[Path, Packed[Settings]]) -> dict[str, bytes]:
+def _train_and_read(job: tuple[Path, Packed[Settings], bytes | None]) -> dict[str, bytes]:
     """It always resumes, so a job that is run again after its worker died loses only seconds."""
-    folder, settings = job
+    folder, settings, start = job
+    if start and not (folder / SETTINGS_FILE).exists():  # The worker has another file system.
+        begin_run(folder, settings.open(), start)
     train(folder, settings.open(), resume=True, progress=False)
     found = (file for file in folder.rglob("[!.]*") if file.is_file())
     return {file.relative_to(folder).as_posix(): file.read_bytes() for file in found}
@@ -113,7 +121,9 @@ def describe(run: Run) -> str:
     memory = f", {record.peak_memory_mb:,.0f} MB" if record.peak_memory_mb else ""
     lines = [
         f"Seed {record.seed}: mean slots on {run.settings.validation_episodes:,} validation missions",
-        format_table(["scenario", "untrained", "trained", "itsso"], rows),
+        format_table(
+            ["scenario", "at the start" if run.settings.start_from else "untrained", "trained", "itsso"], rows
+        ),
         f"{record.steps:,} steps in {record.seconds:,.0f} s ({record.cpu_seconds:,.0f} s of CPU{memory}).",
     ]
     if record.best.returns and record.untrained.returns:

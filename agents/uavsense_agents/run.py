@@ -10,9 +10,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 from pydantic import Field
 
 from uavsense_agents.settings import Settings
+from uavsense_agents.start import START_FILE
 from uavsense_agents.weights import WEIGHTS_FILE
 from uavsense_env.errors import InputError, shown
-from uavsense_env.files import PathLike, check_output
+from uavsense_env.files import PathLike, check_output, write_file
 from uavsense_env.model.schema import Document, Model, Real, Whole
 
 SETTINGS_FILE = "settings.toml"
@@ -126,6 +127,13 @@ def stored_settings(folder: PathLike) -> Settings | None:
     """The settings of the run in a folder, if there is one."""
     file = Path(folder, SETTINGS_FILE)
     return Settings.load(file) if os.path.exists(file) else None  # noqa: PTH110 (Path's raises on long names)
+
+
+def begin_run(folder: Path, settings: Settings, start: bytes | None) -> None:
+    """Write all that a run needs to be resumed before its first checkpoint. `start` is the file of `start_from`."""
+    settings.save(folder / SETTINGS_FILE)
+    if start and not (folder / START_FILE).exists():
+        write_file(folder / START_FILE, start)
 
 
 def check_folder(folder: PathLike, settings: Settings, *, resume: bool) -> None:

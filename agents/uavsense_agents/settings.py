@@ -8,11 +8,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from uavsense_agents.settings_file import as_data, is_code, name_of_scenario, read_values, write
+from uavsense_agents.start import lasting_name, shape_of, start_file, with_shape
 from uavsense_agents.waypoint.features import N_FEATURES
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.files.user_code import names_code
-from uavsense_env.limits import MAX_BATCH_BYTES, MAX_CONTROLS, MAX_MEMORY
+from uavsense_env.limits import MAX_BATCH_BYTES, MAX_CONTROLS, MAX_MEMORY, MAX_SLOTS
 from uavsense_env.maps.base import maps_beside
 from uavsense_env.model.scenario import SCENARIOS, RecordedScenario, Scenario, load_scenario
 from uavsense_env.model.schema import Model, Real, Whole
@@ -39,6 +40,11 @@ _VELOCITY_DEFAULTS = {
     "validations": 8,
     "validation_episodes": 100,
 }
+# Where they differ again in a run that starts from stored weights, which large steps would undo.
+_FINE_TUNING_DEFAULTS: dict[str, dict[str, Any]] = {
+    "waypoint": {"learning_rate": 1e-3},
+    "velocity": {"learning_rate": 8e-4, "gamma": 0.99, "minibatch": 256, "entropy_weight": 0.005},
+}
 _VELOCITY_INGREDIENTS = ("messages", "orthogonal-steps")
 
 
@@ -47,6 +53,8 @@ class Settings(Model):
 
     Attributes:
         agent: "waypoint" chooses among built-in moves, and "velocity" learns velocities.
+        start_from: A shipped agent's name, a run's folder or a weights file, to fine-tune. It decides `agent`, `widths`
+            and `without`, and changes [some defaults](training.md#fine-tune).
         scenarios: Names, files or tables. The worlds take them in turn, so repeat one to give it more weight.
         reward: As for the environment. A file keeps only the name of your own function.
         columns: Likewise.
@@ -54,6 +62,7 @@ class Settings(Model):
         controls: As for the environment. Only the velocity agent learns them.
         memory: As for the environment.
         view_m: Likewise. For an agent that is local too, leave out "messages".
+        max_slots: As for the environment, in training and in validation.
         steps: Slots of PPO over all worlds, rounded up to whole rollouts: 500,000 or 600,000.
         seed: Decides the missions, the first weights and every draw.
         envs: How many worlds: 256 or 128. Each is padded to the largest fleet.
@@ -90,6 +99,7 @@ class Settings(Model):
     """
 
     agent: AgentName = "waypoint"
+    start_from: str | None = None
     scenarios: tuple[Scenario, ...] = Field(default=(SCENARIOS["paper"],), min_length=1, max_length=1024)
     # A user's function, or the name that a file recorded for one. Training needs the function itself.
     reward: str | Callable[..., Any] = "plain"
@@ -98,6 +108,7 @@ class Settings(Model):
     controls: Whole = Field(default=0, ge=0, le=MAX_CONTROLS)
     memory: Whole = Field(default=0, ge=0, le=MAX_MEMORY)
     view_m: Real | None = Field(default=None, ge=0)
+    max_slots: Whole | None = Field(default=None, ge=1, le=MAX_SLOTS)
     steps: Whole = Field(default=500_000, ge=1, le=10**12)
     seed: Whole = Field(default=0, ge=0, le=2**32 - 1)
 
@@ -136,8 +147,20 @@ class Settings(Model):
     @model_validator(mode="before")
     @classmethod
     def _agents_defaults(cls, given: Any) -> Any:
-        is_velocity = isinstance(given, dict) and given.get("agent") == "velocity"
-        return {**_VELOCITY_DEFAULTS, **given} if is_velocity else given
+        if not isinstance(given, dict):
+            return given
+        source = given.get("start_from")
+        is_fine_tuning = isinstance(source, str | os.PathLike)
+        if is_fine_tuning:
+            given = {**given, "start_from": lasting_name(source)}  # type: ignore[arg-type]
+            if not {"agent", "widths"} <= given.keys():  # A run's own file has both, so it needs no source.
+                given = with_shape(start_file(given["start_from"]), given)
+        agent = str(given.get("agent"))
+        return {
+            **(_VELOCITY_DEFAULTS if agent == "velocity" else {}),
+            **(_FINE_TUNING_DEFAULTS.get(agent, {}) if is_fine_tuning else {}),
+            **given,
+        }
 
     @field_validator("imitate", mode="before")
     @classmethod
@@ -213,6 +236,9 @@ class Settings(Model):
         Returns:
             The copy.
         """
+        source = changes.get("start_from")
+        if isinstance(source, str | os.PathLike) and lasting_name(source) != self.start_from:
+            changes = {**shape_of(start_file(lasting_name(source))), **changes}
         if changes.get("agent", self.agent) != self.agent:
             raise InputError(
                 f"agent: these settings are for the {self.agent} agent, not {shown(changes['agent'])}"
@@ -249,7 +275,7 @@ class Settings(Model):
         """
         return {
             name: getattr(self, name)
-            for name in ("reward", "columns", "physics", "controls", "memory", "view_m")
+            for name in ("reward", "columns", "physics", "controls", "memory", "view_m", "max_slots")
         }
 
     def named_scenarios(self) -> dict[str, Scenario]:
@@ -294,19 +320,20 @@ class Settings(Model):
                 )
 
     @classmethod
-    def load(cls, path: PathLike, *, agent: str | None = None) -> Self:
+    def load(cls, path: PathLike, *, agent: str | None = None, **changes: Any) -> Self:
         """Read a TOML file. A scenario's file is looked for beside it.
 
         Args:
             path: The file.
             agent: The agent that it must be for. The file need not name it.
+            **changes: Settings in place of the file's. The defaults follow from both.
 
         Returns:
             The settings.
         """
         values = read_values(path, agent)
         with maps_beside(path):
-            return cls.parse(values, path)
+            return cls.parse({**values, **changes}, path)
 
     def to_dict(self) -> dict[str, Any]:
         """Describe the settings.

@@ -6,6 +6,7 @@ from typing import Any
 
 import tomli_w
 
+from uavsense_agents.start import lasting_name
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike, check_output, read_toml, write_file
 from uavsense_env.files.user_code import name_of, names_code, without_options
@@ -18,6 +19,7 @@ _HEADER: dict[str, Any] = {"format": "uavsense-training", "version": 1}
 _MIXES = ("scenarios", "validate_on")
 # A file leaves these out while they have these values, which stand for "not in use".
 _OFF = {"reward": "plain", "columns": None, "physics": None, "controls": 0, "memory": 0, "view_m": None}
+_OFF |= {"max_slots": None, "start_from": None}
 # The waypoint agent's file leaves these out while they have their defaults, as release 0.1.0 would refuse them.
 _OPTIONAL = (
     "agent",
@@ -43,6 +45,8 @@ def read_values(path: PathLike, agent: str | None) -> dict[str, Any]:
     for name in values.keys() & _MIXES:
         given = values[name] if isinstance(values[name], list) else [values[name]]
         values[name] = [_beside(path, each) for each in given]
+    if isinstance(source := values.get("start_from"), str) and lasting_name(source) != source:
+        values["start_from"] = Path(path).parent / source
     return values
 
 
@@ -61,7 +65,7 @@ def as_data(settings: Model) -> dict[str, Any]:
         **settings.model_dump(mode="json", exclude={*lists, *code}),
         **lists,
     }
-    if given["agent"] != "velocity":
+    if given["agent"] == "waypoint" and not given["start_from"]:
         unused += [name for name in _OPTIONAL if given[name] == type(settings).model_fields[name].default]
     return {name: value for name, value in values.items() if name not in unused}
 

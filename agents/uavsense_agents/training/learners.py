@@ -42,5 +42,6 @@ def agent_with(weights: Weights, model: PPO, settings: Settings, **training: Any
     if isinstance(weights, list):
         return Agent(weights, masks="masks" not in settings.without, training=training)
     like: Any = model.policy.network
-    network = network_with(weights, like.layout, like.widths, like.messages, "the best weights")
+    layout = like.layout._replace(rules=tuple(like.uav_extras))
+    network = network_with(weights, layout, like.widths, like.messages, "the best weights")
     return VelocityAgent(network, training=training)

@@ -20,8 +20,10 @@ from torch.utils.tensorboard import SummaryWriter
 from uavsense_agents import run as files
 from uavsense_agents.run import Record, Run, Validation, check_folder
 from uavsense_agents.settings import Settings
+from uavsense_agents.start import start_file
 from uavsense_agents.training.checkpoint import Checkpoint, Weights
 from uavsense_agents.training.curve import draw_learning_curve
+from uavsense_agents.training.fine_tuning import start_from
 from uavsense_agents.training.imitation import Imitation, check_teachers
 from uavsense_agents.training.learners import agent_with, untrained_model, weights_of
 from uavsense_agents.training.validation import itsso_mean, score
@@ -58,7 +60,8 @@ def train(
     check_folder(path, settings, resume=resume)
     check_teachers(teachers, settings)
     with _threads(settings.threads):
-        model = untrained_model(settings)
+        start = start_file(settings.start_from, path) if settings.start_from else None
+        model = _first_model(settings, start)
         with _locked(path):
             check_folder(path, settings, resume=resume)  # another run may have come and gone meanwhile
             saved = path / files.CHECKPOINT_FILE
@@ -68,7 +71,7 @@ def train(
                     f"{path}: steps: the run has already made {checkpoint.record.steps:,}, "
                     f"more than {settings.steps:,}"
                 )
-            record = _Trainer(model, settings, path, watch).run(checkpoint, teachers)
+            record = _Trainer(model, settings, path, watch).run(checkpoint, teachers, start)
             run = Run(path, settings, record)
             draw_learning_curve([run], run.learning_curve)
     return run
@@ -77,8 +80,15 @@ def train(
 def untrained_agent(settings: Settings) -> Agent | VelocityAgent:
     """The agent that a run with these settings starts from."""
     with _threads(settings.threads):
-        model = untrained_model(settings)
+        model = _first_model(settings, start_file(settings.start_from) if settings.start_from else None)
         return agent_with(weights_of(model), model, settings)
+
+
+def _first_model(settings: Settings, start: Path | None) -> PPO:
+    model = untrained_model(settings)
+    if start:
+        start_from(start, model, settings)
+    return model
 
 
 class _Trainer(BaseCallback):
@@ -92,7 +102,7 @@ class _Trainer(BaseCallback):
         self._latest: Checkpoint
         self._board: SummaryWriter
 
-    def run(self, checkpoint: Checkpoint | None, teachers: Sequence[Policy]) -> Record:
+    def run(self, checkpoint: Checkpoint | None, teachers: Sequence[Policy], start: Path | None) -> Record:
         model, settings = self._ppo, self._settings
         model.set_logger(Logger(None, []))
         model.learn(0)  # resets the worlds
@@ -100,7 +110,7 @@ class _Trainer(BaseCallback):
             checkpoint.restore(model, self._folder / files.CHECKPOINT_FILE)
             self._began -= checkpoint.record.seconds
             self._began_cpu -= checkpoint.record.cpu_seconds
-        settings.save(self._folder / files.SETTINGS_FILE)
+        files.begin_run(self._folder, settings, start.read_bytes() if start else None)
         self._latest = checkpoint or self._first_checkpoint()
         # TensorBoard forgets whatever an interrupted run logged after its last checkpoint.
         board = SummaryWriter(self._folder / files.TENSORBOARD_FOLDER, purge_step=model.num_timesteps + 1)

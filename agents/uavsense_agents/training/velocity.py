@@ -72,6 +72,8 @@ def cut_episodes(simulator: Simulator, slot_limits: Sequence[int]) -> None:
 
 def _slot_limit(scenario: Scenario, settings: Settings) -> int:
     """Choose where to cut episodes. An untrained fleet seldom finishes, and learns little from waiting to time out."""
+    if settings.max_slots:
+        return settings.max_slots
     times = [
         fly(
             Greedy(), scenario=scenario, seed=training_seed(0, k), record=False, **settings.world_options()

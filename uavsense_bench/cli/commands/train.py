@@ -27,6 +27,8 @@ from uavsense_bench.cli.options import (
 if TYPE_CHECKING:
     from uavsense_agents.settings import Settings
 
+_DECIDE_DEFAULTS = ("agent", "start_from")  # The other settings' defaults depend on these.
+
 
 def command(
     scenario: Annotated[
@@ -65,6 +67,10 @@ def command(
     controls: ControlsOption = None,
     memory: MemoryOption = None,
     view_m: ViewOption = None,
+    start_from: Annotated[
+        str | None,
+        typer.Option(metavar="WEIGHTS", help="Fine-tune a shipped agent, a run's folder or a weights file."),
+    ] = None,
 ) -> None:
     """Train a PPO agent, and compare it with ITSSO on validation missions."""
     from uavsense_agents.run import CURVE_FILE, stored_settings
@@ -79,11 +85,12 @@ def command(
         raise InputError("give --settings or --recipe, and not both")
     changes = parse_overrides(overrides)
     flagged = {"agent": agent, "steps": steps, "seed": seed, "device": device, "scenarios": scenario}
+    flagged |= {"start_from": start_from}
     world = {"reward": reward, "columns": columns, "physics": physics, "controls": controls, "memory": memory}
     for name, value in {**flagged, **world, "view_m": view_m, "imitate": imitate}.items():
         if name in changes and value not in (None, [], changes[name], [changes[name]]):
             raise InputError(f"--set: {name} is given by its own flag too; give it once")
-    agent = changes.pop("agent", agent)
+    agent, start_from = changes.pop("agent", agent), changes.pop("start_from", start_from)
     root = out or _default_folder(resume)
     runs = {}
     own = {
@@ -96,11 +103,19 @@ def command(
         stored = stored_settings(folder) if resume else None
         if resume and not stored:
             print(f"uavsense: {printable(str(folder))} holds no run to resume; starting one", file=sys.stderr)
+        given = {
+            **own,
+            "steps": steps,
+            "seed": each,
+            "device": device,
+            "agent": agent,
+            "start_from": start_from,
+        }
+        deciding = {name: given[name] for name in _DECIDE_DEFAULTS if given[name] is not None}
         if recipe or settings:
-            base = recipe_of(recipe) if recipe else Settings.load(settings, agent=agent)  # type: ignore[arg-type]
+            base = recipe_of(recipe) if recipe else Settings.load(settings, **deciding)  # type: ignore[arg-type]
         else:
-            base = stored or Settings.parse({"agent": agent} if agent else {})
-        given = {**own, "steps": steps, "seed": each, "device": device, "agent": agent}
+            base = stored or Settings.parse(deciding)
         runs[folder] = _changed(base, given, changes)
     try:
         if len(runs) == 1 and scheduler is None:
@@ -114,6 +129,7 @@ def command(
             "settings": settings,
             "recipe": recipe,
             "agent": agent,
+            "start-from": start_from,
             "scenario": scenario,
         }
         flags |= {"steps": steps, "seed": seed, "set": overrides, **world, "view-m": view_m}
