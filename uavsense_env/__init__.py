@@ -13,7 +13,7 @@ from uavsense_env.model.equipment import Aircraft, Station
 from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission, Task, Uav
 from uavsense_env.model.network import Network
-from uavsense_env.model.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario
+from uavsense_env.model.scenario import AGE_SCENARIOS, SCENARIOS, Scenario, ScenarioLike, load_scenario
 from uavsense_env.model.varied import VariedScenario, varied_mission
 from uavsense_env.policy import Episode, Policy, fly
 from uavsense_env.seeds import evaluation_seeds, training_seed, validation_seeds
@@ -22,6 +22,7 @@ from uavsense_env.spaces.effects import Effects
 from uavsense_env.spaces.observation import Layout
 from uavsense_env.spaces.rows import rows
 from uavsense_env.spaces.snapshot import Snapshot
+from uavsense_env.spaces.task_choice import steer_to_tasks
 from uavsense_env.spaces.waypoints import steer
 from uavsense_env.team import UavSenseSendTeamEnv
 from uavsense_env.verifier import Violation, verify
@@ -41,6 +42,13 @@ _ENTRY_POINTS: dict[str, Any] = {
 gymnasium.register(ENV_ID, **_ENTRY_POINTS)
 for _name in SCENARIOS:
     gymnasium.register(f"UAVSenseSend{_name.capitalize()}-v0", kwargs={"scenario": _name}, **_ENTRY_POINTS)
+for _name in AGE_SCENARIOS:
+    gymnasium.register(
+        f"UAVSenseSendAoI{_name.removeprefix('aoi').strip('-').capitalize()}-v0",
+        kwargs={} if _name == "aoi" else {"scenario": _name},
+        entry_point="uavsense_env.age_env:AgeEnv",
+        vector_entry_point="uavsense_env.age_env:AgeVectorEnv",
+    )
 
 
 def team_env(num_envs: int = 1, scenario: ScenarioLike | None = None, **keywords: Any) -> UavSenseSendTeamEnv:
@@ -48,7 +56,7 @@ def team_env(num_envs: int = 1, scenario: ScenarioLike | None = None, **keywords
 
     Args:
         num_envs: How many worlds, B.
-        scenario: Anything that `load_scenario` takes. The default is `paper`.
+        scenario: Anything that `load_scenario` takes. The default is `paper`. It decides the problem.
         **keywords: Those of `gym.make_vec`, such as `actions`, `reward` and `autoreset_mode`.
 
     Returns:
@@ -81,6 +89,7 @@ def parallel_env(*arguments: Any, **keywords: Any) -> "UavSenseSendParallelEnv":
 
 
 __all__ = [
+    "AGE_SCENARIOS",
     "ENV_ID",
     "SCENARIOS",
     "Aircraft",
@@ -114,6 +123,7 @@ __all__ = [
     "parallel_env",
     "rows",
     "steer",
+    "steer_to_tasks",
     "team_env",
     "training_seed",
     "validation_seeds",

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
@@ -15,6 +15,7 @@ from uavsense_env.engine.specs import time_limit, with_plain_data
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission
+from uavsense_env.model.objective import COMPLETION, Objective
 from uavsense_env.model.scenario import ScenarioLike
 from uavsense_env.spaces.actions import action_form
 from uavsense_env.spaces.arguments import Columns, Physics, Reward, as_mission, choose_source, is_numeric
@@ -57,6 +58,7 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
     """
 
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    OBJECTIVE: ClassVar[Objective | None] = COMPLETION  # None takes either problem.
     _spec: EnvSpec | None = None
     _time_limit: int | None = None  # the slot in which `gym.make`'s own wrapper ends an episode
 
@@ -80,7 +82,7 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
         **overrides: Any,
     ) -> None:
         self.render_mode = check_render_mode(render_mode)
-        self.source = choose_source(scenario, mission, overrides, UavSenseSendEnv)
+        self.source = choose_source(scenario, mission, overrides, UavSenseSendEnv, self.OBJECTIVE)
         self.numeric_info = is_numeric(info)
         self.simulator = Simulator(
             [self.source],
@@ -97,7 +99,8 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
         self.action_space = self._form.space
         self.observation_space = self.simulator.layout.space(self.source.n_uavs)
         self._recorder = Recorder(self.simulator, 0, render_mode) if record or render_mode else None
-        self._watch = TimeOutWatch() if (actions, reward, max_slots) == ("box", "plain", None) else None
+        is_hard = (actions, reward, max_slots, self.source.OBJECTIVE) == ("box", "plain", None, COMPLETION)
+        self._watch = TimeOutWatch() if is_hard else None
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -202,15 +205,17 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
         if self._recorder:
             self._recorder.check_room()
         observation = simulator.step(self._form.to_box(action, (), simulator.observe))[0]
-        reward, slot, terminated, truncated, complete, cost = simulator.worlds.outcomes.item()
+        reward, slot, terminated, truncated, complete, _, cost, age_sum, peak_age = (
+            simulator.worlds.outcomes.item()
+        )
         if self._recorder:
             self._recorder.update()
-        if self.numeric_info:
-            info = numeric_info(slot, complete)
-        elif terminated or truncated or slot == self._time_limit:
-            info = final_info(_Slots(slot), complete)
-        else:
+        if not (self.numeric_info or terminated or truncated or slot == self._time_limit):
             info = {}
+        elif simulator.layout.n_tasks:
+            info = age_info(slot, age_sum, peak_age)
+        else:
+            info = numeric_info(slot, complete) if self.numeric_info else final_info(_Slots(slot), complete)
         if simulator.rules:
             info["cost"] = cost
         return observation, reward, terminated, truncated, info
@@ -229,13 +234,27 @@ class UavSenseSendEnv(gym.Env[np.ndarray, Any]):
             self._recorder.close()
 
 
+class EitherProblemEnv(UavSenseSendEnv):
+    """The environment of whichever problem its scenario or mission has."""
+
+    OBJECTIVE = None
+
+
 class _Slots(int):
     """Gymnasium's own vector environments would gather plain ints in an array that cannot hold a None."""
 
 
 def first_info(numeric: bool, simulator: Simulator) -> dict[str, Any]:
     """The `info` of a reset."""
-    return numeric_info(0, False) | ({"cost": 0} if simulator.rules else {}) if numeric else {}
+    if not numeric:
+        return {}
+    scores = age_info(1, 1.0, 1) if simulator.layout.n_tasks else numeric_info(0, False)
+    return scores | ({"cost": 0} if simulator.rules else {})
+
+
+def age_info(slot: Any, age_sum: Any, peak_age: Any) -> dict[str, Any]:
+    """The scores so far under age of information, for one world or as arrays."""
+    return {"mean_age": age_sum / slot, "peak_age": peak_age}
 
 
 def final_info(slot: int, terminated: bool) -> dict[str, Any]:

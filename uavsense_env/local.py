@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from uavsense_env.errors import InputError
+from uavsense_env.kernel.state import ACTION_WIDTH
 from uavsense_env.model.mission import Mission
 from uavsense_env.spaces.actions import check_shape, with_controls
+from uavsense_env.spaces.each_uav import each_uav
 from uavsense_env.spaces.observation import Layout
+from uavsense_env.spaces.rows import layout_of
 
 
 class Decentralised:
@@ -22,7 +25,7 @@ class Decentralised:
         self._copies: list[Any] = []
 
     def reset(self, mission: Mission) -> None:
-        self._copies, self._layout = [copy.deepcopy(self.function) for _ in mission.uavs], Layout()
+        self._copies, self._layout = [copy.deepcopy(self.function) for _ in mission.uavs], layout_of(mission)
         for each in self._copies:
             if hasattr(each, "reset"):
                 each.reset(*[None] * bool(inspect.signature(each.reset).parameters))
@@ -37,9 +40,21 @@ class Decentralised:
         if not self._copies:
             raise InputError("call reset(mission) before act")
         actions = []
-        for i, (each, row) in enumerate(zip(self._copies, np.reshape(observation, (len(self._copies), -1)))):
+        n_uavs, observation = len(self._copies), np.asarray(observation)
+        rows = (
+            each_uav(self._layout, observation) if self._layout.n_tasks else observation.reshape(n_uavs, -1)
+        )
+        for i, (each, row) in enumerate(zip(self._copies, rows)):
             action = getattr(each, "act", each)(row.copy())  # A view would lead back to the other rows.
             action = action.detach().cpu().numpy() if hasattr(action, "detach") else action
+            if (
+                self._layout.n_tasks
+                and hasattr(each, "act")
+                and np.size(action) >= n_uavs * ACTION_WIDTH > self._layout.action_width
+            ):
+                action = np.reshape(action, (n_uavs, -1))[
+                    0
+                ]  # A policy flies all that it sees, and its own UAV is the first.
             action = with_controls(action, 1, self._layout.controls)
             actions.append(check_shape(action, (self._layout.action_width,), (), 1, f"UAV {i}'s action"))
         return np.concatenate(actions)

@@ -9,11 +9,12 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from uavsense_env.env import UavSenseSendEnv
+from uavsense_env.env import EitherProblemEnv, UavSenseSendEnv
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.scenario import ScenarioLike
 from uavsense_env.spaces.actions import check_shape, uav_action_space
+from uavsense_env.spaces.each_uav import each_uav, uav_observation_space
 from uavsense_env.spaces.observation import Layout
 from uavsense_env.spaces.snapshot import Snapshot
 
@@ -31,16 +32,18 @@ class UavSenseSendParallelEnv(ParallelEnv):
         self, scenario: ScenarioLike | None = None, *, actions: str = "box", **keywords: Any
     ) -> None:
         uav_action_space(actions)  # refuses a form that agents cannot take
-        self.env = UavSenseSendEnv(scenario, actions=actions, **keywords)
+        self.env = EitherProblemEnv(scenario, actions=actions, **keywords)
         self.render_mode = self.env.render_mode
         self.possible_agents = [f"uav_{i}" for i in range(self.env.source.n_uavs)]
         self.agents: list[str] = []
         self.state_space = self.env.observation_space
         self.observation_spaces = {
-            agent: self.env.simulator.layout.space(1) for agent in self.possible_agents
+            agent: uav_observation_space(self.layout, len(self.possible_agents))
+            for agent in self.possible_agents
         }
         self.action_spaces = {
-            agent: uav_action_space(actions, self.env.layout.controls) for agent in self.possible_agents
+            agent: uav_action_space(actions, self.layout.controls, self.layout.n_tasks)
+            for agent in self.possible_agents
         }
 
     @property
@@ -110,7 +113,7 @@ class UavSenseSendParallelEnv(ParallelEnv):
         self.env.close()
 
     def _split(self, observation: np.ndarray) -> dict[str, np.ndarray]:
-        return dict(zip(self.possible_agents, observation.reshape(len(self.possible_agents), -1)))
+        return dict(zip(self.possible_agents, each_uav(self.layout, observation)))
 
     def _join(self, actions: Mapping[str, Any]) -> np.ndarray:
         if not isinstance(actions, Mapping):

@@ -8,16 +8,25 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from uavsense_env.env import UavSenseSendEnv
+from uavsense_env.env import EitherProblemEnv
 from uavsense_env.errors import InputError, shown
 from uavsense_env.kernel.state import ACTION_WIDTH
 from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.mission_files import MissionLike, as_mission
-from uavsense_env.model.scenario import SCENARIOS, Scenario, ScenarioLike, checked_mission, load_scenario
+from uavsense_env.model.scenario import (
+    ALL_SCENARIOS,
+    SCENARIOS,
+    Scenario,
+    ScenarioLike,
+    checked_mission,
+    load_scenario,
+)
 from uavsense_env.spaces.actions import UAV_WIDTHS, action_form, check_shape, uav_action_space, with_controls
 from uavsense_env.spaces.arguments import Columns, Physics, Reward
+from uavsense_env.spaces.each_uav import each_uav
 from uavsense_env.spaces.observation import Layout
+from uavsense_env.spaces.rows import layout_of
 
 
 @runtime_checkable
@@ -60,24 +69,26 @@ class FunctionPolicy:
         if per_uav:
             uav_action_space(actions)
         self.n_uavs = 0
+        self._layout: Layout | None = None
 
     def reset(self, mission: Mission | None) -> None:
         """With no mission, it flies one UAV of a fleet, as `decentralised` asks."""
-        self._source = mission or Scenario(n_uavs=1, uavs_per_task=1)
-        self._form, self.n_uavs, self._controls = (
-            action_form(self.actions, self._source),
-            self._source.n_uavs,
-            0,
-        )
+        self._source: Mission | Scenario = mission or Scenario(n_uavs=1, uavs_per_task=1)
+        self.n_uavs, self._controls, self._layout = self._source.n_uavs, 0, None
+        self._form = action_form(self.actions, self._source)
 
     def use_layout(self, layout: Layout) -> None:
-        self._controls = layout.controls if self.actions in ("box", "dict") else 0
+        self._layout, self._controls = layout, layout.controls if self.actions in ("box", "dict") else 0
+        if layout.n_tasks and self.actions != "dict":
+            self._source = Scenario(objective="age", n_uavs=self.n_uavs, n_tasks=layout.n_tasks)
         self._form = action_form(self.actions, self._source, controls=self._controls)
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         if not self.n_uavs:
             raise InputError("call reset(mission) before act")
         seen = np.array(observation)  # a copy: steering needs it as it is, whatever the function does
+        if self.per_uav and self._source.objective == "age":
+            seen = each_uav(self._layout or layout_of(self._source, seen), seen)[: self.n_uavs]
         action = self.function(seen.reshape(self.n_uavs, -1) if self.per_uav else seen)
         if hasattr(action, "detach"):  # a torch tensor
             action = action.detach().cpu().numpy()
@@ -125,12 +136,16 @@ class Episode(_Episode):
         energy_j: What the fleet used.
         failed: Whether a battery ran out, or a UAV was lost with work left.
         lost_uavs: How many UAVs were lost.
+        mean_age: The score under age of information, or None if `max_slots` cut the flight short.
+        peak_age: Likewise, the greatest age that any task reached.
     """
 
     total_reward: float = math.nan
     energy_j: float = math.nan
     failed: bool = False
     lost_uavs: int = 0
+    mean_age: float | None = None
+    peak_age: int | None = None
     mission: Mission | None = None
 
     def _repr_html_(self) -> str | None:
@@ -191,11 +206,11 @@ def fly(
             f"fly: expected a policy object, not {shown(policy)}; "
             "uavsense_bench.load_policy makes one from a name, a file or a class"
         )
-    if isinstance(mission, str) and mission in SCENARIOS and not Path(mission).is_file():
+    if isinstance(mission, str) and mission in ALL_SCENARIOS and not Path(mission).is_file():
         raise InputError(f"fly: {mission} is a scenario, and not a mission's file; pass scenario={mission!r}")
     flown = checked_mission(load_scenario(scenario), seed) if scenario is not None else as_mission(mission)  # type: ignore[arg-type]
     flown = prepared(policy, flown)
-    env = UavSenseSendEnv(
+    env = EitherProblemEnv(
         mission=flown,
         max_slots=max_slots,
         record=record,
@@ -219,13 +234,15 @@ def fly(
             with_controls(action, flown.n_uavs, controls)
         )
         total_reward += earned
-    slots = int(info["completion_time"]) if info["is_success"] else None
+    slots = int(info["completion_time"]) if info.get("is_success") else None
     episode, world = Episode(slots, compute_s, env.flight if record else None), env.world
     episode.total_reward, episode.energy_j, episode.failed = (
         total_reward,
         float(world.energy_j.sum()),
         bool(world.failed),
     )
+    if world.slot == flown.horizon_slots:
+        episode.mean_age, episode.peak_age = info.get("mean_age"), info.get("peak_age")
     episode.mission, episode.lost_uavs = flown, int(world.lost.sum())
     return episode
 

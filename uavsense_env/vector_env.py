@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
@@ -15,10 +15,11 @@ from uavsense_env.engine.recorder import RENDER_FPS, Recorder, check_render_mode
 from uavsense_env.engine.simulator import Simulator
 from uavsense_env.engine.specs import with_plain_data
 from uavsense_env.engine.step import NEXT_STEP, SAME_STEP, STAY
-from uavsense_env.env import check_options
+from uavsense_env.env import age_info, check_options
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.limits import mission_seed, whole_number
 from uavsense_env.model.mission import Mission
+from uavsense_env.model.objective import COMPLETION, Objective
 from uavsense_env.model.scenario import ScenarioLike
 from uavsense_env.spaces.actions import action_form
 from uavsense_env.spaces.arguments import Columns, Physics, Reward, as_mission, choose_source, is_numeric
@@ -63,6 +64,7 @@ class UavSenseSendVectorEnv(VectorEnv):
     }
     _recorders: Sequence[Recorder] = ()  # Gymnasium 1.2 closes even a batch whose arguments were refused
     _spec: EnvSpec | None = None
+    OBJECTIVE: ClassVar[Objective | None] = COMPLETION  # None takes either problem.
 
     def __init__(
         self,
@@ -92,7 +94,7 @@ class UavSenseSendVectorEnv(VectorEnv):
         self.render_mode = check_render_mode(render_mode)
         if render_mode == "human":
             raise InputError("render_mode: a vector environment draws only to 'rgb_array'")
-        self.source = choose_source(scenario, mission, overrides, UavSenseSendVectorEnv)
+        self.source = choose_source(scenario, mission, overrides, UavSenseSendVectorEnv, self.OBJECTIVE)
         self.numeric_info = is_numeric(info)
         self.simulator = Simulator(
             [self.source],
@@ -194,7 +196,7 @@ class UavSenseSendVectorEnv(VectorEnv):
         none = np.zeros(self.num_envs, bool)
         reporting = ~none if mask is None else mask
         cost = {"cost": none.astype(int), "_cost": reporting.copy()} if self.simulator.rules else {}
-        return observations, self._info(none, reporting) | cost
+        return observations, self._info(self.simulator.batch.episodes, reporting) | cost
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self.simulator.started:
@@ -207,7 +209,7 @@ class UavSenseSendVectorEnv(VectorEnv):
             recorder.update()
         outcomes = self.simulator.outcomes
         terminated, truncated = outcomes["terminated"].copy(), outcomes["truncated"].copy()
-        info = self._step_info(outcomes["complete"], terminated | truncated)
+        info = self._step_info(outcomes, terminated | truncated)
         return observations, outcomes["reward"].copy(), terminated, truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
@@ -217,21 +219,23 @@ class UavSenseSendVectorEnv(VectorEnv):
         for recorder in self._recorders:
             recorder.close()
 
-    def _step_info(self, complete: np.ndarray, ended: np.ndarray) -> dict[str, Any]:
+    def _shown(self, observations: np.ndarray) -> np.ndarray:
+        """A subclass may show the simulator's flat observations in another form."""
+        return observations
+
+    def _step_info(self, outcomes: np.ndarray, ended: np.ndarray) -> dict[str, Any]:
         """Laid out as by Gymnasium's own vector environments, in which a world that was just reset reports that."""
         same_step, info = self._kernel_mode == SAME_STEP, {}
         if self.numeric_info:
-            info = self._info(complete & (not same_step), np.ones(self.num_envs, bool))
+            info = self._info(self.simulator.batch.episodes, np.ones(self.num_envs, bool))
         if not ended.any():
             return info | self._cost()
         if not same_step:
-            return (info or self._info(complete, ended)) | self._cost()
+            return (info or self._info(outcomes, ended)) | self._cost()
         final = np.full(self.num_envs, None, dtype=object)
         for b in np.flatnonzero(ended):
-            final[b] = (
-                self.simulator.final_observations[b].reshape(self.single_observation_space.shape).copy()
-            )
-        last = self._info(complete, ended) | self._cost(ended)
+            final[b] = self._shown(self.simulator.final_observations[b].copy())
+        last = self._info(outcomes, ended) | self._cost(ended)
         return {
             **info,
             **self._cost(),
@@ -250,14 +254,23 @@ class UavSenseSendVectorEnv(VectorEnv):
             "_cost": np.full(self.num_envs, reporting),
         }
 
-    def _info(self, complete: np.ndarray, reporting: np.ndarray) -> dict[str, Any]:
-        """Each key has a mask, `_key`, of the worlds that report it."""
-        unfinished = -1 if self.numeric_info else np.nan
+    def _info(self, worlds: np.ndarray, reporting: np.ndarray) -> dict[str, Any]:
+        """`worlds` are records of the outcomes or the episodes. Each key gets a mask, `_key`, of those that report."""
+        slot = worlds["slot"]
+        if self.simulator.layout.n_tasks:  # Before the first slot, every age is 1.
+            info = age_info(
+                np.maximum(slot, 1), worlds["age_sum"] + (slot == 0), worlds["peak_age"].astype(int)
+            )
+        else:
+            complete = worlds["terminated"] & ~worlds["failed"] & reporting
+            info = {
+                "completion_time": np.where(complete, slot, -1 if self.numeric_info else np.nan),
+                "is_success": complete,
+            }
         return {
-            "completion_time": np.where(complete, self.simulator.outcomes["slot"], unfinished),
-            "_completion_time": reporting.copy(),
-            "is_success": complete.copy(),
-            "_is_success": reporting.copy(),
+            key: each
+            for name, values in info.items()
+            for key, each in ((name, values), (f"_{name}", reporting.copy()))
         }
 
     def _seeds(self, seed: Any) -> Sequence[int | None]:

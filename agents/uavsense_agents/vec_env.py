@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from uavsense_env.engine.recorder import RENDER_FPS, Recorder, check_render_mode
 from uavsense_env.engine.simulator import Simulator
 from uavsense_env.engine.step import SAME_STEP
-from uavsense_env.env import check_options, final_info, first_info, numeric_info
+from uavsense_env.env import age_info, check_options, final_info, first_info, numeric_info
 from uavsense_env.errors import InputError
 from uavsense_env.model.scenario import ScenarioLike
 from uavsense_env.seeds import training_seed
@@ -30,7 +30,7 @@ from uavsense_env.spaces.snapshot import Snapshot
 
 
 class UavSenseVecEnv(VecEnv):
-    """Many worlds of `UAVSenseSend-v0`, stepped by one call of the kernel.
+    """Many worlds of either problem, stepped by one call of the kernel.
 
     After `seed(s)`, world b starts from `training_seed(s, b)`, so it never flies an evaluation or a validation
     mission. An episode's last `info` holds `episode`, so no `VecMonitor` is needed.
@@ -169,10 +169,14 @@ class UavSenseVecEnv(VecEnv):
         ended = outcomes["terminated"] | outcomes["truncated"]
         self._returns += outcomes["reward"]
         infos, last_info = self._running_infos(), numeric_info if self.numeric_info else final_info
+        if (is_age := self.simulator.layout.n_tasks > 0) and self.numeric_info:
+            infos = [self._age_info(outcome) for outcome in outcomes]
         for b in np.flatnonzero(ended).tolist():
             slots, terminated = int(outcomes["slot"][b]), bool(outcomes["terminated"][b])
             infos[b] = {
-                **last_info(slots, bool(outcomes["complete"][b])),
+                **(
+                    self._age_info(outcomes[b]) if is_age else last_info(slots, bool(outcomes["complete"][b]))
+                ),
                 "episode": {
                     "r": float(self._returns[b]),
                     "l": slots,
@@ -237,6 +241,10 @@ class UavSenseVecEnv(VecEnv):
             For each of them, whether the wrapper is `Monitor`.
         """
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+
+    @staticmethod
+    def _age_info(outcome: np.void) -> dict[str, Any]:
+        return age_info(int(outcome["slot"]), float(outcome["age_sum"]), int(outcome["peak_age"]))
 
     def _running_infos(self) -> list[dict[str, Any]]:
         return [first_info(self.numeric_info, self.simulator) for _ in range(self.num_envs)]

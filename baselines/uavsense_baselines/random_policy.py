@@ -8,7 +8,7 @@ from uavsense_env.kernel.state import ACTION_WIDTH
 from uavsense_env.limits import MAX_SEED, whole_number
 from uavsense_env.model.mission import Mission
 from uavsense_env.spaces.observation import ROW_WIDTH
-from uavsense_env.spaces.rows import StandardReader
+from uavsense_env.spaces.rows import StandardReader, layout_of
 
 
 class RandomPolicy(StandardReader):
@@ -28,7 +28,9 @@ class RandomPolicy(StandardReader):
         Args:
             mission: The one that is about to be flown. With None, the first observation takes its place.
         """
-        self._begin(mission)
+        is_age = getattr(mission, "objective", None) == "age"
+        self._begin(None if is_age else mission)
+        self._layout = layout_of(mission) if is_age else None
         self._generator = self._seeded(mission.arrays().start) if mission else None
 
     def act(self, observation: np.ndarray) -> np.ndarray:
@@ -40,7 +42,11 @@ class RandomPolicy(StandardReader):
         Returns:
             The flat action.
         """
-        n_uavs = len(self._standard(observation)) // ROW_WIDTH
+        n_uavs = (
+            len(self._layout.tables(observation)[0])
+            if self._layout
+            else len(self._standard(observation)) // ROW_WIDTH
+        )
         self._generator = self._generator or self._seeded(np.asarray(observation))
         return 2 * self._generator.random(n_uavs * ACTION_WIDTH, np.float32) - 1
 

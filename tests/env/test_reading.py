@@ -147,7 +147,7 @@ def test_the_code_page_of_a_toml_comment_does_not_matter(tmp_path, caplog):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 2', "version: uavsense-mission version 2 is newer"),
+        ('"version": 1', '"version": 3', "version: uavsense-mission version 3 is newer"),
         ("-mission", "-flight", "format: expected 'uavsense-mission', not 'uavsense-flight'"),
         ("subcarriers", "subcarrier", "network: unknown name 'subcarrier'; did you mean 'subcarriers'?"),
         ('"start"', '"strat"', "uavs[0]: unknown name 'strat'; did you mean 'start'?"),

@@ -39,7 +39,7 @@ def test_a_view_changes_only_the_columns_that_are_marked_as_seen(world):
     (env, narrow), (_, whole) = some_way_in(world, 60), some_way_in(world, None)
     narrow, whole = rows_of(env, narrow), rows_of(env, whole)
     changed = {name for name in narrow.dtype.names if not np.array_equal(narrow[name], whole[name])}
-    assert {"lateness", "mates_distance"} <= changed <= set(SEEN)
+    assert {"lateness", "radio_work"} <= changed <= set(SEEN)
     assert not set(SEEN) & set(ANNOUNCED)
 
 

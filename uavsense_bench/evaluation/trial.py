@@ -26,7 +26,14 @@ from uavsense_env.verifier.constraints import TOLERANCE
 Result = TypeVar("Result")
 
 # All that the verifier may hold against a flight that did not complete its mission.
-_UNFINISHED = ("upload-unfinished", "task-not-sensed", "not-home", "battery-empty", "uav-lost")
+_UNFINISHED = (
+    "upload-unfinished",
+    "task-not-sensed",
+    "not-home",
+    "battery-empty",
+    "uav-lost",
+    "before-horizon",
+)
 
 
 class _Trial(NamedTuple):

@@ -6,6 +6,7 @@ import numpy as np
 
 from uavsense_env.compiler.jit import expanded, inline
 from uavsense_env.compiler.prefetch import prefetch
+from uavsense_env.kernel.nearest import Grid
 from uavsense_env.kernel.ranking import DIGITS, FEW_BIDDERS
 from uavsense_env.kernel.state import (
     CELL,
@@ -62,6 +63,7 @@ class Batch(NamedTuple):
     scratch: np.ndarray
     tables: Any  # This is the named tuple of arrays that the problem's observer keeps.
     maps: np.ndarray | None = None  # All the worlds share this array.
+    grid: Grid | None = None
     effects: EffectArrays | None = None
     view_m: float | None = None
 
@@ -95,24 +97,38 @@ def allocate(problem: Any, n_worlds: int, n_uavs: int, room: Room) -> Batch:
         spare=np.zeros((n_worlds, 3, padded)),
         scratch=np.zeros((n_worlds, 2 * n_uavs + temporary), np.int64),
         tables=problem.observer.allocate(n_worlds, n_uavs, n_tasks, n_stations > 0),
-        effects=_allocate_effects(n_worlds, n_uavs, room) if room.effects else None,
+        grid=_allocate_grid(n_worlds, n_tasks) if problem.has_free_choice else None,
+        effects=_allocate_effects(problem, n_worlds, n_uavs, room) if room.effects else None,
     )
 
 
-def _allocate_effects(n_worlds: int, n_uavs: int, room: Room) -> EffectArrays:
+def _allocate_grid(n_worlds: int, n_tasks: int) -> Grid:
+    shape = (n_worlds, n_tasks)
+    return Grid(
+        np.zeros(shape),
+        np.zeros(shape),
+        np.zeros(shape, np.int64),
+        np.zeros((n_worlds, n_tasks + 1), np.int64),
+    )
+
+
+def _allocate_effects(problem: Any, n_worlds: int, n_uavs: int, room: Room) -> EffectArrays:
     return EffectArrays(
         drift_m=np.zeros((n_worlds, n_uavs, 3)),
         speed=np.ones((n_worlds, n_uavs)),
         power_db=np.zeros((n_worlds, n_uavs)),
         noise_db=np.zeros((n_worlds, max(room.n_stations, 1))),
         lost=np.zeros((n_worlds, n_uavs), bool),
+        weight=np.zeros((n_worlds, room.n_tasks)) if "weight" in problem.dynamics.TASK.names else None,
         memory=np.zeros((n_worlds, room.n_memory)),
     )
 
 
 def arrays_of(batch: Batch) -> dict[str, np.ndarray]:
-    """List a batch's arrays by name, with those of its tables and its effects."""
-    fields = batch._asdict() | batch.tables._asdict() | (batch.effects._asdict() if batch.effects else {})
+    """List a batch's arrays by name, with those of its tables, its grid and its effects."""
+    fields = batch._asdict()
+    for part in filter(None, (batch.tables, batch.grid, batch.effects)):
+        fields |= part._asdict()
     return {name: array for name, array in fields.items() if isinstance(array, np.ndarray)}
 
 
@@ -133,11 +149,24 @@ def _row(array: np.ndarray | None, b: int) -> np.ndarray | None:
 
 
 @inline
+def _grid_at(each: Grid | None, b: int) -> Grid | None:
+    if each is None:
+        return None
+    return Grid(each.task_x[b], each.task_y[b], each.task_index[b], each.square_start[b])
+
+
+@inline
 def _effects_at(each: EffectArrays | None, b: int) -> EffectArrays | None:
     if each is None:
         return None
     return EffectArrays(
-        each.drift_m[b], each.speed[b], each.power_db[b], each.noise_db[b], each.lost[b], each.memory[b]
+        each.drift_m[b],
+        each.speed[b],
+        each.power_db[b],
+        each.noise_db[b],
+        each.lost[b],
+        _row(each.weight, b),
+        each.memory[b],
     )
 
 
@@ -164,7 +193,7 @@ def world_at(batch: Batch, b: int, scratch_row: int) -> World:
     """
     episode = batch.episodes[b]
     m, n = episode.n_uavs, episode.n_tasks
-    visits = n * episode.uavs_per_task if episode.uavs_per_task else batch.first_visit[b, m]
+    visits = n * episode.uavs_per_task if episode.is_random else batch.first_visit[b, m]
     mission = MissionArrays(
         batch.task_xy[b][:n],
         batch.data_mbit[b][:n],
@@ -186,6 +215,7 @@ def world_at(batch: Batch, b: int, scratch_row: int) -> World:
         batch.energy_j[b][:padded],
         batch.uavs[b][:m],
         batch.tasks[b][:n],
+        _grid_at(batch.grid, b),
         batch.maps,
         _row(batch.links, b),
         _row(batch.holds, b),

@@ -8,6 +8,7 @@ from uavsense_env.engine.simulator import Simulator
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.limits import check_flight_size
 from uavsense_env.model.flight import Flight, Slot
+from uavsense_env.model.objective import AGE
 
 RENDER_MODES = ["rgb_array", "human"]
 RENDER_FPS = 4
@@ -46,7 +47,11 @@ class Recorder:
         batch, b = self._simulator.batch, self._world
         complete = batch.episodes[b]["terminated"] and not batch.episodes[b]["failed"]
         source = self._simulator.sources.flying[b]
+        is_age = self._simulator.worlds.objective == AGE
+        is_scored = is_age and len(self._slots) == batch.episodes[b]["horizon_slots"]
         return Flight(
+            mean_age=float(batch.episodes[b]["age_sum"]) / len(self._slots) if is_scored else None,
+            sensing_seed=self._simulator.seed(b) if is_age else None,
             completion_time=len(self._slots) if complete else None,
             maps=(source.network.map_checksums() if source else {}) or None,
             fading_seed=self._simulator.seed(b) if batch.nets[b]["fading"] else None,

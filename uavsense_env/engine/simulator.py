@@ -72,8 +72,14 @@ class Simulator:
         n_own = self._count_columns(max(sources, key=lambda source: source.n_uavs), memory) if columns else 0
         self.rules, self.layout = (
             self.sources.rules,
-            Layout(self.sources.rules, n_own, ACTION_WIDTH + controls),
+            Layout(self.sources.rules, n_own, ACTION_WIDTH + controls, self.sources.task_rows, view_m),
         )
+        if self.layout.n_tasks:
+            if reward == "shaped":
+                raise InputError(
+                    "reward: age of information has no shaped reward, as the plain one scores every slot"
+                )
+            self.worlds.use_tasks(self.layout.n_tasks)
         if self.rules:
             self.worlds.use_rules(self.layout)
         if physics or memory:
@@ -84,7 +90,7 @@ class Simulator:
         episodes["slot_limit"], episodes["gamma"] = slot_limit, gamma
         episodes["shaping"], episodes["pays_energy"] = reward == "shaped", reward == "energy"
         self.started, self._action_shape = False, (self.n_worlds, self.n_uavs, self.layout.action_width)
-        shape = (self.n_worlds, self.n_uavs * self.layout.width)
+        shape = (self.n_worlds, self.layout.length(self.n_uavs))
         self._new_observations = observation_arrays(shape, zeroed=self.sources.padded)
         # Steering keeps its own copy of the last observation here, because the user may have changed theirs.
         self._kept: np.ndarray | None = None
@@ -235,7 +241,7 @@ class Simulator:
 
     def _with_columns(self, observations: np.ndarray) -> np.ndarray:
         if self._columns:
-            write_columns(self._columns, self.worlds.snapshot(), observations, self.layout.n_own)
+            write_columns(self._columns, self.worlds.snapshot(), observations, self.layout)
         return observations
 
     def _count_columns(self, source: Source, memory: int) -> int:

@@ -11,6 +11,7 @@ from uavsense_env.limits import MAX_UAVS
 from uavsense_env.maps.caching import bounded_cache
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.network import RULES
+from uavsense_env.model.objective import AGE, check_objective
 from uavsense_env.model.scenario import MissionList, RecordedScenario, Scenario, checked_mission, parameters
 from uavsense_env.seeds import training_seed
 from uavsense_env.spaces.arguments import Source
@@ -44,9 +45,9 @@ class Sources:
         self.padded = len({source.n_uavs for source in sources}) > 1  # Any smaller fleet then fits.
         on = {rule for source in sources for rule in _rules_of(source)}
         self.rules = tuple(rule for rule in RULES if rule in on)  # The rows have the columns of these.
-        self.most_subcarriers = (
-            MAX_UAVS  # An environment with the Dict action lowers this to that action's size.
-        )
+        # An environment with the Dict action lowers this to that action's size.
+        self.most_subcarriers = MAX_UAVS
+        self.task_rows = max(source.n_tasks for source in sources) if worlds.objective == AGE else 0
         self._admit(sources)
         self.defaults = [sources[b % len(sources)] for b in range(worlds.count)]
         self.flying: list[Source | None] = [None] * worlds.count  # a mission, or a scenario of random ones
@@ -63,6 +64,7 @@ class Sources:
     def reset(self, seeds: Mapping[int, int | None], missions: Mapping[int, Mission], keep: bool) -> None:
         """Get the worlds in `seeds` ready to begin. A world given a mission flies it once, or with `keep` again."""
         for mission in missions.values():
+            check_objective("the environment", self._worlds.objective, mission)
             self._check_fleet("the mission", mission.n_uavs, "pass mission= when making the environment")
             self._check_network("the mission", mission)
         self._load({b: missions.get(b, self.defaults[b]) for b in seeds}, seeds)
@@ -125,6 +127,8 @@ class Sources:
     def _draw(self, scenario: Source, seed: int) -> Mission:
         assert isinstance(scenario, Scenario)
         mission = checked_mission(scenario, seed)
+        advice = f'give {name_of(scenario)} the field objective: str = "{mission.objective}"'
+        check_objective("the environment", self._worlds.objective, mission, advice)
         self._check_network(f"scenario {name_of(scenario)}: mission({seed})", mission)
         return mission
 
@@ -133,6 +137,7 @@ class Sources:
         for source in sources:
             if isinstance(source, RecordedScenario):
                 raise InputError(source.refusal())
+            check_objective("the environment", self._worlds.objective, source)
             for name, each in _named(source):
                 self._check_fleet(name, each.n_uavs, "make another environment for it")
                 self._check_network(name, each)
@@ -146,6 +151,11 @@ class Sources:
             )
 
     def _check_network(self, name: str, source: Source) -> None:
+        if source.n_tasks > self.task_rows > 0:
+            raise InputError(
+                f"{name} has {source.n_tasks} tasks, and the environment's observation has rows for {self.task_rows}; "
+                "make the environment with a larger n_tasks, to size the spaces"
+            )
         network = source.network
         if lacking := [network.parameter_of(rule) for rule in network.rules if rule not in self.rules]:
             raise InputError(

@@ -24,7 +24,10 @@ OUTCOME = np.dtype(
         ("terminated", np.bool_),
         ("truncated", np.bool_),
         ("complete", np.bool_),  # The episode terminated, and did not fail.
+        ("failed", np.bool_),
         ("cost", np.int32),  # how many moves were held back
+        ("age_sum", np.float64),  # These two are the episode's, under age of information.
+        ("peak_age", np.int32),
     ],
     align=True,
 )
@@ -105,6 +108,11 @@ def run_worlds(
                     outcome.reward, outcome.cost = reward if plays else 0.0, episode.held * plays
                     outcome.terminated, outcome.truncated = episode.terminated, episode.truncated
                     outcome.slot, outcome.complete = episode.slot, episode.terminated & (not episode.failed)
+                    outcome.failed, outcome.age_sum, outcome.peak_age = (
+                        episode.failed,
+                        episode.age_sum,
+                        episode.peak_age,
+                    )
                 if not restarts:
                     break
                 stepping, begins = False, True

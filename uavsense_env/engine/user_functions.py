@@ -7,7 +7,9 @@ import numpy as np
 
 from uavsense_env.errors import shown
 from uavsense_env.files.user_code import UserCodeError, as_numbers, call, check_finite, name_of
-from uavsense_env.spaces.effects import RANGES, Effects
+from uavsense_env.limits import MIN_TOTAL_WEIGHT
+from uavsense_env.spaces.effects import DEFAULTS, RANGES, Effects
+from uavsense_env.spaces.observation import Layout
 from uavsense_env.spaces.snapshot import Snapshot
 
 
@@ -28,7 +30,7 @@ def own_rewards(
 
 def own_columns(columns: Any, world: Snapshot, count: int | None = None) -> np.ndarray:
     """Return the user's columns, (B, M, k), where k must be `count` if that is known."""
-    what, (n_worlds, n_uavs) = f"columns {name_of(columns)}", world.tasks_left.shape
+    what, (n_worlds, n_uavs) = f"columns {name_of(columns)}", world.active.shape
     values = as_numbers(what, call(what, columns, world))
     if values.ndim != 3 or values.shape != (n_worlds, n_uavs, count or max(values.shape[2], 1)):
         hint = "; for one column, add [..., None]" if values.shape == (n_worlds, n_uavs) else ""
@@ -39,15 +41,17 @@ def own_columns(columns: Any, world: Snapshot, count: int | None = None) -> np.n
     return values
 
 
-def write_columns(columns: Any, world: Snapshot, observations: np.ndarray, count: int) -> None:
+def write_columns(columns: Any, world: Snapshot, observations: np.ndarray, layout: Layout) -> None:
     """Fill the end of each UAV's row. The rows that pad a smaller fleet stay zero."""
-    values = own_columns(columns, world, count)
+    values = own_columns(columns, world, layout.n_own)
     if world.n_uavs.min() < values.shape[1]:
         values = np.where((np.arange(values.shape[1]) < world.n_uavs[:, None])[..., None], values, 0)
     with np.errstate(over="ignore"):
         values = values.astype(np.float32, copy=False)
     check_finite(f"columns {name_of(columns)}", values)
-    observations.reshape(*values.shape[:2], -1)[..., -count:] = values
+    observations[:, : values.shape[1] * layout.width].reshape(*values.shape[:2], -1)[
+        ..., layout.places["own"]
+    ] = values
 
 
 def apply_physics(
@@ -66,11 +70,18 @@ def apply_physics(
         for name, value in vars(effects).items()
         if value is not None
     }
+    if "weight" in given:
+        weights = np.broadcast_to(given["weight"], arrays.weight.shape)
+        totals = weights.sum(1, where=np.arange(weights.shape[1]) < world.n_tasks[:, None])
+        for b in np.flatnonzero((totals < MIN_TOTAL_WEIGHT) & ~idle):
+            raise UserCodeError(
+                f"{what}: weight: it is 0 for every task of world {b}, so there is no mean age"
+            )
     resting = np.flatnonzero(idle)
     for name, array in arrays._asdict().items():
-        if name in given or name != "memory":
+        if array is not None and (name in given or name in DEFAULTS):
             kept = array[resting]
-            array[...] = given.get(name, name == "speed")
+            array[...] = given.get(name, DEFAULTS.get(name))
             array[resting] = kept
     return tuple(given)
 
@@ -94,7 +105,7 @@ def _effect(
     if not is_flag and low <= values.min() and values.max() <= high:
         return values
     # What is given for a world that plays no slot, or for the padding of a smaller one, does not matter.
-    sizes = {"memory": np.inf, "noise_db": world.n_stations}.get(name, world.n_uavs)
+    sizes = {"memory": np.inf, "noise_db": world.n_stations, "weight": world.n_tasks}.get(name, world.n_uavs)
     used = np.arange(array.shape[1]) < np.where(idle, 0, sizes)[:, None]
     whole = np.where(used.reshape(used.shape + (1,) * (array.ndim - 2)), whole, 0)
     check_finite(what, whole)

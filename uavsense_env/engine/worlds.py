@@ -14,16 +14,17 @@ from uavsense_env.engine.problems import PROBLEMS
 from uavsense_env.engine.step import BEGIN, OBSERVE, OUTCOME, Step
 from uavsense_env.engine.threads import SharedCall, usable_cores
 from uavsense_env.errors import InputError
+from uavsense_env.kernel.age import is_valid
 from uavsense_env.kernel.radio import subcarrier_of
 from uavsense_env.kernel.state import CARRIED_MBIT, NONE, STATION
 from uavsense_env.limits import MAX_BATCH_BYTES, MAX_ENVS, whole_number
 from uavsense_env.model.flight import Slot, SlotEffects
 from uavsense_env.model.network import Network
-from uavsense_env.model.objective import Objective
+from uavsense_env.model.objective import AGE, Objective
 from uavsense_env.model.packing import constants
-from uavsense_env.model.scenario import Scenario
+from uavsense_env.model.scenario import Scenario, group_size
 from uavsense_env.spaces.arguments import Source
-from uavsense_env.spaces.observation import ROW_WIDTH, RULE_COLUMNS, Layout
+from uavsense_env.spaces.observation import RULE_COLUMNS, Layout
 from uavsense_env.spaces.snapshot import Snapshot
 
 _UAVS_PER_THREAD = 2048  # With fewer, waking a thread costs more than it saves.
@@ -123,7 +124,7 @@ class Worlds:
             rank = (subcarrier[senders] - first) % net["subcarriers"]
             table = np.column_stack([senders, station, subcarrier[senders]])[np.lexsort((rank, station))]
             senders, links = table[:, 0], table.tolist()
-        sizes = {"noise_db": net["n_stations"], "memory": None}
+        sizes = {"noise_db": net["n_stations"], "weight": batch.episodes[b]["n_tasks"], "memory": None}
         effects = {
             name: getattr(batch.effects, name)[b, : sizes.get(name, m)].tolist()
             for name in self.given_effects
@@ -134,8 +135,20 @@ class Worlds:
             subcarriers=senders.tolist(),
             rates_mbit=rates_mbit[senders].tolist() if net["fading"] else None,
             links=links,
+            readings=tuple(self._readings(b, uavs)) if self.objective == AGE else None,
             effects=SlotEffects(**effects) if effects else None,
         )
+
+    def _readings(self, b: int, uavs: np.ndarray) -> list[tuple[int, int, bool]]:
+        seed, fields = (
+            int(self.batch.episodes[b]["seed"]),
+            ["sensed", "reading_task", "reading_slot", "reading_success"],
+        )
+        return [
+            (i, task, is_valid(seed, slot, i, success))
+            for i, (sensed, task, slot, success) in enumerate(uavs[fields].tolist())
+            if sensed
+        ]
 
     def load(self, b: int, source: Source) -> None:
         """Give world b the mission, or the random missions, that it is to fly. There must be room for them."""
@@ -143,8 +156,12 @@ class Worlds:
         episode = batch.episodes[b]
         episode["n_uavs"], episode["n_tasks"] = source.n_uavs, source.n_tasks
         self.load_network(b, source.network)
+        episode["is_random"] = isinstance(source, Scenario)
+        if self.objective == AGE:
+            episode["horizon_slots"] = source.horizon_slots
+            batch.tasks["own_weight"][b, : source.n_tasks] = source.weights()
         if isinstance(source, Scenario):
-            episode["uavs_per_task"], episode["data_mbit"] = source.uavs_per_task, source.data_mbit
+            episode["uavs_per_task"], episode["data_mbit"] = group_size(source), source.data_mbit
         else:
             episode["uavs_per_task"] = 0
             for name, values in source.arrays()._asdict().items():
@@ -166,6 +183,10 @@ class Worlds:
         first_columns = np.array([tuple(starts.values())], [(rule, np.uint64) for rule in starts])
         self._step = self._step._replace(first_columns=first_columns)
         self._grow([Room(n_stations=1)])
+
+    def use_tasks(self, n_tasks: int) -> None:
+        """Have room for as many tasks as the observation has rows."""
+        self._grow([Room(n_tasks)])
 
     def use_effects(self, n_memory: int) -> None:
         """Step with the code for the user's physics."""
@@ -219,7 +240,8 @@ class Worlds:
         if room == self._room:
             return
         one_world = arrays_of(allocate(problem, 1, self.n_uavs, room)).values()
-        needed = self.count * (sum(array.nbytes for array in one_world) + 2 * 4 * ROW_WIDTH * self.n_uavs)
+        layout = Layout(n_tasks=room.n_tasks * (self.objective == AGE))
+        needed = self.count * (sum(array.nbytes for array in one_world) + 2 * 4 * layout.length(self.n_uavs))
         if needed > MAX_BATCH_BYTES:
             raise InputError(
                 f"num_envs: {self.count:,} environments of this size need {needed / 2**30:,.1f} GiB; "
@@ -237,7 +259,7 @@ class Worlds:
 
 def _room_for(source: Source) -> Room:
     if isinstance(source, Scenario):
-        visits = source.n_tasks * source.uavs_per_task
+        visits = source.n_tasks * group_size(source)
     else:
         visits = sum(len(uav.tasks) for uav in source.uavs)
     network = source.network

@@ -23,6 +23,8 @@ def draw_mission(net: Record, seed: int, data_mbit: float, out: MissionArrays, s
     for i in range(len(out.start)):
         out.start[i, 0], out.start[i, 1], out.start[i, 2] = _random_point(net, key, i)
     n_uavs, n_visits = len(out.start), len(out.visit_task)
+    if not n_visits:  # The problem has no lists.
+        return
     per_uav, members = scratch[:n_uavs], scratch[n_uavs : n_uavs + n_visits]
     _draw_groups(draw(seed, rng.GROUPS), len(out.task_xy), members, per_uav)
     _draw_lists(draw(seed, rng.ORDER), members, per_uav, out)

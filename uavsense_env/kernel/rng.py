@@ -11,7 +11,9 @@ from uavsense_env.compiler.fastmath import cos_turns, log
 from uavsense_env.compiler.jit import inline, kernel
 
 # The independent streams of one seed.
-TASKS, STARTS, GROUPS, ORDER, FADING, LATER_EPISODES, BUILDINGS, OPEN_TASKS, OPEN_STARTS, USERS = range(10)
+TASKS, STARTS, GROUPS, ORDER, FADING, LATER_EPISODES, BUILDINGS, OPEN_TASKS, OPEN_STARTS, USERS, READINGS = (
+    range(11)
+)
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)

@@ -61,7 +61,7 @@ def begin_episode(world: World, problem: Any, with_rules: Switch) -> None:
     episode.episodes += 1
     episode.slot = episode.held = 0
     episode.terminated = episode.truncated = episode.failed = False
-    if episode.uavs_per_task:
+    if episode.is_random:
         draw_mission(net, episode.seed, episode.data_mbit, world.mission, world.scratch)
         if with_rules is not None:
             redraw_blocked(net, world.maps, episode.seed, world.mission)

@@ -30,9 +30,8 @@ UAV_FIELDS = [
 
 EPISODE = np.dtype(
     [
-        # The world flies one fixed mission if `uavs_per_task` is 0, and otherwise random ones.
         *((name, np.int64) for name in ("n_uavs", "n_tasks", "uavs_per_task")),
-        ("data_mbit", np.float64),
+        ("data_mbit", np.float64),  # This and `uavs_per_task` describe random missions.
         ("slot_limit", np.int64),  # This is the user's max_slots. If it is 0, the problem computes a limit.
         ("shaping", np.float64),  # 1 for the shaped reward, and otherwise 0
         ("gamma", np.float64),
@@ -45,8 +44,14 @@ EPISODE = np.dtype(
         ("step_limit", np.int64),  # Gymnasium's max_episode_steps, or 0 for none
         ("typical_mbit", np.float64),  # the rate that estimates of work assume
         ("potential", np.float64),  # Φ of the shaped reward
+        # These four are for age of information. The ages are weighted means over the tasks, but for the peak.
+        ("age", np.float64),  # after the last slot
+        ("age_sum", np.float64),  # over the slots so far
+        ("peak_age", np.int32),
+        ("horizon_slots", np.int32),
         ("held", np.int32),  # how many moves were held back in the last slot
         ("alone", np.uint16),  # a bit for each UAV that can meet no other in the next slot
+        ("is_random", np.bool_),  # The world flies random missions, and not one fixed one.
         ("pays_energy", np.bool_),  # The reward is minus the fleet's kilojoules.
         ("failed", np.bool_),
         ("terminated", np.bool_),  # by success or by failure
@@ -89,6 +94,7 @@ class EffectArrays(NamedTuple):
     power_db: np.ndarray  # (M,)
     noise_db: np.ndarray  # (S,)
     lost: np.ndarray  # (M,) bool
+    weight: Any  # (N,), or None in a problem that has no weights
     memory: np.ndarray  # (k,)
 
 
@@ -106,6 +112,7 @@ class World(NamedTuple):
     energy_j: PerUav  # used so far
     uavs: np.ndarray  # (M,): the problem's UAV records
     tasks: np.ndarray  # (N,): the problem's TASK records
+    grid: Any  # `nearest.Grid`, or None in a problem that does not search for tasks
     maps: Any  # * all the batch's maps, end to end
     links: Any  # * (LINK_ROWS, M)
     holds: Any  # * (HOLD_ROWS, M)

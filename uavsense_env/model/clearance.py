@@ -15,6 +15,8 @@ _LEAST_OPEN_SHARE = 0.001  # of the ground, for random tasks to be found a place
 def check_places(network: Network, mission: MissionArrays) -> None:
     """Each start, and the point at the lowest altitude over each task. A UAV with no tasks never takes off."""
     flies, sensed = np.diff(mission.first_visit) > 0, np.unique(mission.visit_task)
+    if not len(sensed):  # With no lists, any UAV may sense any task.
+        flies, sensed = ~flies, np.arange(len(mission.task_xy))
     overhead = np.column_stack([mission.task_xy, np.full(len(mission.task_xy), network.min_altitude_m)])
     if network.height_map:
         _check_above_map(network, "uavs[{}].start", mission.start, np.arange(len(flies)))
@@ -62,17 +64,24 @@ def _check_above_map(network: Network, field: str, points: np.ndarray, chosen: n
 
 def _check_reachable(network: Network, mission: MissionArrays) -> None:
     ground = flyable_ground(network)
+    if not len(mission.visit_task):
+        reached = np.isin(ground.region_at(*mission.task_xy.T), ground.region_at(*mission.start[:, :2].T))
+        for j in np.flatnonzero(~reached)[:1]:
+            raise _unreachable(j, "any UAV")
     uavs = np.repeat(np.arange(len(mission.start)), np.diff(mission.first_visit))
     here, there = (
         ground.region_at(*mission.start[uavs, :2].T),
         ground.region_at(*mission.task_xy[mission.visit_task].T),
     )
     for visit in np.flatnonzero(here != there)[:1]:
-        raise ValueError(
-            f"tasks[{mission.visit_task[visit]}]: it cannot be reached from the start of UAV {uavs[visit]}, as "
-            "no-fly zones of height_map, buildings above max_altitude_m, or the "
-            "separation_m round an antenna close the way"
-        )
+        raise _unreachable(mission.visit_task[visit], f"UAV {uavs[visit]}")
+
+
+def _unreachable(task: int, uav: str) -> ValueError:
+    return ValueError(
+        f"tasks[{task}]: it cannot be reached from the start of {uav}, as no-fly zones of height_map, "
+        "buildings above max_altitude_m, or the separation_m round an antenna close the way"
+    )
 
 
 def _check_off_antenna(network: Network, field: str, points: np.ndarray, chosen: np.ndarray) -> None:

@@ -1,9 +1,9 @@
 """The flight log: everything that happened in one episode, slot by slot."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from uavsense_env.limits import (
     FLIGHT_FILE,
@@ -11,11 +11,15 @@ from uavsense_env.limits import (
     MAX_EFFECT_DB,
     MAX_SEED,
     MAX_SLOTS,
+    MAX_WEIGHT,
     JsonLimit,
     check_flight_size,
 )
 from uavsense_env.model.schema import Document, Flag, Indices, Model, Point, Real, Whole
 
+_Valid = Annotated[
+    Flag, BeforeValidator(lambda value: bool(value) if type(value) is int and value in (0, 1) else value)
+]
 _Drift = Annotated[Real, Field(ge=-MAX_DRIFT_M, le=MAX_DRIFT_M)]
 _Decibels = Annotated[Real, Field(ge=-MAX_EFFECT_DB, le=MAX_EFFECT_DB)]
 
@@ -28,6 +32,9 @@ class SlotEffects(Model):
     power_db: tuple[_Decibels, ...] | None = Field(default=None, fail_fast=True)
     noise_db: tuple[_Decibels, ...] | None = Field(default=None, fail_fast=True)
     lost: tuple[Flag, ...] | None = Field(default=None, fail_fast=True)
+    weight: tuple[Annotated[Real, Field(ge=0, le=MAX_WEIGHT)], ...] | None = Field(
+        default=None, fail_fast=True
+    )
     memory: tuple[Real, ...] | None = Field(default=None, fail_fast=True)
 
 
@@ -40,6 +47,7 @@ class Slot(Model):
         subcarriers: The UAV on each subcarrier in use. With `links`, the same UAVs as there.
         rates_mbit: With fading, what each of those links could carry.
         links: With several stations: each sender, its station and its subcarrier.
+        readings: Under age of information: each UAV that sensed, its task, and whether the reading is valid.
         effects: What the user's physics did, if anything.
     """
 
@@ -50,6 +58,7 @@ class Slot(Model):
     subcarriers: Indices
     rates_mbit: Annotated[tuple[Real, ...], Field(fail_fast=True)] | None = None
     links: Annotated[tuple[tuple[Whole, Whole, Whole], ...], Field(fail_fast=True)] | None = None
+    readings: Annotated[tuple[tuple[Whole, Whole, _Valid], ...], Field(fail_fast=True)] | None = None
     effects: SlotEffects | None = None
 
 
@@ -59,6 +68,8 @@ class Flight(Document):
     Attributes:
         policy: The name of the policy that flew it.
         completion_time: In slots, or None if the mission was not completed.
+        mean_age: Under age of information, the score, or None if the flight stops before the horizon.
+        sensing_seed: Under age of information, the seed that decided which readings are valid.
         fading_seed: The seed of the fading's draws, if the network has fading.
         maps: The checksum of each map that it was flown over.
         slots: What happened in each slot.
@@ -71,9 +82,18 @@ class Flight(Document):
 
     policy: str = "unknown"
     completion_time: Whole | None
+    mean_age: Real | None = None
+    sensing_seed: Whole | None = Field(default=None, ge=0, le=MAX_SEED)
     fading_seed: Whole | None = Field(default=None, ge=0, le=MAX_SEED)
     maps: dict[str, str] | None = None
     slots: tuple[Slot, ...] = Field(max_length=MAX_SLOTS, fail_fast=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_completion(cls, given: Any) -> Any:
+        """A flight of age of information need not say that it has no completion time."""
+        is_age = isinstance(given, dict) and given.get("sensing_seed") is not None
+        return {"completion_time": None, **given} if is_age else given
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
@@ -81,7 +101,7 @@ class Flight(Document):
         return self
 
     def _least_version(self) -> int:
-        return 2 if any(slot.effects for slot in self.slots) else 1
+        return 2 if self.sensing_seed is not None or any(slot.effects for slot in self.slots) else 1
 
     def positions(self) -> np.ndarray:
         """Gather the positions after each slot.

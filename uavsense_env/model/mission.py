@@ -1,39 +1,50 @@
-"""A mission: one network, its tasks, and each UAV's start and list."""
+"""A mission: one network, its tasks, and each UAV's start and any list."""
 
 import math
 from itertools import accumulate, chain
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
 from uavsense_env.errors import shown
 from uavsense_env.kernel.state import MissionArrays
-from uavsense_env.limits import MAX_NAME_LENGTH, MAX_TASKS, MAX_UAVS, MISSION_FILE, JsonLimit
-from uavsense_env.model import clearance, feasibility
+from uavsense_env.limits import (
+    MAX_NAME_LENGTH,
+    MAX_SLOTS,
+    MAX_TASKS,
+    MAX_UAVS,
+    MAX_WEIGHT,
+    MISSION_FILE,
+    JsonLimit,
+)
+from uavsense_env.model import age_checks, clearance, feasibility
 from uavsense_env.model.network import Network
-from uavsense_env.model.objective import COMPLETION, Objective
-from uavsense_env.model.schema import Document, Indices, Model, Point, Real
+from uavsense_env.model.objective import OBJECTIVES, Objective, ObjectiveName
+from uavsense_env.model.schema import Document, Indices, Model, Point, Real, Whole
 
 MIN_DATA_MBIT = 1e-5
 MAX_DATA_MBIT = 1e12
+HORIZON_SLOTS = 200
 _SAME_DEGREES = 1e-6  # This is about 0.1 m.
 
 
 class Task(Model):
-    """A place on the ground that a group of UAVs must sense.
+    """A place on the ground that UAVs sense.
 
     Attributes:
         x: Metres east of the middle of the airspace.
         y: Metres north of it.
         data_mbit: The data that each sensing of it yields.
         name: What pictures and errors call it.
+        weight: How much its age counts, under age of information.
     """
 
     x: Real
     y: Real
     data_mbit: Real = Field(default=20.0, ge=MIN_DATA_MBIT, le=MAX_DATA_MBIT)
     name: str | None = Field(default=None, max_length=MAX_NAME_LENGTH)
+    weight: Real = Field(default=1.0, ge=0, le=MAX_WEIGHT)
 
 
 class Uav(Model):
@@ -41,11 +52,11 @@ class Uav(Model):
 
     Attributes:
         start: Its x, y and altitude at the start, in metres.
-        tasks: The indices of the tasks that it must sense, in order.
+        tasks: The indices of the tasks that it must sense, in order. Under age of information, it has none.
     """
 
     start: Point
-    tasks: Indices = Field(max_length=MAX_TASKS)
+    tasks: Indices = Field(default=(), max_length=MAX_TASKS)
 
 
 class BaseStation(Model):
@@ -56,9 +67,11 @@ class BaseStation(Model):
 
 
 class Mission(Document):
-    """One instance of the problem. A `Mission` that exists is valid, and not known to be infeasible.
+    """One instance of a problem. A `Mission` that exists is valid, and not known to be infeasible.
 
     Attributes:
+        objective: "completion" is the paper's problem, and "age" is age of information.
+        horizon_slots: Under age of information, how long the mission lasts.
         network: The radio, the airspace and the sensors.
         base_station: The latitude and longitude of the middle of the airspace, if it has a place on Earth.
         tasks: The places to sense.
@@ -70,8 +83,10 @@ class Mission(Document):
 
     FORMAT: ClassVar[str] = "uavsense-mission"
     LIMIT: ClassVar[JsonLimit] = MISSION_FILE
-    OBJECTIVE: ClassVar[Objective] = COMPLETION
+    VERSION: ClassVar[int] = 2
 
+    objective: ObjectiveName = "completion"
+    horizon_slots: Whole = Field(default=HORIZON_SLOTS, ge=1, le=MAX_SLOTS)
     network: Network = Network()
     base_station: BaseStation | None = None
     tasks: tuple[Task, ...] = Field(min_length=1, max_length=MAX_TASKS, fail_fast=True)
@@ -82,6 +97,34 @@ class Mission(Document):
     def _network_alone(cls, given: Network) -> Network:
         """A `Scenario` is a `Network`, with more that a file would not keep."""
         return getattr(given, "network", given)
+
+    @model_serializer(mode="wrap")
+    def _serialise(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leave out the fields that only the other problem has."""
+        values, is_age = serialise(self), self.objective == "age"
+        for each in values.get("uavs" if is_age else "tasks", ()):
+            each.pop("tasks" if is_age else "weight", None)
+        return {
+            name: value
+            for name, value in values.items()
+            if is_age or name not in ("objective", "horizon_slots")
+        }
+
+    def _least_version(self) -> int:
+        return 2 if self.objective == "age" else 1
+
+    @property
+    def OBJECTIVE(self) -> Objective:
+        """The name and the unit of its score."""
+        return OBJECTIVES[self.objective]
+
+    def weights(self) -> np.ndarray:
+        """Gather the tasks' weights.
+
+        Returns:
+            (N,).
+        """
+        return np.array([task.weight for task in self.tasks])
 
     @property
     def n_uavs(self) -> int:
@@ -157,10 +200,15 @@ class Mission(Document):
     def _check(self) -> Self:
         self._check_frames()
         self._check_places()
-        self._check_lists()
+        if self.objective == "age":
+            age_checks.check_mission(self)
+        else:
+            age_checks.check_unused(self, HORIZON_SLOTS)
+            self._check_lists()
         if self.network.separation_m or self.network.height_map:
             clearance.check_places(self.network, self.arrays())
-        feasibility.check_mission(self)
+        if self.objective == "completion":
+            feasibility.check_mission(self)
         return self
 
     def _check_frames(self) -> None:
@@ -198,6 +246,11 @@ class Mission(Document):
     def _check_lists(self) -> None:
         lists, n_tasks = [uav.tasks for uav in self.uavs], self.n_tasks
         feasibility.check_visits("uavs", sum(map(len, lists)))
+        for i, uav in enumerate(self.uavs):
+            if "tasks" not in uav.model_fields_set:
+                raise ValueError(
+                    f'uavs[{i}].tasks: missing; only a mission whose objective is "age" has no lists'
+                )
         if not any(lists):
             raise ValueError("uavs: no UAV has a task")
         known = set(range(n_tasks))

@@ -53,6 +53,16 @@ class Model(BaseModel):
     # This flag tells pydantic that it need not call `__init__` for each nested model.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an older release lacks the fields that were added since, so those get their defaults."""
+        fields, held = type(self).model_fields, state["__dict__"]
+        added = {
+            name: field.default
+            for name, field in fields.items()
+            if name not in held and not field.is_required()
+        }
+        super().__setstate__({**state, "__dict__": held | added})
+
     @classmethod
     def parse(cls, data: Any, source: PathLike | None = None) -> Self:
         """Validate plain data.

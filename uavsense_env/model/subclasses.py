@@ -66,4 +66,6 @@ def describe_missions(missions: Sequence[Mission]) -> str:
         for mission in missions:
             digest.update(mission.network.model_dump_json(exclude_defaults=True).encode())
             digest.update(b"".join(array.tobytes() for array in mission.arrays()))
+            if mission.objective == "age":
+                digest.update(mission.weights().tobytes() + b"%d" % mission.horizon_slots)
     return f"a list of {len(missions):,} missions, checksum {digest.hexdigest()[:12]}"

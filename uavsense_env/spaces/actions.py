@@ -13,6 +13,7 @@ from uavsense_env.kernel.state import ACTION_WIDTH, BID, SENSE, VX, VZ
 from uavsense_env.model.scenario import MissionList, Scenario
 from uavsense_env.spaces.arguments import Source, check_controls
 from uavsense_env.spaces.rows import rows
+from uavsense_env.spaces.task_choice import steered
 from uavsense_env.spaces.waypoints import HEADINGS, head_home, steer
 
 # Gives the current observation. The copy that a user holds will not do, as they may have changed it.
@@ -205,6 +206,32 @@ class DiscreteForm:
         return self._waypoints.to_box(pairs.reshape(*lead, -1), lead, observe)
 
 
+class TaskForm:
+    """The waypoint action of age of information. Each UAV chooses a task, or N for its station, and whether to sense.
+
+    If `discrete`, the two are one choice: twice the task, plus 1 to sense. A fleet of one then has a `Discrete` space.
+    """
+
+    def __init__(self, n_uavs: int, n_tasks: int, discrete: bool) -> None:
+        self._m, self._n, self._discrete = n_uavs, n_tasks, discrete
+        self._counts = np.tile([2 * (n_tasks + 1)] if discrete else [n_tasks + 1, 2], n_uavs)
+        self.space: spaces.Space = (
+            spaces.MultiDiscrete(self._counts) if len(self._counts) > 1 else spaces.Discrete(self._counts[0])
+        )
+
+    def to_box(self, action: Any, lead: tuple[int, ...], observe: Observe) -> np.ndarray:
+        shape = (*lead, len(self._counts))
+        if (
+            not self.space.shape
+            and not isinstance(action, Mapping)
+            and _array("action", action, lead).shape == lead
+        ):
+            action = np.reshape(action, shape)
+        choices = _choices("action", check_shape(action, shape, lead, self._m), shape, self._counts)
+        pairs = np.stack(np.divmod(choices, 2), axis=-1) if self._discrete else choices.reshape(*lead, -1, 2)
+        return steered(observe(), self._n, pairs).reshape(*lead, -1)
+
+
 def _steered(choices: np.ndarray, observation: np.ndarray, rules: tuple[str, ...]) -> np.ndarray:
     """What a simulator's `steer` gives, from the observation alone."""
     observation, n_uavs = observation.reshape(*choices.shape[:-1], -1), choices.shape[-1] // 2
@@ -232,18 +259,26 @@ def action_form(
         raise InputError(unknown_name("form of actions", name, ACTION_FORMS))
     if simulator and name == "dict":
         simulator.sources.most_subcarriers = _most_subcarriers(source)
-    steered = name in ("waypoint", "discrete")
-    if steered and controls:
+    is_choice = name in ("waypoint", "discrete")
+    if is_choice and controls:
         raise InputError(f"controls: the {name} action holds only choices; use actions='box' or 'dict'")
-    return ACTION_FORMS[name](source, simulator if steered else controls)
+    if is_choice and source.objective == "age":
+        return TaskForm(
+            source.n_uavs, simulator.layout.n_tasks if simulator else source.n_tasks, name == "discrete"
+        )
+    return ACTION_FORMS[name](source, simulator if is_choice else controls)
 
 
-def uav_action_space(name: str, controls: int = 0) -> spaces.Space:
-    """The space of one UAV's action, for environments in which each UAV is an agent."""
+def uav_action_space(name: str, controls: int = 0, n_tasks: int = 0) -> spaces.Space:
+    """The space of one UAV's action, for environments in which each UAV is an agent. See `Layout.n_tasks`."""
     if name == "dict":
         raise InputError(
             "actions: 'dict' assigns subcarriers centrally, so agents take 'box', 'waypoint' or 'discrete'"
         )
+    if n_tasks:
+        return action_form(
+            name, Scenario(objective="age", n_uavs=1, n_tasks=n_tasks), controls=controls
+        ).space
     space = action_form(name, Scenario(n_uavs=1, uavs_per_task=1), controls=controls).space
     return spaces.Discrete(2 * HEADINGS) if name == "discrete" else space
 

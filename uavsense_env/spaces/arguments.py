@@ -13,7 +13,8 @@ from uavsense_env.limits import MAX_CONTROLS, MAX_MEMORY, number_between, whole_
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.mission_files import as_mission, is_folder, is_mission
 from uavsense_env.model.network import Network
-from uavsense_env.model.scenario import Scenario, ScenarioLike, load_scenario
+from uavsense_env.model.objective import AGE, COMPLETION, Objective, check_objective
+from uavsense_env.model.scenario import MissionList, Scenario, ScenarioLike, load_scenario
 from uavsense_env.spaces.effects import Effects
 from uavsense_env.spaces.snapshot import Snapshot
 
@@ -23,6 +24,7 @@ Reward = str | Callable[[Snapshot, Snapshot], Any]  # of the worlds before and a
 Columns = Callable[[Snapshot], Any]  # (B, M, k)
 Physics = Callable[[Snapshot, np.ndarray], Effects]  # of the worlds before a slot, and its actions
 
+ENV_IDS = {COMPLETION: "UAVSenseSend-v0", AGE: "UAVSenseSendAoI-v0"}
 REWARDS = ("plain", "shaped", "energy")
 INFO_FORMS = ("final", "numeric")
 
@@ -32,27 +34,51 @@ def choose_source(
     mission: ScenarioLike | None,
     overrides: dict[str, Any],
     caller: Callable[..., Any] | None = None,
+    objective: Objective | None = None,
 ) -> Source:
     """What an environment's keywords ask for. With a mission, overrides change its network.
 
-    The arguments of `caller` are suggested for a misspelt override, as the parameters are.
+    The arguments of `caller` are suggested for a misspelt override, as the parameters are. Given an
+    `objective`, it refuses the other problem.
     """
     if scenario is not None and mission is not None:
         raise InputError("give scenario or mission, not both: a mission brings its own network")
     source: Source
     if mission is None or isinstance(mission, list | tuple) or is_folder(mission):
-        source = load_scenario(next(each for each in (scenario, mission, "paper") if each is not None))
+        source = load_scenario(
+            next(
+                each
+                for each in (scenario, mission, "aoi" if objective == AGE else "paper")
+                if each is not None
+            )
+        )
     else:
         source = as_mission(mission)  # type: ignore[arg-type]
+    if (
+        objective == AGE
+        and isinstance(source, Scenario)
+        and source.has_own_missions
+        and not isinstance(source, MissionList)
+    ):
+        overrides = {"objective": "age", **overrides}  # A user's scenario need not say so again.
     known = {**Scenario.model_fields, **(type(source).model_fields if isinstance(source, Scenario) else {})}
     for name in overrides:
         if name not in known:
             raise _unknown_keyword(name, [*known, *_argument_names(caller)])
-        if isinstance(source, Mission) and name not in Network.model_fields:
+        if isinstance(source, Mission) and name not in (*Network.model_fields, "horizon_slots"):
             raise InputError(f"{name} describes random missions, so it cannot be given with a mission")
-    if not overrides:
-        return source
-    return source.with_network(**overrides) if isinstance(source, Mission) else source.replace(**overrides)
+    if isinstance(source, Mission) and "horizon_slots" in (overrides := dict(overrides)):
+        source = source.replace(horizon_slots=overrides.pop("horizon_slots"))
+    if overrides:
+        source = (
+            source.with_network(**overrides) if isinstance(source, Mission) else source.replace(**overrides)
+        )
+    if objective:
+        advice = f"use {ENV_IDS[source.OBJECTIVE]}"
+        if objective == AGE and isinstance(source, Scenario):
+            advice += ', or give the scenario objective="age"'
+        check_objective(ENV_IDS[objective], objective, source, advice)
+    return source
 
 
 def _argument_names(function: Callable[..., Any] | None) -> list[str]:

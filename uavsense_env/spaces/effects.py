@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from uavsense_env.limits import MAX_DRIFT_M, MAX_EFFECT_DB, MAX_MEMORY_VALUE
+from uavsense_env.limits import MAX_DRIFT_M, MAX_EFFECT_DB, MAX_MEMORY_VALUE, MAX_WEIGHT
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,5 +42,8 @@ RANGES = {
     "power_db": (-MAX_EFFECT_DB, MAX_EFFECT_DB),
     "noise_db": (-MAX_EFFECT_DB, MAX_EFFECT_DB),
     "lost": (0, 1),
+    "weight": (0, MAX_WEIGHT),
     "memory": (-MAX_MEMORY_VALUE, MAX_MEMORY_VALUE),
 }
+# A field that is left out gets this value. For `weight`, it stands for the mission's own.
+DEFAULTS = {"drift_m": 0, "speed": 1, "power_db": 0, "noise_db": 0, "lost": False, "weight": -1}

@@ -11,6 +11,7 @@ from uavsense_env.errors import InputError, shown
 from uavsense_env.kernel.state import ACTION_WIDTH
 from uavsense_env.rules.columns import COUNT, LENGTH, LIMIT, LOOKAHEAD, STEP_M, TIME, Column
 from uavsense_env.rules.table import ALL_RULES
+from uavsense_env.spaces.age_columns import TASK_COLUMNS, TASK_ROW, TASK_WIDTH, UAV_COLUMNS
 
 OBSERVATION_VERSION = 1
 
@@ -66,17 +67,22 @@ RULE_WIDTHS = {rule: sum(column.width for column in columns) for rule, columns i
 class Layout(NamedTuple):
     """What each UAV sees and does. Environments have one as `layout`, and hand it to the policies that ask for it.
 
-    A row has the standard columns, then those of `rules`, and then the user's own.
+    A row has the standard columns, then those of `rules`, and then the user's own. Under age of information,
+    a row for each task follows the UAVs' rows.
 
     Attributes:
         rules: The rules whose columns a row has, as in `Network.rules`.
         n_own: How many columns the user's `columns=` adds.
         action_width: How many numbers each UAV has in the Box action.
+        n_tasks: How many rows of tasks there are. It is 0 in the paper's problem.
+        view_m: How far a UAV sees the others, or None for no limit.
     """
 
     rules: tuple[str, ...] = ()
     n_own: int = 0
     action_width: int = ACTION_WIDTH
+    n_tasks: int = 0
+    view_m: float | None = None
 
     @property
     def controls(self) -> int:
@@ -98,6 +104,44 @@ class Layout(NamedTuple):
         """The type that views a row as a record. The user's own columns are its field `extra`."""
         return _dtype(self)
 
+    def length(self, n_uavs: int) -> int:
+        """Count the numbers in an observation.
+
+        Args:
+            n_uavs: The size of the fleet.
+
+        Returns:
+            The length of the flat observation.
+        """
+        return n_uavs * self.width + self.n_tasks * TASK_WIDTH
+
+    def tables(self, observation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """View an observation as records, whose fields are the columns.
+
+        Args:
+            observation: One flat observation, or a batch of them.
+
+        Returns:
+            The UAVs' rows, (..., M), and the tasks' rows, (..., `n_tasks`).
+
+        Raises:
+            InputError: It does not consist of whole rows.
+        """
+        values = np.ascontiguousarray(observation, np.float32)
+        end = self._count_uavs(values) * self.width
+        return values[..., :end].view(self.dtype), values[..., end:].view(TASK_ROW)
+
+    def _count_uavs(self, values: np.ndarray) -> int:
+        n_uavs, rest = (
+            divmod(values.shape[-1] - self.length(0), self.width) if values.ndim and values.size else (0, 0)
+        )
+        if rest or n_uavs < 1:
+            tasks = f" and {self.length(0)} for the tasks" if self.n_tasks else ""
+            raise InputError(
+                f"observation: expected {self.width} numbers for each UAV{tasks}, not shape {values.shape}"
+            )
+        return n_uavs
+
     def space(self, n_uavs: int) -> spaces.Box:
         """Make the space of observations.
 
@@ -110,7 +154,11 @@ class Layout(NamedTuple):
         bounds = [(c.low, c.high) for c in _columns(self) for _ in range(c.width)]
         largest = np.finfo(np.float32).max
         low, high = np.array(bounds + [(-largest, largest)] * self.n_own, np.float32).T
-        space = spaces.Box(np.tile(low, n_uavs), np.tile(high, n_uavs), dtype=np.float32)
+        low, high = (
+            np.concatenate([np.tile(row, n_uavs), np.tile(np.array(task, np.float32), self.n_tasks)])
+            for row, task in ((low, [c.low for c in TASK_COLUMNS]), (high, [c.high for c in TASK_COLUMNS]))
+        )
+        space = spaces.Box(low, high, dtype=np.float32)
         vars(space)["layout"] = self
         return space
 
@@ -127,10 +175,12 @@ class Layout(NamedTuple):
             InputError: It does not consist of whole rows.
         """
         values, width = np.asarray(observation), self.width
-        if values.ndim == 0 or values.size == 0 or values.shape[-1] % width:
-            raise InputError(f"observation: expected {width} numbers for each UAV, not shape {values.shape}")
-        table = values.reshape(*values.shape[:-1], -1, width)
-        return table[..., :ROW_WIDTH].reshape(*values.shape[:-1], -1), table[..., width - self.n_own :]
+        end, lead = self._count_uavs(values) * width, values.shape[:-1]
+        table = values[..., :end].reshape(*lead, -1, width)
+        standard = table[..., self.places["standard"]].reshape(*lead, -1)
+        if self.n_tasks:
+            standard = np.concatenate([standard, values[..., end:]], -1)
+        return standard, table[..., width - self.n_own :]
 
     @classmethod
     def of(cls, observations: spaces.Space, actions: spaces.Space) -> Self:
@@ -147,6 +197,10 @@ class Layout(NamedTuple):
             InputError: The spaces are not those of the Box action and its observation.
         """
         carried: Any = getattr(observations, "layout", None)
+        if isinstance(carried, cls) and carried.n_tasks:
+            raise InputError(
+                "FleetPolicy is for the problem of completion time, and not for age of information"
+            )
         action_width = carried.action_width if isinstance(carried, cls) else ACTION_WIDTH
         if not isinstance(actions, spaces.Box) or np.prod(actions.shape) % action_width:
             raise InputError(f"FleetPolicy needs the default action, actions='box', not {shown(actions)}")
@@ -179,7 +233,7 @@ class Layout(NamedTuple):
 
 
 def _blocks(layout: Layout) -> dict[str, tuple[Column, ...]]:
-    return {"standard": COLUMNS} | {
+    return {"standard": UAV_COLUMNS if layout.n_tasks else COLUMNS} | {
         f"rule {k}": columns for k, columns in RULE_COLUMNS.items() if k in layout.rules
     }
 

@@ -11,6 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from uavsense_env.errors import InputError
+from uavsense_env.model.objective import COMPLETION, check_objective
 from uavsense_env.spaces.observation import OFFSET, ROW_WIDTH, Layout
 
 
@@ -29,12 +30,20 @@ class StandardReader:
         self._layout = layout
 
     def _begin(self, mission: Any) -> None:
+        check_objective(type(self).__name__, COMPLETION, mission, "try max-weight or ppo-aoi")
         self._layout, self._n_uavs = None, getattr(mission, "n_uavs", None)
 
     def _standard(self, observation: np.ndarray) -> np.ndarray:
         return (
             self._layout.split(observation)[0] if self._layout else without_extra(observation, self._n_uavs)
         )
+
+
+def layout_of(mission: Any, observation: np.ndarray | None = None) -> Layout:
+    """Find the layout of an environment that was made for one mission. An observation tells of the user's columns."""
+    layout = Layout(mission.network.rules, n_tasks=mission.n_tasks * (mission.objective == "age"))
+    extra = 0 if observation is None else np.shape(observation)[-1] - layout.length(mission.n_uavs)
+    return layout._replace(n_own=max(extra // mission.n_uavs, 0))
 
 
 def rows(observation: np.ndarray, n_uavs: int | None = None, rules: Iterable[str] = ()) -> np.ndarray:

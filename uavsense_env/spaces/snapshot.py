@@ -29,7 +29,8 @@ class Snapshot:
 
     The shapes below are for one world with M UAVs and N tasks. In a batch, and in the arguments of a `reward`,
     `columns` or `physics` function, each has a leading axis of B worlds. Where the worlds of a batch differ in
-    size, the smaller ones are padded with zeros, or with -1 where that means "none".
+    size, the smaller ones are padded with zeros, or with -1 where that means "none". So is a field that only the other
+    problem has.
 
     Args:
         arrays: Copies of the engine's state. Environments make snapshots: get one from `env.unwrapped.world`.
@@ -190,22 +191,22 @@ class Snapshot:
     @_Field
     def tasks_left(self) -> np.ndarray:
         """(M,): tasks not yet sensed."""
-        return self._per_uav(self._arrays["uavs"]["tasks_left"])
+        return self._per_uav(self._field("uavs", "tasks_left"))
 
     @_Field
     def active(self) -> np.ndarray:
-        """(M,): whether the UAV still has a task or a backlog, or has yet to return home."""
+        """(M,): whether the UAV has neither finished nor been lost."""
         return self._per_uav(self._arrays["uavs"]["active"])
 
     @_Field
     def lost(self) -> np.ndarray:
         """(M,): whether the UAV has landed for good before it had finished."""
-        return self._per_uav(self._arrays["uavs"]["lost"])
+        return self._per_uav(self._field("uavs", "lost", False))
 
     @_Field
     def next_task(self) -> np.ndarray:
         """(M,): the index of the task that the UAV senses next, or -1."""
-        return self._per_uav(self._arrays["uavs"]["next_task"].astype(np.int32), -1)
+        return self._per_uav(self._field("uavs", "next_task", -1).astype(np.int32), -1)
 
     @_Field
     def sensed(self) -> np.ndarray:
@@ -226,12 +227,40 @@ class Snapshot:
     @_Field
     def evidence(self) -> np.ndarray:
         """(N,): each task's evidence so far. It has succeeded with probability 1 - exp(-evidence)."""
-        return self._per_task(self._arrays["tasks"]["evidence"])
+        return self._per_task(self._field("tasks", "evidence", 0.0))
 
     @_Field
     def task_xy_m(self) -> np.ndarray:
         """(N, 2): east and north of the origin, where the default BS stands."""
         return self._per_task(self._arrays["task_xy"])
+
+    @_Field
+    def age(self) -> np.ndarray:
+        """(N,): each task's age in slots, under age of information."""
+        after = self._arrays["episodes"]["slot"][:, None] + 1
+        return self._per_task(after - self._field("tasks", "fresh_slot", after))
+
+    @_Field
+    def weight(self) -> np.ndarray:
+        """(N,): each task's weight in the last slot, under age of information."""
+        return self._per_task(self._field("tasks", "weight", 0.0))
+
+    @_Field
+    def nearest_task(self) -> np.ndarray:
+        """(M,): the task that the UAV would sense, under age of information."""
+        return self._per_uav(self._field("uavs", "nearest_task", -1).astype(np.int32), -1)
+
+    @_Field
+    def reading_task(self) -> np.ndarray:
+        """(M,): the task of the reading that the UAV is sending, or -1."""
+        sending = self._arrays["uavs"]["backlog_mbit"] > 0
+        return self._per_uav(
+            np.where(sending, self._field("uavs", "reading_task", -1), -1).astype(np.int32), -1
+        )
+
+    def _field(self, records: str, name: str, otherwise: Any = 0) -> np.ndarray:
+        array = self._arrays[records]
+        return array[name] if name in (array.dtype.names or ()) else np.full(array.shape, otherwise)
 
     def _per_uav(self, values: np.ndarray, padding: int = 0) -> np.ndarray:
         sizes = self._arrays["episodes"]["n_uavs"]
@@ -241,7 +270,9 @@ class Snapshot:
 
     def _per_task(self, values: np.ndarray) -> np.ndarray:
         sizes = self._arrays["episodes"]["n_tasks"]
-        return _padded(values[:, : sizes.max()], sizes, 0)
+        # Under age of information, the observation and the effects have room for a fixed number of tasks.
+        is_fixed = self._batched and "weight" in (self._arrays["tasks"].dtype.names or ())
+        return _padded(values if is_fixed else values[:, : sizes.max()], sizes, 0)
 
 
 def _padded(values: np.ndarray, sizes: np.ndarray, padding: int) -> np.ndarray:

@@ -2,13 +2,26 @@
 
 from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission
-from uavsense_env.model.objective import COMPLETION
+from uavsense_env.model.objective import AGE, COMPLETION, PROBLEM_NAMES
+from uavsense_env.verifier.age import AgeReferee
 from uavsense_env.verifier.completion import Referee
-from uavsense_env.verifier.constraints import Violation
+from uavsense_env.verifier.constraints import FlightReferee, Violation
 
 __all__ = ["Violation", "verify"]
 
-_REFEREES = {COMPLETION: Referee}
+
+def referee_for(mission: Mission, flight: Flight) -> FlightReferee | Violation:
+    """Make the referee of the mission's problem, unless the flight is one of the other problem."""
+    flown = COMPLETION if flight.sensing_seed is None else AGE
+    if flown != mission.OBJECTIVE:
+        detail = (
+            f"the mission's objective is {PROBLEM_NAMES[mission.OBJECTIVE]}, but the flight has "
+            f"{'a' if flown == AGE else 'no'} sensing_seed, so it is one of {PROBLEM_NAMES[flown]}"
+        )
+        return Violation("wrong-problem", 0, None, detail)
+    if flight.sensing_seed is None:
+        return Referee(mission, flight.fading_seed)
+    return AgeReferee(mission, flight.fading_seed, flight.sensing_seed)
 
 
 def verify(mission: Mission, flight: Flight) -> Violation | None:
@@ -24,7 +37,8 @@ def verify(mission: Mission, flight: Flight) -> Violation | None:
     Example:
         assert verify(Mission.load("mission.json"), Flight.load("flight.json")) is None
     """
-    referee = _REFEREES[mission.OBJECTIVE](mission, flight.fading_seed)
+    if isinstance(referee := referee_for(mission, flight), Violation):
+        return referee
     if violation := referee.check_maps(flight):
         return violation
     for slot in flight.slots:

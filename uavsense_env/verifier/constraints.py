@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from uavsense_env.verifier.airspace import (
     Move,
@@ -81,7 +81,7 @@ class FlightReferee(ABC):
         """Note what follows from the loss of UAV i, which still has its backlog."""
 
     @abstractmethod
-    def finish(self, score: int | None, /) -> Violation | None:
+    def finish(self, score: Any, /) -> Violation | None:
         """Check how the flight ended, and the score that its log states."""
 
     def broken(self, rule: str, uav: int | None, detail: str) -> Violation:
@@ -107,25 +107,25 @@ class FlightReferee(ABC):
                 if i in seen:
                     return self.broken("listed-twice", i, f"appears twice in {field}")
                 seen.add(i)
-        sizes = {"noise_db": len(self.antennas), "memory": None}
+        sizes = {"noise_db": len(self.antennas), "weight": len(self.mission.tasks), "memory": None}
         for field, values in slot.effects or ():
             if values is not None and sizes.get(field, n_uavs) not in (None, len(values)):
                 detail = f"effects.{field} has {len(values)} entries, not {sizes.get(field, n_uavs)}"
                 return self.broken("wrong-effects", None, detail)
         return None
 
+    def land(self, losses: list[int]) -> None:
+        """Lose these UAVs for good."""
+        for i in losses:
+            self.lose(i)
+            self.lost.add(i)
+            self.backlog_mbit[i], self.last_landing = 0.0, self.slot
+        self.airborne = [i for i in self.airborne if i not in self.lost]
+
     def sense(self, slot: Slot) -> Violation | None:
         """Land the UAVs that the slot loses, and then let others sense."""
-        if (
-            slot.effects
-            and slot.effects.lost
-            and (losses := [i for i in self.airborne if slot.effects.lost[i]])
-        ):
-            for i in losses:
-                self.lose(i)
-                self.lost.add(i)
-                self.backlog_mbit[i] = 0.0
-            self.airborne, self.last_landing = [i for i in self.airborne if i not in self.lost], self.slot
+        if slot.effects and slot.effects.lost:
+            self.land([i for i in self.airborne if slot.effects.lost[i]])
         for i in slot.sensing:
             if i in self.lost:
                 return self.broken("moved-after-landing", i, "was lost, and sensed")

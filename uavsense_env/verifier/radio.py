@@ -115,11 +115,11 @@ def _link(net: Network, r: float, z: float, h: float) -> tuple[float, float, flo
 
 def _uniforms(seed: int, slot: int, uav: int, station: int) -> list[float]:
     """The five draws of one link in one slot, from the seed's fading stream, which is number 4."""
-    key = _splitmix(_splitmix(_splitmix(seed, 4), slot), uav)
-    return [(_splitmix(key, 5 * station + index) >> 11) / 2**53 for index in range(5)]
+    key = splitmix(splitmix(splitmix(seed, 4), slot), uav)
+    return [(splitmix(key, 5 * station + index) >> 11) / 2**53 for index in range(5)]
 
 
-def _splitmix(key: int, index: int) -> int:
+def splitmix(key: int, index: int) -> int:
     z = (key + (index + 1) * 0x9E3779B97F4A7C15) % 2**64
     z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
     z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64

@@ -16,11 +16,11 @@ from uavsense_env.compiler.simd import Lanes, if_less, load, maximum, minimum, s
 from uavsense_env.compiler.views import as_rows, spaced_records
 from uavsense_env.engine.completion.tables import FIRST_TASK, OFFERS, TASK_COLUMNS, Tables, update_tables
 from uavsense_env.engine.completion.view import narrow_view
+from uavsense_env.engine.fading_rates import describe_fading
 from uavsense_env.kernel import completion
 from uavsense_env.kernel.radio import serving, station_at
 from uavsense_env.kernel.sensing import least_evidence
-from uavsense_env.kernel.slot import find_rates
-from uavsense_env.kernel.state import STATION, Switch, World
+from uavsense_env.kernel.state import STATION, World
 from uavsense_env.rules.columns import (
     COUNT,
     LENGTH_STEPS,
@@ -82,7 +82,7 @@ def observe(
     _collect_offers(ahead, offers, rows, len(world.uavs))
     _describe_surroundings(world, ahead, offers, rows, fleet)
     narrow_view(world, world.view_m, ahead, rows)
-    _describe_fading(world, rows, world.with_fading)
+    describe_fading(world, rows, world.with_fading)
     world.episode.potential = -TIME_SLOTS * (fleet.latest + fleet.mean_work) / 2
     if first_columns is not None:
         at, whole_rows = first_columns[0], as_rows(out, len(ahead))
@@ -211,17 +211,6 @@ def _describe_surroundings(
         _describe_mates(row, ahead[i], offers, fleet.latest)
         row.lateness, row.radio_load, row.radio_work = row.work_left - fleet.latest, radio_load, radio_work
         row.step, row.floor, row.bs_height, row.sensing_range = step, floor, bs_height, sensing_range
-
-
-@inline
-def _describe_fading(world: World, rows: np.ndarray, with_fading: Switch) -> None:
-    """Show the rate of the coming slot, as the draws of fading are known one slot ahead."""
-    if with_fading is not None:  # noqa: SIM102 (see `Switch`)
-        if world.net.fading:
-            next_mbit = world.spare[0][: len(world.x)]
-            find_rates(world, world.episode.slot + 1, next_mbit)
-            for i in range(len(world.uavs)):
-                rows[i].rate = capped(next_mbit[i] / world.net.peak_mbit)
 
 
 @inline

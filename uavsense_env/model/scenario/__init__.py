@@ -6,12 +6,21 @@ from uavsense_env.model.scenario.kinds import (
     Scenario,
     StoredScenario,
     checked_mission,
+    group_size,
     parameters,
     random_mission,
 )
-from uavsense_env.model.scenario.loading import SCENARIOS, ScenarioLike, load_scenario
+from uavsense_env.model.scenario.loading import (
+    AGE_SCENARIOS,
+    ALL_SCENARIOS,
+    SCENARIOS,
+    ScenarioLike,
+    load_scenario,
+)
 
 __all__ = [
+    "AGE_SCENARIOS",
+    "ALL_SCENARIOS",
     "SCENARIOS",
     "MissionList",
     "RecordedScenario",
@@ -19,6 +28,7 @@ __all__ = [
     "ScenarioLike",
     "StoredScenario",
     "checked_mission",
+    "group_size",
     "load_scenario",
     "parameters",
     "random_mission",

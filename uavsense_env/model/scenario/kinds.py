@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import tomli_w
@@ -13,17 +13,18 @@ from uavsense_env.errors import InputError, shown, unknown_name
 from uavsense_env.files import PathLike, check_output, read_toml, write_file
 from uavsense_env.files.user_code import UserCodeError, call, name_of
 from uavsense_env.kernel.generate import draw_mission, redraw_blocked
-from uavsense_env.limits import MAX_GROUP, MAX_TASKS, MAX_UAVS, mission_seed
+from uavsense_env.limits import MAX_GROUP, MAX_SLOTS, MAX_TASKS, MAX_UAVS, MAX_WEIGHT, mission_seed
 from uavsense_env.maps.base import maps_beside, maps_by_name
-from uavsense_env.model import clearance, feasibility, subclasses
-from uavsense_env.model.mission import MAX_DATA_MBIT, MIN_DATA_MBIT, Mission, MissionArrays
+from uavsense_env.model import age_checks, clearance, feasibility, subclasses
+from uavsense_env.model.mission import HORIZON_SLOTS, MAX_DATA_MBIT, MIN_DATA_MBIT, Mission, MissionArrays
 from uavsense_env.model.network import RULES, Network
-from uavsense_env.model.objective import COMPLETION, Objective
+from uavsense_env.model.objective import OBJECTIVES, Objective, ObjectiveName, check_objective
 from uavsense_env.model.packing import constants, packed_maps
-from uavsense_env.model.scenario.named import PARAMETERS
+from uavsense_env.model.scenario.named import AGE_PARAMETERS, PARAMETERS
 from uavsense_env.model.schema import Real, Whole, without_header
 
-_HEADER: dict[str, Any] = {"format": "uavsense-scenario", "version": 1}
+_HEADER: dict[str, Any] = {"format": "uavsense-scenario", "version": 2}
+_OF_AGE = ("objective", "horizon_slots", "heavy_share", "heavy_weight")  # Only version 2 has these.
 _ORIGIN = "missions_from"  # the key under which a file names the source of a user's own missions
 
 
@@ -36,25 +37,39 @@ class Scenario(Network):
     Attributes:
         n_uavs: M, the size of the fleet. It also has all the parameters of `Network`.
         n_tasks: N, the number of tasks.
-        uavs_per_task: q, the size of each task's group.
+        uavs_per_task: q, the size of each task's group. Under age of information it plays no part.
         data_mbit: R_s, the data that each sensing yields.
+        objective: "completion" is the paper's problem, and "age" is age of information, which has the rest.
+        horizon_slots: How long a mission lasts.
+        heavy_share: This share of the tasks, counted from the first, has `heavy_weight`. The others have a weight of 1.
+        heavy_weight: See `heavy_share`.
 
     Example:
         Scenario(n_uavs=10, subcarriers=4).mission(seed=0)
     """
 
     model_config = ConfigDict(arbitrary_types_allowed=True)  # for a subclass's fields, such as arrays
-    OBJECTIVE: ClassVar[Objective] = COMPLETION
 
     n_uavs: Whole = Field(default=20, ge=1, le=MAX_UAVS)
     n_tasks: Whole = Field(default=20, ge=1, le=MAX_TASKS)
     uavs_per_task: Whole = Field(default=4, ge=1, le=MAX_GROUP)
     data_mbit: Real = Field(default=20.0, ge=MIN_DATA_MBIT, le=MAX_DATA_MBIT)
+    objective: ObjectiveName = "completion"
+    horizon_slots: Whole = Field(default=HORIZON_SLOTS, ge=1, le=MAX_SLOTS)
+    heavy_share: Real = Field(default=0.0, ge=0, le=1)
+    heavy_weight: Real = Field(default=16.0, ge=0, le=MAX_WEIGHT)
 
     @model_validator(mode="after")
     def _check_feasible(self) -> Self:
         if self.has_own_missions:
             return self
+        if self.objective == "age":
+            age_checks.check_network(self)
+            age_checks.check_weights("heavy_weight", self.weights().sum())
+            clearance.check_room(self.network, self.n_uavs)
+            return self
+        for name in set(_OF_AGE) - set(self._unused()):
+            raise ValueError(f'{name}: only a scenario whose objective is "age" has this, such as aoi')
         if self.uavs_per_task > self.n_uavs:
             raise ValueError(f"uavs_per_task: {self.uavs_per_task} is more than n_uavs, {self.n_uavs}")
         visits = self.n_tasks * self.uavs_per_task
@@ -71,7 +86,29 @@ class Scenario(Network):
         subclasses.check_redeclared(self, Scenario)
 
     def _in_use(self, values: dict[str, Any]) -> dict[str, Any]:
-        return super()._in_use(values) | ({_ORIGIN: self.origin()} if self.has_own_missions else {})
+        values = {
+            name: value for name, value in super()._in_use(values).items() if name not in self._unused()
+        }
+        return values | ({_ORIGIN: self.origin()} if self.has_own_missions else {})
+
+    def _unused(self) -> list[str]:
+        defaults = [name for name in _OF_AGE if getattr(self, name) == Scenario.model_fields[name].default]
+        return [] if self.objective == "age" else defaults
+
+    @property
+    def OBJECTIVE(self) -> Objective:
+        """The name and the unit of its missions' score."""
+        return OBJECTIVES[self.objective]
+
+    def weights(self) -> np.ndarray:
+        """Find the weights of a random mission's tasks.
+
+        Returns:
+            (N,). The number of heavy tasks is rounded to the nearest.
+        """
+        return np.where(
+            np.arange(self.n_tasks) + 0.5 <= self.heavy_share * self.n_tasks, self.heavy_weight, 1.0
+        )
 
     @property
     def has_own_missions(self) -> bool:
@@ -132,7 +169,14 @@ class Scenario(Network):
         """
         if self.has_own_missions:  # a subclass has called this, and its parameters are not yet checked for it
             Scenario.parse(parameters(self))
-        return Mission.from_arrays(self.network, random_mission(self, mission_seed(seed)))
+        arrays = random_mission(self, mission_seed(seed))
+        if self.objective == "completion":
+            return Mission.from_arrays(self.network, arrays)
+        places = zip(arrays.task_xy.tolist(), self.weights().tolist())
+        tasks = [{"x": x, "y": y, "data_mbit": self.data_mbit, "weight": weight} for (x, y), weight in places]
+        uavs = [{"start": start} for start in arrays.start.tolist()]
+        problem = {"objective": "age", "horizon_slots": self.horizon_slots}
+        return Mission.parse({**problem, "network": self.network, "tasks": tasks, "uavs": uavs})
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -163,7 +207,7 @@ class Scenario(Network):
             check_output(path)
             kept = set(Scenario.model_fields) if self.has_own_missions else None
             values = self.model_dump(mode="json", include=kept)
-        write_file(path, tomli_w.dumps({**_HEADER, **values}))
+        write_file(path, tomli_w.dumps({**_HEADER, "version": 2 if values.keys() & _OF_AGE else 1, **values}))
 
 
 class MissionList(Scenario):
@@ -176,7 +220,12 @@ class MissionList(Scenario):
     def of(cls, missions: Sequence[Mission], names: Sequence[str]) -> Self:
         """Its parameters are those of the first mission."""
         first = missions[0]
-        sizes = {"n_uavs": first.n_uavs, "n_tasks": first.n_tasks}
+        sizes: dict[str, Any] = {"n_uavs": first.n_uavs, "n_tasks": first.n_tasks}
+        for name, mission in zip(names, missions):
+            check_objective(f"scenario: {name}: the list", first.OBJECTIVE, mission)
+        if first.objective == "age":  # The observation needs a row for each task of the largest.
+            most = max(mission.n_tasks for mission in missions)
+            sizes |= {"objective": "age", "horizon_slots": first.horizon_slots, "n_tasks": most}
         return cls.parse({**dict(first.network), **sizes, "missions": missions, "names": names})
 
     def mission(self, seed: int) -> Mission:
@@ -238,9 +287,14 @@ def checked_mission(scenario: Scenario, seed: int) -> Mission:
     return call(what, partial(mission.replace, network=scenario.network))
 
 
+def group_size(scenario: Scenario) -> int:
+    """How many UAVs have each task on their lists."""
+    return scenario.uavs_per_task if scenario.objective == "completion" else 0
+
+
 def random_mission(scenario: Scenario, seed: int) -> MissionArrays:
     """The paper's random mission for a scenario's parameters, as arrays."""
-    m, n, visits = scenario.n_uavs, scenario.n_tasks, scenario.n_tasks * scenario.uavs_per_task
+    m, n, visits = scenario.n_uavs, scenario.n_tasks, scenario.n_tasks * group_size(scenario)
     lists = np.zeros(m + 1, np.int64), np.zeros(visits, np.int64)
     mission = MissionArrays(np.zeros((n, 2)), np.zeros(n), np.zeros((m, 3)), *lists)
     net = constants(network := scenario.network)
@@ -253,15 +307,15 @@ def random_mission(scenario: Scenario, seed: int) -> MissionArrays:
 def from_data(kind: type[Scenario], data: Mapping[str, Any], source: PathLike) -> Any:
     """A scenario of this class from a file's content or a dict. Errors name `source`."""
     values = without_header({**_HEADER, **data}, _HEADER["format"], _HEADER["version"], source)
-    base = values.pop("base", "paper")
-    if not isinstance(base, str) or base.lower() not in PARAMETERS:
-        raise InputError(f"{source}: base: {unknown_name('scenario', base, PARAMETERS)}")
+    base, named = values.pop("base", "paper"), PARAMETERS | AGE_PARAMETERS
+    if not isinstance(base, str) or base.lower() not in named:
+        raise InputError(f"{source}: base: {unknown_name('scenario', base, named)}")
     if _ORIGIN in values and kind is Scenario:
         kind = RecordedScenario
         values = {name: value for name, value in values.items() if name in kind.model_fields}
     else:
         values.pop(_ORIGIN, None)  # the user's own class is reading its file
-    return kind.parse({**dict(Scenario()), **PARAMETERS[base.lower()], **values}, source)
+    return kind.parse({**dict(Scenario()), **named[base.lower()], **values}, source)
 
 
 # A stored model declares its scenario with this type, so that it can also read a `RecordedScenario`.

@@ -12,15 +12,21 @@ from uavsense_env.files.user_code import names_code
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.mission_files import MissionLike, is_folder, is_mission, read_missions
 from uavsense_env.model.scenario.kinds import MissionList, Scenario, from_data
-from uavsense_env.model.scenario.named import PARAMETERS
+from uavsense_env.model.scenario.named import AGE_PARAMETERS, PARAMETERS
 
-# A scenario with maps is not validated here, as that would build them whenever the package is imported.
-SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
-    {
-        name: Scenario.model_construct(**values) if "height_map" in values else Scenario(**values)
-        for name, values in PARAMETERS.items()
-    }
-)
+
+def _built(named: Mapping[str, dict[str, Any]]) -> Mapping[str, Scenario]:
+    """A scenario with maps is not validated here, as that would build them whenever the package is imported."""
+    return MappingProxyType(
+        {
+            name: Scenario.model_construct(**values) if "height_map" in values else Scenario(**values)
+            for name, values in named.items()
+        }
+    )
+
+
+SCENARIOS, AGE_SCENARIOS = _built(PARAMETERS), _built(AGE_PARAMETERS)
+ALL_SCENARIOS: Mapping[str, Scenario] = MappingProxyType({**SCENARIOS, **AGE_SCENARIOS})
 
 ScenarioLike: TypeAlias = (
     Scenario | type[Scenario] | PathLike | Mapping[str, Any] | Sequence[MissionLike] | Mission
@@ -53,8 +59,8 @@ def _find(given: Any) -> Scenario:
         return given
     if isinstance(given, type) and issubclass(given, Scenario):
         return given()
-    if isinstance(given, str) and given in SCENARIOS:
-        return SCENARIOS[given]
+    if isinstance(given, str) and given in ALL_SCENARIOS:
+        return ALL_SCENARIOS[given]
     if is_mission(given):
         given = [given]
     if isinstance(given, list | tuple) or is_folder(given):
@@ -71,12 +77,12 @@ def _find(given: Any) -> Scenario:
         )
     if os.path.isfile(given):  # noqa: PTH113 (Path's raises on long names)
         return Scenario.load(given)
-    if isinstance(given, str) and given.lower() in SCENARIOS:
-        return SCENARIOS[given.lower()]
+    if isinstance(given, str) and given.lower() in ALL_SCENARIOS:
+        return ALL_SCENARIOS[given.lower()]
     if names_code(given):
         raise InputError(
             f"scenario: {shown(given)} names code, which only the flag --scenario imports; in Python, pass the object"
         )
     if Path(given).suffix:
         return Scenario.load(given)  # which says that the file is missing
-    raise InputError(unknown_name("scenario", os.fspath(given), SCENARIOS))
+    raise InputError(unknown_name("scenario", os.fspath(given), ALL_SCENARIOS))

@@ -42,3 +42,18 @@ PARAMETERS: dict[str, dict[str, Any]] = {
     },
     "tiny": {"n_uavs": 2, "n_tasks": 2, "uavs_per_task": 2, "subcarriers": 1, "sensing_threshold": 0.7},
 }
+
+_AGE = {"objective": "age", "n_uavs": 5, "n_tasks": 20, "subcarriers": 3}
+_CITY = {
+    name: PARAMETERS["city"][name]
+    for name in ("max_speed_mps", "max_climb_mps", "separation_m", "height_map", "radio_map")
+}
+
+AGE_PARAMETERS: dict[str, dict[str, Any]] = {
+    "aoi": _AGE,
+    "aoi-weighted": {**_AGE, "heavy_share": 0.2},
+    "aoi-scarce": {**_AGE, "subcarriers": 2},
+    "aoi-large": {**_AGE, "n_uavs": 20, "n_tasks": 80, "subcarriers": 12},
+    "aoi-tiny": {**_AGE, "n_uavs": 1, "n_tasks": 4, "subcarriers": 1},
+    "aoi-city": {**_AGE, **_CITY},
+}
