@@ -38,13 +38,18 @@ def load_code(text: str, what: str) -> Any:
 
 def load_function(text: str, flag: str) -> Callable[..., Any]:
     """What a flag such as `--columns` names."""
-    if not names_code(text):
-        raise InputError(f"{flag}: expected file.py:name or module:name, not {shown(text)}")
-    found = load_code(text, f"{flag} {text}")
+    found = load_class(text, flag)
     found = call(f"{flag} {text}", found) if isinstance(found, type) else found
     if not callable(found):
         raise InputError(f"{flag} {text}: expected a function, not {shown(found)}")
     return found
+
+
+def load_class(text: str, flag: str) -> Any:
+    """What a flag such as `--policy-class` names, as it is."""
+    if not names_code(text):
+        raise InputError(f"{flag}: expected file.py:name or module:name, not {shown(text)}")
+    return load_code(text, f"{flag} {text}")
 
 
 def load_reward(text: str) -> Reward:

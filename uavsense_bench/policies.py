@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from uavsense_bench.loading import load_code
+from uavsense_bench.loading import load_class, load_code
 from uavsense_bench.settings import parse_settings
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.files import PathLike
@@ -46,7 +46,8 @@ def load_policy(policy: PolicyLike) -> Policy:
         policy: A shipped policy's name, a run's folder, a weights file, `module:attribute` or `file.py:attribute`.
             An attribute is a policy, or a class or function that makes one. Keyword arguments follow another colon,
             as in `anneal:moves=20000,seed=1`. A Stable-Baselines3 model is taken too, and a saved one as
-            `sb3:model.zip`, with the options `normalize=stats.pkl` and `deterministic=false`. The prefix
+            `sb3:model.zip`, with the options `normalize=stats.pkl` and `deterministic=false`. A run of your own
+            class needs that again, as in `runs/mine:policy_class=mine.py:Transformer`. The prefix
             `decentralised:` gives each UAV its own copy of what follows it.
 
     Returns:
@@ -141,7 +142,14 @@ def _weights_reader(path: str) -> Callable[..., Policy]:
         )
     from uavsense_agents.weights import read_weights
 
-    if read_weights(path)[1]["agent"] == "velocity":
+    agent = read_weights(path)[1]["agent"]
+    if agent == "own":
+        from uavsense_agents.own import OwnAgent
+
+        return lambda policy_class=None: OwnAgent.load(
+            path, policy_class and load_class(policy_class, "policy_class")
+        )
+    if agent == "velocity":
         from uavsense_agents.velocity.agent import VelocityAgent  # loads torch
 
         return partial(VelocityAgent.load, path)

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from statistics import fmean
 
 from uavsense_agents.run import SETTINGS_FILE, Record, Run, begin_run, check_folder
-from uavsense_agents.settings import Settings
+from uavsense_agents.settings import RETURN, Settings
 from uavsense_agents.start import start_file
 from uavsense_bench.jobs import run_jobs
 from uavsense_bench.jobs.packing import Packed
@@ -12,6 +13,7 @@ from uavsense_bench.output.progress import progress_bar
 from uavsense_bench.output.terminal import format_table
 from uavsense_bench.policies import load_policy
 from uavsense_env.files import PathLike, write_file
+from uavsense_env.files.safe_text import printable
 
 
 def train(
@@ -126,11 +128,16 @@ def describe(run: Run) -> str:
         ),
         f"{record.steps:,} steps in {record.seconds:,.0f} s ({record.cpu_seconds:,.0f} s of CPU{memory}).",
     ]
+    for name in run.settings.metrics:
+        before, after = (
+            fmean((each.metrics or {})[name].values()) for each in (record.untrained, record.best)
+        )
+        kept = " The weights with the least are kept." * (name == record.rank_by)
+        lines.append(f"The mean {printable(name)} went from {before:,.4g} to {after:,.4g}.{kept}")
     if record.best.returns and record.untrained.returns:
         before, after = record.untrained.mean_return, record.best.mean_return
-        lines.append(
-            f"The mean return went from {before:,.4g} to {after:,.4g}. The weights with the best one are kept."
-        )
+        kept = " The weights with the best one are kept." * (record.rank_by in (None, RETURN))
+        lines.append(f"The mean return went from {before:,.4g} to {after:,.4g}.{kept}")
     for name, validation in (("untrained", record.untrained), ("trained", record.best)):
         if validation.timeouts:
             lines.append(

@@ -7,9 +7,9 @@ import statistics
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from uavsense_agents.settings import Settings
+from uavsense_agents.settings import RETURN, Settings
 from uavsense_agents.start import START_FILE
 from uavsense_agents.weights import WEIGHTS_FILE
 from uavsense_env.errors import InputError, shown
@@ -36,6 +36,7 @@ class Validation(Model):
     slots: dict[str, Real]  # each scenario's mean
     timeouts: Whole  # each is in `slots` at its slot limit
     returns: dict[str, Real] | None = None  # each scenario's mean, if the reward is not for time alone
+    metrics: dict[str, dict[str, Real]] | None = None  # for each of the user's metrics, each scenario's mean
 
     @property
     def mean_return(self) -> float:
@@ -61,7 +62,21 @@ class Record(Document):
     precision: str
     versions: dict[str, str]
     itsso: dict[str, Real]  # its mean on the same missions, for each scenario on which it finished them all
+    rank_by: str | None = None
     validations: tuple[Validation, ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _check_ranked(self) -> Self:
+        for each in self.validations:
+            if self.rank_by not in (None, RETURN) and not (each.metrics or {}).get(self.rank_by):
+                raise ValueError(f"rank_by: a validation lacks the metric {shown(self.rank_by)}")
+        return self
+
+    def ranked(self, validation: Validation) -> float:
+        """The number by which a validation is ranked. Less is better."""
+        if self.rank_by in (None, RETURN):
+            return -validation.mean_return
+        return statistics.fmean((validation.metrics or {})[self.rank_by].values())
 
     @property
     def untrained(self) -> Validation:
@@ -69,8 +84,11 @@ class Record(Document):
 
     @property
     def best(self) -> Validation:
-        """The one whose weights are kept. A tie goes to the later."""
-        return min(reversed(self.validations), key=lambda each: (each.timeouts, -each.mean_return))
+        """The one whose weights are kept. Time-outs count first, except under `rank_by`. A tie goes to the later."""
+        return min(
+            reversed(self.validations),
+            key=lambda each: (0 if self.rank_by else each.timeouts, self.ranked(each)),
+        )
 
     @property
     def passed_itsso(self) -> Validation | None:

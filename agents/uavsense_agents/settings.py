@@ -10,7 +10,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from uavsense_agents.settings_file import as_data, is_code, name_of_scenario, read_values, write
 from uavsense_agents.start import lasting_name, shape_of, start_file, with_shape
 from uavsense_agents.waypoint.features import N_FEATURES
-from uavsense_env.errors import InputError, shown
+from uavsense_env.errors import InputError, shown, unknown_name
 from uavsense_env.files import PathLike
 from uavsense_env.files.user_code import names_code
 from uavsense_env.limits import MAX_BATCH_BYTES, MAX_CONTROLS, MAX_MEMORY, MAX_SLOTS
@@ -23,7 +23,8 @@ from uavsense_env.spaces.arguments import REWARDS, as_mix, check_columns, check_
 Ingredient = Literal[
     "messages", "link-forecast", "learned-bids", "cut-off", "masks", "greedy-start", "orthogonal-steps"
 ]
-AgentName = Literal["waypoint", "velocity"]
+RETURN = "return"  # This names the sum of the reward among the metrics.
+AgentName = Literal["waypoint", "velocity", "own"]
 _Width = Annotated[Whole, Field(ge=1, le=1024)]
 
 # Where the velocity agent's defaults differ from those in the class.
@@ -40,9 +41,20 @@ _VELOCITY_DEFAULTS = {
     "validations": 8,
     "validation_episodes": 100,
 }
+# The user's own class gets gentler steps, as most networks need.
+_OWN_DEFAULTS = {
+    **_VELOCITY_DEFAULTS,
+    "learning_rate": 1e-3,
+    "epochs": 3,
+    "minibatch": 256,
+    "clip_range": 0.2,
+}
+_OWN_DEFAULTS |= {"gae_lambda": 0.9, "entropy_weight": 0.0, "value_weight": 0.5, "widths": (64, 64)}
+_DEFAULTS = {"velocity": _VELOCITY_DEFAULTS, "own": _OWN_DEFAULTS}
 # Where they differ again in a run that starts from stored weights, which large steps would undo.
 _FINE_TUNING_DEFAULTS: dict[str, dict[str, Any]] = {
     "waypoint": {"learning_rate": 1e-3},
+    "own": {"learning_rate": 3e-4},
     "velocity": {"learning_rate": 8e-4, "gamma": 0.99, "minibatch": 256, "entropy_weight": 0.005},
 }
 _VELOCITY_INGREDIENTS = ("messages", "orthogonal-steps")
@@ -52,7 +64,9 @@ class Settings(Model):
     """What decides a training run's result. Where two defaults are given, the second is the velocity agent's.
 
     Attributes:
-        agent: "waypoint" chooses among built-in moves, and "velocity" learns velocities.
+        agent: "waypoint" chooses among built-in moves, and "velocity" learns velocities. `policy_class` makes it "own".
+        policy_class: A Stable-Baselines3 policy class for PPO, to train on the Box action in place of our networks.
+            It has [its own defaults](training.md#your-own-network). A file keeps only its name.
         start_from: A shipped agent's name, a run's folder or a weights file, to fine-tune. It decides `agent`, `widths`
             and `without`, and changes [some defaults](training.md#fine-tune).
         scenarios: Names, files or tables. The worlds take them in turn, so repeat one to give it more weight.
@@ -89,6 +103,9 @@ class Settings(Model):
         validate_on: The scenarios by which the best weights are chosen. The default is `scenarios`.
         validations: How many follow the untrained one: 12 or 8. They are closest together early in the run.
         validation_episodes: Missions of each scenario: 200 or 100. Scenarios are joined by their geometric mean.
+        metrics: Functions from a mission and its flight to a number, by name. Each validation records their means.
+        rank_by: The metric by which the best weights are chosen, whether or not missions complete. Less is better,
+            except for "return", the sum of the reward.
         checkpoint_s: Seconds between checkpoints.
         device: Passed to torch, which must be able to use it. Only the CPU has been tested.
         threads: For torch and the simulator. Results depend on it. More cores are best spent on more seeds.
@@ -99,6 +116,7 @@ class Settings(Model):
     """
 
     agent: AgentName = "waypoint"
+    policy_class: str | type | None = None
     start_from: str | None = None
     scenarios: tuple[Scenario, ...] = Field(default=(SCENARIOS["paper"],), min_length=1, max_length=1024)
     # A user's function, or the name that a file recorded for one. Training needs the function itself.
@@ -138,6 +156,8 @@ class Settings(Model):
     validate_on: tuple[Scenario, ...] = Field(default=(), max_length=1024)
     validations: Whole = Field(default=12, ge=1, le=10_000)
     validation_episodes: Whole = Field(default=200, ge=1, le=10_000)
+    metrics: dict[str, str | Callable[..., Any]] = Field(default={}, max_length=64)
+    rank_by: str | None = None
     checkpoint_s: Real = Field(default=10.0, ge=0)
 
     device: str = "cpu"
@@ -149,15 +169,17 @@ class Settings(Model):
     def _agents_defaults(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
+        if given.get("policy_class") is not None:
+            given = {"agent": "own", **given}
         source = given.get("start_from")
         is_fine_tuning = isinstance(source, str | os.PathLike)
         if is_fine_tuning:
-            given = {**given, "start_from": lasting_name(source)}  # type: ignore[arg-type]
+            given = {**given, "start_from": lasting_name(source)}
             if not {"agent", "widths"} <= given.keys():  # A run's own file has both, so it needs no source.
                 given = with_shape(start_file(given["start_from"]), given)
         agent = str(given.get("agent"))
         return {
-            **(_VELOCITY_DEFAULTS if agent == "velocity" else {}),
+            **_DEFAULTS.get(agent, {}),
             **(_FINE_TUNING_DEFAULTS.get(agent, {}) if is_fine_tuning else {}),
             **given,
         }
@@ -184,8 +206,41 @@ class Settings(Model):
         checks: dict[Any, Any] = {"reward": check_reward, "columns": check_columns, "physics": check_physics}
         return checks[field.field_name](given)
 
+    @field_validator("policy_class", mode="before")
+    @classmethod
+    def _class_or_name(cls, given: Any) -> Any:
+        if not (given is None or isinstance(given, type) or names_code(given)):
+            raise ValueError(f"expected a Stable-Baselines3 policy class, not {shown(given)}")
+        return given
+
+    @field_validator("metrics", mode="before")
+    @classmethod
+    def _functions_or_names(cls, given: Any) -> Any:
+        if not (
+            isinstance(given, dict) and all(callable(each) or names_code(each) for each in given.values())
+        ):
+            raise ValueError('expected a dict from names to functions, as in {"metres": distance}')
+        if RETURN in given:
+            raise ValueError(f"{RETURN!r} is the sum of the reward; choose another name")
+        return given
+
+    @model_validator(mode="after")
+    def _check_rank_by(self) -> Self:
+        if self.rank_by is not None and self.rank_by not in (known := [*self.metrics, RETURN]):
+            raise ValueError(f"rank_by: {unknown_name('metric', self.rank_by, known)}; --metric adds one")
+        return self
+
     @model_validator(mode="after")
     def _check_agent(self) -> Self:
+        if (self.agent == "own") != (self.policy_class is not None):
+            raise ValueError(
+                'policy_class: it goes with the agent "own", and that needs it; give --policy-class alone'
+            )
+        if self.agent == "own":
+            for name in ("widths", "without", "imitate", "precision"):
+                if getattr(self, name) != type(self).model_fields[name].default:
+                    raise ValueError(f"{name}: it is for our own networks, and not for a policy_class")
+            return self
         if self.agent == "velocity":
             for name in set(self.without) - set(_VELOCITY_INGREDIENTS):
                 raise ValueError(
@@ -294,23 +349,30 @@ class Settings(Model):
         Returns:
             The user's scenarios, functions and teachers, or the names that stand for them.
         """
-        functions = [
-            each for each in (self.reward, self.columns, self.physics) if each and each not in REWARDS
-        ]
+        functions = [each for _, each in self._flagged_code() if each and each not in REWARDS]
         teachers = [each for each in self.imitate if not isinstance(each, str) or is_code(each)]
         scenarios = [each for each in (*self.scenarios, *self.validate_on) if each.has_own_missions]
         return [*scenarios, *functions, *teachers]
+
+    def _flagged_code(self) -> list[tuple[str, Any]]:
+        """The settings that can hold a function or a class, each with its flag."""
+        flags = {"reward": self.reward, "columns": self.columns, "physics": self.physics}
+        return [
+            *flags.items(),
+            ("policy-class", self.policy_class),
+            *(("metric", each) for each in self.metrics.values()),
+        ]
 
     def check_code(self) -> None:
         """Refuse settings that only name the user's code, as those read from a file do."""
         for scenario in (*self.scenarios, *self.validate_on):
             if isinstance(scenario, RecordedScenario):
                 raise InputError(scenario.refusal())
-        for flag, given in (("reward", self.reward), ("columns", self.columns), ("physics", self.physics)):
+        for flag, given in self._flagged_code():
             if names_code(given):
                 raise InputError(
                     f"{flag}: the settings name {shown(given)}, and reading them runs no code; "
-                    f"give the function again, with --{flag} or as an argument"
+                    f"give the {'class' if 'class' in flag else 'function'} again, with --{flag} or as an argument"
                 )
         for given in self.imitate:
             if isinstance(given, str) and is_code(given):

@@ -18,8 +18,15 @@ from uavsense_env.model.schema import Model, without_header
 _HEADER: dict[str, Any] = {"format": "uavsense-training", "version": 1}
 _MIXES = ("scenarios", "validate_on")
 # A file leaves these out while they have these values, which stand for "not in use".
-_OFF = {"reward": "plain", "columns": None, "physics": None, "controls": 0, "memory": 0, "view_m": None}
-_OFF |= {"max_slots": None, "start_from": None}
+_OFF: dict[str, Any] = {
+    "reward": "plain",
+    "columns": None,
+    "physics": None,
+    "controls": 0,
+    "memory": 0,
+    "view_m": None,
+}
+_OFF |= {"max_slots": None, "start_from": None, "policy_class": None, "metrics": {}, "rank_by": None}
 # The waypoint agent's file leaves these out while they have their defaults, as release 0.1.0 would refuse them.
 _OPTIONAL = (
     "agent",
@@ -53,7 +60,7 @@ def read_values(path: PathLike, agent: str | None) -> dict[str, Any]:
 def as_data(settings: Model) -> dict[str, Any]:
     """Turn settings into what a file holds of them."""
     given = dict(settings)
-    code = {name: given[name] for name in ("reward", "columns", "physics")}
+    code = {name: given[name] for name in ("policy_class", "reward", "columns", "physics")}
     unused = [name for name, off in _OFF.items() if given[name] == off]
     with maps_by_name():
         lists = {key: [name_of_scenario(each) or _changes(each) for each in given[key]] for key in _MIXES}
@@ -61,9 +68,10 @@ def as_data(settings: Model) -> dict[str, Any]:
     values = {
         "agent": given["agent"],
         "scenarios": lists["scenarios"],
-        **{key: name_of(each) if callable(each) else each for key, each in code.items()},
-        **settings.model_dump(mode="json", exclude={*lists, *code}),
+        **{key: _named(each) for key, each in code.items()},
+        **settings.model_dump(mode="json", exclude={*lists, *code, "metrics"}),
         **lists,
+        "metrics": {name: _named(each) for name, each in given["metrics"].items()},
     }
     if given["agent"] == "waypoint" and not given["start_from"]:
         unused += [name for name in _OPTIONAL if given[name] == type(settings).model_fields[name].default]
@@ -89,6 +97,10 @@ def name_of_scenario(scenario: Scenario) -> str | None:
     if scenario.has_own_missions:
         return None
     return next((name for name, known in SCENARIOS.items() if dict(known) == dict(scenario)), None)
+
+
+def _named(code: Any) -> Any:
+    return name_of(code) if callable(code) else code
 
 
 def _changes(scenario: Scenario) -> dict[str, Any]:

@@ -34,6 +34,8 @@ def start_file(source: str, folder: PathLike | None = None) -> Path:
 def shape_of(file: PathLike) -> dict[str, Any]:
     """The settings that the weights in a file decide: `agent`, `widths` and `without`."""
     _, about, arrays = read_weights(file)
+    if about["agent"] == "own":
+        return {"agent": "own"}
     try:
         if about["agent"] == "waypoint":
             widths = [len(arrays[f"{k}.bias"]) for k in range(len(arrays) // 2 - 1)]

@@ -1,4 +1,4 @@
-"""The weights file that both agents share. Version 1 holds the waypoint agent, and version 2 says which it holds."""
+"""The weights file that all agents share. Version 1 holds the waypoint agent, and version 2 says which it holds."""
 
 import os
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ def read_weights(path: PathLike, agent: str | None = None) -> tuple[Path, dict[s
     held = about.setdefault("agent", "waypoint")
     if agent and held != agent:
         raise InputError(
-            f"{file}: it holds the agent {shown(held)}, not {agent!r}; uavsense_bench.load_policy reads either"
+            f"{file}: it holds the agent {shown(held)}, not {agent!r}; uavsense_bench.load_policy reads any"
         )
     return file, about, arrays
 

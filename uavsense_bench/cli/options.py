@@ -84,3 +84,12 @@ def world_options(
         **{name: load_function(text, f"--{name}") for name, text in functions.items() if text},
         **{name: value for name, value in numbers.items() if value is not None},
     }
+
+
+def load_metrics(texts: list[str] | None) -> dict[str, Any]:
+    """Load the functions that `--metric` names. Each is called by its own name, unless two have the same."""
+    from uavsense_bench.loading import load_function
+
+    names = [text.rpartition(":")[2] for text in texts or ()]
+    names = names if len(set(names)) == len(names) else list(texts or ())
+    return {name: load_function(text, "--metric") for name, text in zip(names, texts or ())}

@@ -51,7 +51,8 @@ class PackedPolicy:
         self._packed: bytes | str = b""
         if travels:
             try:
-                self._packed = _pickle(self._policy, [self._policy, getattr(self._policy, "function", None)])
+                code = [getattr(self._policy, name, None) for name in ("function", "policy_class")]
+                self._packed = _pickle(self._policy, [self._policy, *code])
             except Exception as error:
                 if not isinstance(source, str):
                     raise InputError(

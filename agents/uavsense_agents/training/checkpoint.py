@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 
+from uavsense_agents import own
 from uavsense_agents.run import Record
 from uavsense_agents.tensor_files import Arrays, read_arrays, write_arrays
 from uavsense_agents.training.old_checkpoints import upgraded, with_links_split
@@ -20,8 +21,9 @@ from uavsense_env.files import PathLike
 from uavsense_env.limits import MAX_BATCH_BYTES
 
 _FORMAT, _VERSION = "uavsense-checkpoint", 3
+_INPUT_VERSIONS = {"velocity": INPUT_VERSIONS, "own": own.INPUT_VERSIONS}
 
-Weights = list[Layer] | Arrays  # the waypoint agent's, or the velocity agent's
+Weights = list[Layer] | Arrays  # the waypoint agent's, or any other's
 
 
 class Checkpoint(NamedTuple):
@@ -38,7 +40,11 @@ class Checkpoint(NamedTuple):
         simulator = _view(model).simulator
         tensors = {f"network.{name}": tensor for name, tensor in model.policy.state_dict().items()}
         for k, moments in model.policy.optimizer.state_dict()["state"].items():
-            tensors |= {f"optimiser.{k}.{name}": tensor for name, tensor in moments.items()}
+            tensors |= {
+                f"optimiser.{k}.{name}": torch.as_tensor(each)
+                for name, each in moments.items()
+                if each is not None
+            }
         state = {name: tensor.cpu().numpy().copy() for name, tensor in tensors.items()}
         state |= {f"worlds.{name}": array for name, array in simulator.worlds.state().items()}
         return cls(record, best, state)
@@ -64,22 +70,27 @@ class Checkpoint(NamedTuple):
             raise InputError(f"{source}: the episodes under way do not fit the run's settings") from error
         model._last_obs = view.see(view.simulator.observe())
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, agent: str = "velocity") -> None:
+        """Write the file. `agent` says whose the weights are, unless they are the waypoint agent's layers."""
         if isinstance(self.best, list):
             about, arrays = input_versions(), cast(Arrays, layer_arrays(self.best))
         else:
-            about, arrays = {"agent": "velocity", **INPUT_VERSIONS}, self.best  # type: ignore[dict-item]
+            about, arrays = {"agent": agent, **_INPUT_VERSIONS[agent]}, self.best  # type: ignore[dict-item]
         best = {f"best.{name}": array for name, array in arrays.items()}
         write_arrays(
-            path, _FORMAT, _VERSION, {**about, "record": self.record.model_dump()}, {**self.state, **best}
+            path,
+            _FORMAT,
+            _VERSION,
+            {**about, "record": self.record.model_dump()},
+            {**self.state, **best},
         )
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
         about, arrays = read_arrays(path, _FORMAT, _VERSION, 2 * MAX_BATCH_BYTES)
         arrays = with_links_split(arrays)
-        if about.get("agent") == "velocity":
-            check_versions(about, INPUT_VERSIONS, path)
+        if versions := _INPUT_VERSIONS.get(str(about.get("agent"))):
+            check_versions(about, versions, path)
             return cls(Record.parse(about.get("record"), path), _part(arrays, "best"), arrays)
         check_inputs(about, path)
         record, best = Record.parse(about.get("record"), path), layers_from(_part(arrays, "best"), path)

@@ -6,10 +6,12 @@ from typing import Any
 import torch
 from stable_baselines3 import PPO
 
+from uavsense_agents.own import OwnAgent
 from uavsense_agents.settings import Settings
 from uavsense_agents.start import with_shape
 from uavsense_agents.velocity.agent import VelocityAgent
 from uavsense_agents.waypoint.agent import Agent
+from uavsense_env.errors import InputError
 from uavsense_env.files import PathLike
 
 
@@ -17,6 +19,19 @@ from uavsense_env.files import PathLike
 def start_from(file: PathLike, model: PPO, settings: Settings) -> None:
     """Make the model act as the file's agent does. The weights of new inputs and outputs start at zero."""
     with_shape(file, dict(settings))
+    if isinstance(
+        settings.policy_class, type
+    ):  # Nothing is known of this network's inputs, so they must be the same.
+        stored = OwnAgent.load(file, settings.policy_class).weights
+        if {k: v.shape for k, v in stored.items()} != {
+            k: v.shape for k, v in model.policy.state_dict().items()
+        }:
+            raise InputError(
+                "start_from: the weights of a policy_class need the rules, columns and controls of their run, "
+                "and a fleet that they fit"
+            )
+        _take(model.policy, {name: torch.tensor(array) for name, array in stored.items()})
+        return
     network: Any = model.policy.network
     if settings.agent == "waypoint":  # Its file holds no critic, so the untrained one stays.
         *hidden, (weight, bias) = Agent.load(file).layers

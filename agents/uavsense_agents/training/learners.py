@@ -1,18 +1,21 @@
-"""The three things in which training differs between the two agents."""
+"""The three things in which training differs between the agents."""
 
-from typing import Any
+from typing import Any, cast
 
 from stable_baselines3 import PPO
 
+from uavsense_agents.own import OwnAgent, check_policy_class
 from uavsense_agents.settings import Settings
 from uavsense_agents.training.checkpoint import Weights
 from uavsense_agents.training.model import build_model
 from uavsense_agents.training.velocity import ScaledRewards
 from uavsense_agents.training.waypoint import build_ppo
 from uavsense_agents.velocity.agent import VelocityAgent, arrays_of, network_with
-from uavsense_agents.velocity.network import MessageNetwork
 from uavsense_agents.velocity.policy import FleetPolicy
 from uavsense_agents.waypoint.agent import Agent
+from uavsense_agents.waypoint.policy import WaypointPolicy
+
+AnyAgent = Agent | VelocityAgent | OwnAgent
 
 
 def untrained_model(settings: Settings) -> PPO:
@@ -20,6 +23,8 @@ def untrained_model(settings: Settings) -> PPO:
     if settings.agent == "waypoint":
         return build_ppo(settings)
     settings.check_code()
+    if settings.agent == "own":
+        return build_model(check_policy_class(settings.policy_class), ScaledRewards(settings), settings)
     return build_model(
         FleetPolicy,
         ScaledRewards(settings),
@@ -32,15 +37,19 @@ def untrained_model(settings: Settings) -> PPO:
 
 def weights_of(model: PPO) -> Weights:
     """A copy of what an agent needs of a model's network."""
-    network: Any = model.policy.network
-    return arrays_of(network) if isinstance(network, MessageNetwork) else network.actor()
+    if isinstance(model.policy, WaypointPolicy):
+        return model.policy.network.actor()
+    return arrays_of(model.policy.network if type(model.policy) is FleetPolicy else model.policy)
 
 
-def agent_with(weights: Weights, model: PPO, settings: Settings, **training: Any) -> Agent | VelocityAgent:
+def agent_with(weights: Weights, model: PPO, settings: Settings, **training: Any) -> AnyAgent:
     """The agent that flies weights which were once the model's. Its file will record `training`."""
     training = {"settings": settings.to_dict(), **training}
     if isinstance(weights, list):
         return Agent(weights, masks="masks" not in settings.without, training=training)
+    if isinstance(settings.policy_class, type):
+        simulator = cast(ScaledRewards, model.env).simulator
+        return OwnAgent(settings.policy_class, weights, simulator.layout, simulator.n_uavs, training)
     like: Any = model.policy.network
     layout = like.layout._replace(rules=tuple(like.uav_extras))
     network = network_with(weights, layout, like.widths, like.messages, "the best weights")

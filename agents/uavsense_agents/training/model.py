@@ -1,4 +1,4 @@
-"""Stable-Baselines3's PPO with a run's settings, for either agent."""
+"""Stable-Baselines3's PPO with a run's settings, for any agent."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -46,7 +46,7 @@ def build_model(policy: type[BasePolicy], worlds: VecEnv, settings: Settings, **
         vf_coef=settings.value_weight,
         max_grad_norm=settings.max_gradient_norm,
         rollout_buffer_class=_Buffer,
-        rollout_buffer_kwargs={"kinds": _kinds(settings) if settings.agent == "velocity" else ()},
+        rollout_buffer_kwargs={"kinds": _kinds(settings) if settings.agent != "waypoint" else ()},
         policy_kwargs=policy_kwargs,
         seed=settings.seed,
         device=_usable_device(settings.device),

@@ -19,20 +19,19 @@ from torch.utils.tensorboard import SummaryWriter
 
 from uavsense_agents import run as files
 from uavsense_agents.run import Record, Run, Validation, check_folder
-from uavsense_agents.settings import Settings
+from uavsense_agents.settings import RETURN, Settings
 from uavsense_agents.start import start_file
 from uavsense_agents.training.checkpoint import Checkpoint, Weights
 from uavsense_agents.training.curve import draw_learning_curve
 from uavsense_agents.training.fine_tuning import start_from
 from uavsense_agents.training.imitation import Imitation, check_teachers
-from uavsense_agents.training.learners import agent_with, untrained_model, weights_of
-from uavsense_agents.training.validation import itsso_mean, score
+from uavsense_agents.training.learners import AnyAgent, agent_with, untrained_model, weights_of
+from uavsense_agents.training.validation import itsso_mean, measure
 from uavsense_agents.training.waypoint import uses_bfloat16
-from uavsense_agents.velocity.agent import VelocityAgent
-from uavsense_agents.waypoint.agent import Agent
 from uavsense_agents.weights import WEIGHTS_FILE
 from uavsense_env.errors import InputError, OutputError
 from uavsense_env.files import PathLike
+from uavsense_env.files.user_code import UserCodeError, describe_failure, name_of
 from uavsense_env.policy import Policy
 from uavsense_env.seeds import training_seed
 from uavsense_env.version import __version__
@@ -59,7 +58,7 @@ def train(
     path = Path(folder)
     check_folder(path, settings, resume=resume)
     check_teachers(teachers, settings)
-    with _threads(settings.threads):
+    with _threads(settings.threads), _naming(settings.policy_class):
         start = start_file(settings.start_from, path) if settings.start_from else None
         model = _first_model(settings, start)
         with _locked(path):
@@ -77,7 +76,7 @@ def train(
     return run
 
 
-def untrained_agent(settings: Settings) -> Agent | VelocityAgent:
+def untrained_agent(settings: Settings) -> AnyAgent:
     """The agent that a run with these settings starts from."""
     with _threads(settings.threads):
         model = _first_model(settings, start_file(settings.start_from) if settings.start_from else None)
@@ -153,6 +152,7 @@ class _Trainer(BaseCallback):
         record = Record(
             seed=settings.seed,
             itsso={name: mean for name, mean in itsso.items() if mean is not None},
+            rank_by=settings.rank_by,
             validations=(self._validation(weights),),
             **self._facts(),
         )
@@ -182,16 +182,23 @@ class _Trainer(BaseCallback):
         settings = self._settings
         agent = agent_with(weights, self._ppo, settings)
         scenarios = settings.named_scenarios().items()
-        scores = {
-            name: score(agent, each, settings.validation_episodes, **settings.world_options())
+        measured = {
+            name: measure(
+                agent, each, settings.validation_episodes, settings.metrics, **settings.world_options()
+            )
             for name, each in scenarios
         }
+        scores = {name: each for name, (each, _) in measured.items()}
         return Validation(
             slots={name: each.slots for name, each in scores.items()},
             timeouts=sum(each.timeouts for each in scores.values()),
             returns={name: each.mean_return for name, each in scores.items()}
-            if settings.reward not in ("plain", "shaped")
+            if settings.reward not in ("plain", "shaped") or settings.rank_by == RETURN
             else None,
+            metrics={
+                key: {name: means[key] for name, (_, means) in measured.items()} for key in settings.metrics
+            }
+            or None,
             **self._clocks(),
         )
 
@@ -214,7 +221,7 @@ class _Trainer(BaseCallback):
     def _save(self) -> None:
         """The checkpoint goes first: the other files can be made again from it."""
         record, settings = self._latest.record, self._settings
-        self._latest.save(self._folder / files.CHECKPOINT_FILE)
+        self._latest.save(self._folder / files.CHECKPOINT_FILE, settings.agent)
         agent_with(self._latest.best, self._ppo, settings, steps=record.best.steps).save(
             self._folder / WEIGHTS_FILE
         )
@@ -253,6 +260,9 @@ class _Trainer(BaseCallback):
                 self._board.add_scalar(f"{objective.key}/{name}/itsso", record.itsso[name], latest.steps)
         for name, value in (latest.returns or {}).items():
             self._board.add_scalar(f"return/{name}", value, latest.steps)
+        for metric, means in (latest.metrics or {}).items():
+            for name, value in means.items():
+                self._board.add_scalar(f"metrics/{metric}/{name}", value, latest.steps)
         if latest.steps == 0:
             charts = {name: ["Multiline", [f"{objective.key}/{name}/"]] for name in latest.slots}
             self._board.add_custom_scalars({f"{objective.label.capitalize()} on validation missions": charts})
@@ -283,6 +293,17 @@ def _threads(count: int) -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(before)
+
+
+@contextmanager
+def _naming(policy_class: object) -> Iterator[None]:
+    """Report a fault in the user's policy class under its name, and with its line."""
+    try:
+        yield
+    except Exception as error:
+        if policy_class is None or isinstance(error, InputError | OutputError):
+            raise
+        raise UserCodeError(f"policy class {name_of(policy_class)}: {describe_failure(error)}") from error
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """Scoring an agent during training, on missions that neither training nor evaluation flies."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,12 @@ from uavsense_agents.settings import Settings
 from uavsense_agents.training.each_world import EachWorld
 from uavsense_baselines.greedy import Greedy
 from uavsense_baselines.itsso import Itsso
+from uavsense_env.engine.recorder import Recorder
 from uavsense_env.engine.simulator import Simulator
+from uavsense_env.errors import shown
+from uavsense_env.files.user_code import UserCodeError, as_numbers, call, name_of
+from uavsense_env.model.flight import Flight
+from uavsense_env.model.mission import Mission
 from uavsense_env.model.scenario import Scenario
 from uavsense_env.policy import Policy, begin_policy, fly
 from uavsense_env.seeds import training_seed, validation_seeds
@@ -42,8 +47,29 @@ def score(
     **options: Any,
 ) -> ValidationScore:
     """How an agent does on the first validation missions, flown a batch at a time. `options` are the worlds'."""
-    ends, returns = fly_in_batches(agent, scenario, validation_seeds(episodes), reward, columns, **options)
-    return ValidationScore(float(ends["slot"].mean()), int((~ends["complete"]).sum()), float(returns.mean()))
+    return measure(agent, scenario, episodes, {}, reward=reward, columns=columns, **options)[0]
+
+
+def measure(
+    agent: Policy, scenario: Scenario, episodes: int, metrics: Mapping[str, Any], **options: Any
+) -> tuple[ValidationScore, dict[str, float]]:
+    """The same score, and the mean of each of the user's metrics over the same flights."""
+    values: dict[str, list[float]] = {name: [] for name in metrics}
+
+    def note(mission: Mission, flight: Flight) -> None:
+        for name, metric in metrics.items():
+            what = f"metric {name} ({name_of(metric)})"
+            value = as_numbers(what, call(what, metric, mission, flight))
+            if value.shape or not np.isfinite(value):
+                raise UserCodeError(f"{what}: it must return one finite number, not {shown(value)}")
+            values[name].append(float(value))
+
+    seeds = validation_seeds(episodes)
+    ends, returns = fly_in_batches(agent, scenario, seeds, on_flight=note if metrics else None, **options)
+    result = ValidationScore(
+        float(ends["slot"].mean()), int((~ends["complete"]).sum()), float(returns.mean())
+    )
+    return result, {name: float(np.mean(each)) for name, each in values.items()}
 
 
 def fly_in_batches(
@@ -52,17 +78,23 @@ def fly_in_batches(
     seeds: range,
     reward: Reward = "plain",
     columns: Columns | None = None,
+    on_flight: Callable[[Mission, Flight], None] | None = None,
     **options: Any,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The last outcome and the return of each seed's mission."""
+    """The last outcome and the return of each seed's mission. Flights are logged only for `on_flight`."""
     size, outcomes = max(1, _UAVS_A_BATCH // scenario.n_uavs), []
     for batch in (seeds[k : k + size] for k in range(0, len(seeds), size)):
         simulator = Simulator([scenario], len(batch), reward=reward, columns=columns, threads=1, **options)
-        outcomes.append(fly_all(agent, simulator, batch))
+        recorders = [Recorder(simulator, b, None) for b in range(len(batch) if on_flight else 0)]
+        outcomes.append(fly_all(agent, simulator, batch, recorders))
+        for b, recorder in enumerate(recorders):
+            on_flight(simulator.mission(b), recorder.flight())  # type: ignore[misc]
     return np.concatenate([end for end, _ in outcomes]), np.concatenate([each.sum(0) for _, each in outcomes])
 
 
-def fly_all(policy: Policy, simulator: Simulator, seeds: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+def fly_all(
+    policy: Policy, simulator: Simulator, seeds: Sequence[int], recorders: Sequence[Recorder] = ()
+) -> tuple[np.ndarray, np.ndarray]:
     """Each world's last outcome, and (slots, B) rewards. The policy must take batches, and keep no state."""
     observations, rewards = simulator.reset(seeds), []
     begin_policy(policy, simulator.mission(), simulator.layout)
@@ -73,6 +105,8 @@ def fly_all(policy: Policy, simulator: Simulator, seeds: Sequence[int]) -> tuple
                 with_controls(actions, simulator.n_uavs, simulator.layout.controls), np.float32
             )
         )
+        for recorder in recorders:
+            recorder.update()
         rewards.append(simulator.outcomes["reward"].copy())
         flying = ~(simulator.outcomes["terminated"] | simulator.outcomes["truncated"])
         if not flying.any():

@@ -82,7 +82,7 @@ def build_ppo(settings: Settings) -> PPO:
 
 def uses_bfloat16(settings: Settings) -> bool:
     """Whether the hidden layers train in bfloat16. Only the waypoint agent's can."""
-    if settings.agent == "velocity" or settings.precision != "auto":
+    if settings.agent != "waypoint" or settings.precision != "auto":
         return settings.precision == "bfloat16"
     # Older releases of torch cannot tell.
     capabilities = torch.cpu.get_capabilities() if hasattr(torch.cpu, "get_capabilities") else {}

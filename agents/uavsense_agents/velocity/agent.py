@@ -198,7 +198,7 @@ class VelocityAgent:
         write_arrays(path, FORMAT, VELOCITY_VERSION, about, arrays_of(network))
 
 
-def arrays_of(network: MessageNetwork) -> Arrays:
+def arrays_of(network: torch.nn.Module) -> Arrays:
     """A copy of a network's weights."""
     return {name: tensor.numpy(force=True).copy() for name, tensor in network.state_dict().items()}
 

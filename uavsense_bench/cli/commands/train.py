@@ -20,6 +20,7 @@ from uavsense_bench.cli.options import (
     SchedulerOption,
     SetOption,
     ViewOption,
+    load_metrics,
     parse_overrides,
     world_options,
 )
@@ -27,7 +28,7 @@ from uavsense_bench.cli.options import (
 if TYPE_CHECKING:
     from uavsense_agents.settings import Settings
 
-_DECIDE_DEFAULTS = ("agent", "start_from")  # The other settings' defaults depend on these.
+_DECIDE_DEFAULTS = ("agent", "start_from", "policy_class")  # The other settings' defaults depend on these.
 
 
 def command(
@@ -71,12 +72,26 @@ def command(
         str | None,
         typer.Option(metavar="WEIGHTS", help="Fine-tune a shipped agent, a run's folder or a weights file."),
     ] = None,
+    policy_class: Annotated[
+        str | None,
+        typer.Option(metavar="CLASS", help="Train this Stable-Baselines3 policy, as file.py:name."),
+    ] = None,
+    metrics: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--metric", metavar="FUNCTION", help="Validate by this too, as file.py:name. May be repeated."
+        ),
+    ] = None,
+    rank_by: Annotated[
+        str | None,
+        typer.Option(metavar="METRIC", help="Keep the weights with the least of it, or the most return."),
+    ] = None,
 ) -> None:
     """Train a PPO agent, and compare it with ITSSO on validation missions."""
     from uavsense_agents.run import CURVE_FILE, stored_settings
     from uavsense_agents.settings import Settings
     from uavsense_agents.training.recipes import recipe_of
-    from uavsense_bench.loading import load_any_scenario, load_reward
+    from uavsense_bench.loading import load_any_scenario, load_class, load_reward
     from uavsense_bench.training import describe, train, train_many
     from uavsense_env.errors import InputError
     from uavsense_env.files.safe_text import printable
@@ -85,7 +100,12 @@ def command(
         raise InputError("give --settings or --recipe, and not both")
     changes = parse_overrides(overrides)
     flagged = {"agent": agent, "steps": steps, "seed": seed, "device": device, "scenarios": scenario}
-    flagged |= {"start_from": start_from}
+    flagged |= {
+        "start_from": start_from,
+        "policy_class": policy_class,
+        "metrics": metrics,
+        "rank_by": rank_by,
+    }
     world = {"reward": reward, "columns": columns, "physics": physics, "controls": controls, "memory": memory}
     for name, value in {**flagged, **world, "view_m": view_m, "imitate": imitate}.items():
         if name in changes and value not in (None, [], changes[name], [changes[name]]):
@@ -97,6 +117,9 @@ def command(
         "scenarios": [load_any_scenario(each) for each in scenario or ()] or None,
         "reward": load_reward(reward) if reward else None,
         **world_options(columns, physics, controls, memory, view_m),
+        "policy_class": load_class(policy_class, "--policy-class") if policy_class else None,
+        "metrics": load_metrics(metrics) or None,
+        "rank_by": rank_by,
         "imitate": [_teacher(each) for each in imitate or ()] or None,
     }
     for folder, each in _folders(root, seed or [], resume).items():
@@ -133,6 +156,7 @@ def command(
             "scenario": scenario,
         }
         flags |= {"steps": steps, "seed": seed, "set": overrides, **world, "view-m": view_m}
+        flags |= {"policy-class": policy_class, "metric": metrics, "rank-by": rank_by}
         flags |= {"imitate": imitate, "device": device, "jobs": jobs, "scheduler": scheduler}
         print(printable(f"uavsense: to go on: uavsense train --resume {_as_typed(flags)}"), file=sys.stderr)
         raise
