@@ -32,6 +32,14 @@ POLICIES: Mapping[str, str] = MappingProxyType(
         "ppo-velocity": "uavsense_agents.velocity.agent:VelocityAgent.load",
     }
 )
+AGE_POLICIES: Mapping[str, str] = MappingProxyType(
+    {
+        "oldest-first": "uavsense_baselines.age:OldestFirst",
+        "tour": "uavsense_baselines.age:Tour",
+        "max-weight": "uavsense_baselines.age:MaxWeight",
+    }
+)
+_SHIPPED = {**POLICIES, **AGE_POLICIES}
 
 SB3_PREFIX = "sb3:"  # a saved model is a pickle, so it is read only when asked for in this way
 LOCAL_PREFIX = "decentralised:"
@@ -73,7 +81,7 @@ def load_policy(policy: PolicyLike) -> Policy:
     target, options = _split_options(text)
     if names_path(target):
         return _made(_weights_reader(target), options, text)
-    where, _, attribute = POLICIES.get(target, target).rpartition(":")
+    where, _, attribute = _SHIPPED.get(target, target).rpartition(":")
     if not where or not all(part.isidentifier() for part in attribute.split(".")):
         raise InputError(_not_found(target))
     found = load_code(f"{where}:{attribute}", f"policy {text}")
@@ -113,7 +121,7 @@ def policy_name(policy: PolicyLike) -> str:
 
 def names_path(text: str) -> bool:
     """Whether text names a file or a folder. A shipped policy's name comes first."""
-    return text not in POLICIES and os.path.exists(text)  # noqa: PTH110 (Path's raises on long names)
+    return text not in _SHIPPED and os.path.exists(text)  # noqa: PTH110 (Path's raises on long names)
 
 
 def _split_options(text: str) -> tuple[str, dict[str, Any]]:
@@ -124,11 +132,11 @@ def _split_options(text: str) -> tuple[str, dict[str, Any]]:
 
 
 def _not_found(target: str) -> str:
-    if target.partition(":")[0] in POLICIES:
+    if target.partition(":")[0] in _SHIPPED:
         return f"policy {target}: expected NAME=VALUE after the colon, as in anneal:seconds=2"
     if os.sep in target or Path(target).suffix:
         return f"policy {target}: no such run folder or weights file, and not of the form module:attribute"
-    return f"{unknown_name('policy', target, POLICIES)} (or give a run's folder, or module:attribute)"
+    return f"{unknown_name('policy', target, _SHIPPED)} (or give a run's folder, or module:attribute)"
 
 
 def _weights_reader(path: str) -> Callable[..., Policy]:

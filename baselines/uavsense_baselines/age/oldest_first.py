@@ -1,0 +1,57 @@
+"""The obvious rule for age of information, which takes no account of distance."""
+
+import numpy as np
+
+from uavsense_baselines.age.rule import NO_TASK, Rule, Terrain, is_stranded, is_wanted, senses_overhead
+from uavsense_env.compiler.jit import compiled
+
+
+class OldestFirst(Rule):
+    """Send each free UAV to the unclaimed task of greatest weight · age², and sense it from overhead."""
+
+    def choose(self, fleet: np.ndarray, tasks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Decide one slot.
+
+        Args:
+            fleet: As for `TaskChooser.choose`.
+            tasks: Likewise.
+
+        Returns:
+            Each UAV's task, and whether it senses.
+        """
+        if self._goals.shape != fleet.shape:
+            self._goals = np.full(fleet.shape, NO_TASK)
+        return _choose(self._terrain, fleet, tasks, self._goals)
+
+
+@compiled
+def _choose(
+    terrain: Terrain, fleets: np.ndarray, all_tasks: np.ndarray, all_goals: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    chosen, senses = np.full(fleets.shape, NO_TASK), np.zeros(fleets.shape, np.bool_)
+    for b in range(len(fleets)):
+        fleet, tasks, goals = fleets[b], all_tasks[b], all_goals[b]
+        claims = np.zeros(
+            len(tasks), np.int64
+        )  # A UAV claims the task that it is bound for, and the one it sends.
+        for i in range(len(fleet)):
+            if goals[i] != NO_TASK and not (fleet[i].active and tasks[goals[i]].weight > 0):
+                goals[i] = NO_TASK
+            for j in range(len(tasks)):
+                claims[j] += goals[i] == j or (
+                    fleet[i].backlog > 0 and fleet[i].reading_id == tasks[j].task_id
+                )
+        for i in range(len(fleet)):
+            uav, j = fleet[i], goals[i]
+            if uav.active and j == NO_TASK:
+                best = -np.inf, 0.0
+                for k in range(len(tasks)):
+                    rank = -float(claims[k]), float(tasks[k].weight * tasks[k].age ** 2)
+                    if rank > best and is_wanted(terrain, i, uav, k, tasks[k]):
+                        best, j = rank, k
+                claims[j] += j != NO_TASK
+            if j != NO_TASK:
+                chosen[b, i] = NO_TASK if is_stranded(uav) else j
+                senses[b, i] = senses_overhead(terrain, i, uav, j, tasks[j])
+                goals[i] = NO_TASK if senses[b, i] else j
+    return chosen, senses
