@@ -119,6 +119,28 @@ def policy_name(policy: PolicyLike) -> str:
     return getattr(policy, "__name__", type(policy).__name__)
 
 
+def takes_batch(policy: Policy) -> bool:
+    """Tell whether `act_together` flies this policy. It does not if a subclass has replaced `act` alone."""
+    owners = [vars(each) for each in (*[policy] * hasattr(policy, "__dict__"), *type(policy).__mro__)]
+    nearest = next((names for names in owners if "act" in names or "act_together" in names), ())
+    return "act_together" in nearest and getattr(policy, "batched", True) and not hasattr(policy, "prepare")
+
+
+def runs_of(policy: PolicyLike) -> dict[int, str]:
+    """If a policy names a folder of several seeds' runs, name each of those in the same way, by its seed."""
+    if not isinstance(policy, str | os.PathLike):
+        return {}
+    text = os.fspath(policy)
+    prefix = LOCAL_PREFIX if text.startswith(LOCAL_PREFIX) else ""
+    text = text.removeprefix(prefix)
+    folder = text if names_path(text) else without_options(text)
+    if not names_path(folder) and not (isinstance(policy, os.PathLike) and Path(folder).is_dir()):
+        return {}
+    runs = {run.name.removeprefix("seed-"): run for run in Path(folder).glob("seed-*/")}
+    seeds = sorted(filter(str.isdecimal, runs), key=int)
+    return {int(seed): f"{prefix}{runs[seed]}{text[len(folder) :]}" for seed in seeds}
+
+
 def names_path(text: str) -> bool:
     """Whether text names a file or a folder. A shipped policy's name comes first."""
     return text not in _SHIPPED and os.path.exists(text)  # noqa: PTH110 (Path's raises on long names)
@@ -143,6 +165,11 @@ def _weights_reader(path: str) -> Callable[..., Policy]:
     """A function from options to the agent whose weights are at this path."""
     if path.endswith(".py"):
         raise InputError(f"policy {path}: say which policy in the file to use, as in {path}:MyPolicy")
+    if runs := runs_of(path):
+        raise InputError(
+            f"policy {path}: it is a folder of seeds, which only evaluate, sweep and paper take; "
+            f"name one of its runs, such as {runs[min(runs)]}"
+        )
     if zipfile.is_zipfile(path):
         raise InputError(
             f"policy {path}: if this is a Stable-Baselines3 model that you trust, name it as {SB3_PREFIX}{path}; "

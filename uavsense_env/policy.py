@@ -2,9 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class Policy(Protocol):
 
     If it also has `use_layout(layout)`, that is called after each `reset` with the environment's `Layout`.
     If its attribute `is_local` is true, tables say that each UAV decides from its own row alone.
+    If it has `act_together(copies, observations)`, `evaluate(batch=)` resets a shallow copy of it for each mission,
+    and asks for the actions of all those that are still flying in one call. An attribute `batched` can forbid that.
     """
 
     def reset(self, mission: Mission) -> None:
@@ -58,12 +60,18 @@ class Policy(Protocol):
 class FunctionPolicy:
     """What `as_policy` returns. It turns the function's action into the Box action, as the environment would."""
 
+    batched = False
+
     def __init__(
-        self, function: Callable[[np.ndarray], Any], actions: str = "box", per_uav: bool = False
+        self,
+        function: Callable[[np.ndarray], Any],
+        actions: str = "box",
+        per_uav: bool = False,
+        batched: bool = False,
     ) -> None:
         if not callable(function):
             raise InputError(f"as_policy: expected a function of the observation, not {shown(function)}")
-        self.function, self.actions, self.per_uav = function, actions, per_uav
+        self.function, self.actions, self.per_uav, self.batched = function, actions, per_uav, batched
         self.__name__ = getattr(function, "__name__", type(function).__name__).strip("<>")
         action_form(actions, SCENARIOS["paper"])  # These two check the name.
         if per_uav:
@@ -84,14 +92,32 @@ class FunctionPolicy:
         self._form = action_form(self.actions, self._source, controls=self._controls)
 
     def act(self, observation: np.ndarray) -> np.ndarray:
+        if self.batched:
+            return self.act_together([self], np.asarray(observation)[None])[0]
+        return self._to_box(self._call(observation, ()), observation)
+
+    def act_together(self, copies: Sequence[Self], observations: np.ndarray) -> np.ndarray:
+        result, count = self._call(observations, (len(copies),)), len(copies)
+        parts = result.values() if isinstance(result, Mapping) else [result]
+        if any(np.shape(part)[:1] != (count,) for part in parts):
+            raise InputError(
+                f"with batched=True the function's result needs a first axis of {count}, as its observations have"
+            )
+        if isinstance(result, Mapping):
+            result = [{key: part[b] for key, part in result.items()} for b in range(count)]
+        return np.stack([each._to_box(*pair) for each, *pair in zip(copies, result, observations)])
+
+    def _call(self, observation: np.ndarray, lead: tuple[int, ...]) -> Any:
         if not self.n_uavs:
             raise InputError("call reset(mission) before act")
-        seen = np.array(observation)  # a copy: steering needs it as it is, whatever the function does
+        seen = np.array(observation)  # Steering needs the original as it is, whatever the function does.
         if self.per_uav and self._source.objective == "age":
-            seen = each_uav(self._layout or layout_of(self._source, seen), seen)[: self.n_uavs]
-        action = self.function(seen.reshape(self.n_uavs, -1) if self.per_uav else seen)
-        if hasattr(action, "detach"):  # a torch tensor
-            action = action.detach().cpu().numpy()
+            seen = each_uav(self._layout or layout_of(self._source, seen), seen)[..., : self.n_uavs, :]
+        action = self.function(seen.reshape(*lead, self.n_uavs, -1) if self.per_uav else seen)
+        is_tensor = hasattr(action, "detach")
+        return action.detach().cpu().numpy() if is_tensor else action
+
+    def _to_box(self, action: Any, observation: np.ndarray) -> np.ndarray:
         if self.per_uav:
             name = "with per_uav=True the function gets all the rows at once, and its result"
             controls = self._controls and (0 if np.shape(action)[1:] == (ACTION_WIDTH,) else self._controls)
@@ -101,7 +127,7 @@ class FunctionPolicy:
 
 
 def as_policy(
-    function: Callable[[np.ndarray], Any], actions: str = "box", per_uav: bool = False
+    function: Callable[[np.ndarray], Any], actions: str = "box", per_uav: bool = False, batched: bool = False
 ) -> FunctionPolicy:
     """A policy from any function of the observation, for `evaluate` or `fly`.
 
@@ -109,6 +135,8 @@ def as_policy(
         function: From an observation, as a NumPy array, to an action, as an array or a torch tensor.
         actions: The form of its action: the `actions=` of the environment that it was trained in.
         per_uav: The function gets the rows as (M, row), and returns an action for each UAV, such as (M, 5).
+        batched: Its input and its result have a first axis of missions, so that `evaluate(batch=)` can use it. The
+            axis shrinks as missions end, and is 1 in a single flight. So the function must keep no state.
 
     Returns:
         A policy, which tables call by the function's name.
@@ -116,7 +144,7 @@ def as_policy(
     Example:
         evaluate(as_policy(lambda rows: network(torch.as_tensor(rows)).argmax(-1), "discrete", per_uav=True))
     """
-    return FunctionPolicy(function, actions, per_uav)
+    return FunctionPolicy(function, actions, per_uav, batched)
 
 
 class _Episode(NamedTuple):

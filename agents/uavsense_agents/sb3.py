@@ -3,7 +3,7 @@
 import copy
 import pickle
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -85,6 +85,11 @@ class Sb3Policy:
             isinstance(self._network, FleetPolicy) and not self._network.network.messages
         )
 
+    @property
+    def batched(self) -> bool:
+        """Whether it can fly several missions at once. A recurrent network has its own `predict`, and cannot."""
+        return type(self._network).predict is BasePolicy.predict
+
     def reset(self, mission: Mission | None) -> None:
         if isinstance(self._network, FleetPolicy) and self._n_uavs > 1:
             temperature = TEMPERATURE if self._deterministic else 1.0
@@ -100,7 +105,7 @@ class Sb3Policy:
                 f"scenario that it was trained on{f', such as {fitting[0]!r}' if fitting else ''}, or train another"
             )
         self._memory = None
-        self._flown = FunctionPolicy(self._predict, self._actions, per_uav=self._n_uavs == 1)
+        self._flown = FunctionPolicy(self._predict, self._actions, per_uav=self._n_uavs == 1, batched=True)
         self._flown.reset(mission)
 
     def use_layout(self, layout: Layout) -> None:
@@ -112,6 +117,10 @@ class Sb3Policy:
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         return self._flown.act(observation)
+
+    def act_together(self, copies: Sequence[Self], observations: np.ndarray) -> np.ndarray:
+        flown: list[Any] = [each._flown for each in copies]
+        return flown[0].act_together(flown, observations)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Flying never changes the network, so copies share it."""
@@ -129,9 +138,9 @@ class Sb3Policy:
             mean, deviation, bound = self._statistics
             observation = np.clip((observation - mean) / deviation, -bound, bound).astype(np.float32)
         action, self._memory = self._network.predict(
-            observation, self._memory, deterministic=self._deterministic
+            observation.reshape(-1, observation.shape[-1]), self._memory, deterministic=self._deterministic
         )
-        return action
+        return action.reshape(*observation.shape[:-1], *action.shape[1:])
 
 
 def _network(data: Mapping[str, Any], weights: Mapping[str, Any]) -> BasePolicy:

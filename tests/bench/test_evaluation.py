@@ -162,7 +162,7 @@ def test_a_version_1_file_opens_and_saves_as_it_was(sample, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "uavsense-evaluation version 2 is newer"),
+        ({"version": 3}, "uavsense-evaluation version 3 is newer"),
         ({"seeds": [1]}, "policies.greedy.completion_times: 3 entries for 1 seeds"),
         ({"reference": "absent"}, "reference: unknown policy"),
     ],

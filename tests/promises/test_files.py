@@ -30,6 +30,7 @@ SAMPLES = {
     "formats/flight-v1.json": Flight,
     "formats/scenario-v1.toml": Scenario,
     "evaluation-v1.json": Evaluation,
+    "evaluation-v2.json": Evaluation,
     "paper-point-v1.json": StoredPoint,
     "learning-v1.json": Study,
     "run-v1/run.json": Record,

@@ -113,7 +113,7 @@ def _curve(settings: Settings, episodes: int) -> Curve:
     flown = evaluate({"trained": agent}, scenario, episodes=episodes, progress=False).policies
     ends, _ = fly_in_batches(untrained_agent(settings), scenario, evaluation_seeds(episodes))
     untrained = tuple(int(end["slot"]) if end["complete"] else None for end in ends)
-    times = {name: each.completion_times for name, each in flown.items()}
+    times = {name: each.completion_times or () for name, each in flown.items()}
     return Curve(record=record, untrained=untrained, **times)
 
 

@@ -61,6 +61,26 @@ JobsOption = Annotated[
 SchedulerOption = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 ]
+MetricOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--metric", metavar="FUNCTION", help="A column of your own, as file.py:name. May be repeated."
+    ),
+]
+RankByOption = Annotated[
+    str | None,
+    typer.Option(
+        "--rank-by",
+        metavar="METRIC",
+        help="Compare by this --metric, where less is better, or by the reward's return.",
+    ),
+]
+BatchOption = Annotated[
+    int | None,
+    typer.Option(
+        "--batch", min=1, metavar="N", help="Fly this many missions at once, with policies that can."
+    ),
+]
 FormatOption = Annotated[
     list[str] | None,
     typer.Option("--format", metavar="pdf|svg", help="Write each chart in this format too. May be repeated."),

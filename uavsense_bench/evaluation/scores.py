@@ -6,10 +6,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from uavsense_bench.evaluation.statistics import Estimate, estimate
-from uavsense_bench.evaluation.summary import Scores, Slots, Summary, summarise
+from uavsense_bench.evaluation.statistics import Estimate, estimate_over_seeds, interquartile_mean
+from uavsense_bench.evaluation.summary import RETURN, Scores, Slots, Summary, summarise
 from uavsense_bench.evaluation.tables import evaluation_html, format_evaluation
-from uavsense_env.errors import InputError, unknown_name
+from uavsense_env.errors import InputError, shown, unknown_name
 from uavsense_env.limits import MAX_SEED
 from uavsense_env.model.scenario import StoredScenario
 from uavsense_env.model.schema import Document, Real, Whole
@@ -29,7 +29,7 @@ class Evaluation(Document):
         max_slots: The time-out that was asked for, if any.
         reference: The policy that the others are compared with, if any.
         policies: Each policy's `Scores`, by name.
-        bound: Each mission's lower bound, as `completion_times`, if the gap was asked for.
+        bound: Each mission's lower bound, in the place of its score, if the gap was asked for.
         reward: The name of the reward, if one was given.
         columns: The name of the user's function for observation columns, if any.
         physics: The name of the user's physics, if any.
@@ -37,11 +37,15 @@ class Evaluation(Document):
         memory: The width of the physics' memory, if it had one.
         view_m: How far each UAV saw the others, if that was limited.
         local: Under `view_m`, the policies under which each UAV decides from its own row alone.
+        rank_by: The metric by which policies are compared and ordered, if it is not the objective.
+        batch: How many missions were flown at once, if that was asked for.
+        unbatched: Under `batch`, the policies that take no batch, and so flew one mission at a time.
         assigned: True if `assign` chose the missions' lists.
         binding: Which resource limits this scenario by the paper's analysis, in words.
     """
 
     FORMAT: ClassVar[str] = "uavsense-evaluation"
+    VERSION: ClassVar[int] = 2
 
     uavsense_version: str = __version__
     scenario_name: str
@@ -58,6 +62,9 @@ class Evaluation(Document):
     memory: Whole | None = Field(default=None, ge=1)
     view_m: Real | None = Field(default=None, ge=0)
     local: tuple[str, ...] | None = None
+    rank_by: str | None = None
+    batch: Whole | None = Field(default=None, ge=1)
+    unbatched: tuple[str, ...] | None = None
     assigned: Literal[True] | None = None
     binding: str | None = None
 
@@ -65,18 +72,37 @@ class Evaluation(Document):
     def _check(self) -> Self:
         if self.reference is not None and self.reference not in self.policies:
             raise ValueError(f"reference: {unknown_name('policy', self.reference, self.policies)}")
-        if self.bound and None in self.bound.completion_times:
+        if self.bound and None in self.bound.values:
             raise ValueError("bound.completion_times: a bound cannot be null")
         named = {f"policies.{name}": scores for name, scores in self.policies.items()}
         for owner, scores in {**named, "bound": self.bound}.items():
-            lists = dict(scores or ())
+            if scores is None:
+                continue
+            lists, runs = dict(scores), len(scores.training_seeds or ())
+            if lists[key := f"{self.scenario.OBJECTIVE.key}s"] is None:
+                raise ValueError(f"{owner}.{key}: missing")
+            if self.rank_by is not None and owner != "bound" and self.rank_by not in (scores.metrics or ()):
+                raise ValueError(f"rank_by: {owner} has no metric {shown(self.rank_by)}")
             lists |= {
                 f"metrics.{name}": values for name, values in (lists.pop("metrics", None) or {}).items()
             }
+            del lists["training_seeds"]
             for field, values in lists.items():
-                if values is not None and len(values) != len(self.seeds):
-                    raise ValueError(f"{owner}.{field}: {len(values)} entries for {len(self.seeds)} seeds")
+                if values is not None and len(values) != len(self.seeds) * scores.n_runs:
+                    each = f" of each of {runs} runs" if runs else ""
+                    raise ValueError(
+                        f"{owner}.{field}: {len(values)} entries for {len(self.seeds)} seeds{each}"
+                    )
         return self
+
+    def _least_version(self) -> int:
+        is_new = any(each.training_seeds or each.mean_ages for each in self.policies.values())
+        return 2 if is_new or self.rank_by or self.batch else 1
+
+    def _scores(self, policy: str) -> Scores:
+        if policy not in self.policies:
+            raise InputError(unknown_name("policy", policy, self.policies))
+        return self.policies[policy]
 
     def summary(self, policy: str) -> Summary:
         """The figures of one row of the table, unrounded.
@@ -90,10 +116,8 @@ class Evaluation(Document):
         Raises:
             InputError: There is no such policy.
         """
-        if policy not in self.policies:
-            raise InputError(unknown_name("policy", policy, self.policies))
         reference = self.policies[self.reference] if self.reference and self.reference != policy else None
-        return summarise(self.policies[policy], reference, self.bound)
+        return summarise(self._scores(policy), reference, self.bound, self.rank_by)
 
     def metric(self, policy: str, name: str) -> Estimate:
         """The mean of one of the user's metrics over all the missions, finished or not.
@@ -108,18 +132,42 @@ class Evaluation(Document):
         Raises:
             InputError: There is no such policy or metric.
         """
-        self.summary(policy)  # refuses an unknown policy
-        metrics = self.policies[policy].metrics or {}
+        metrics = self._scores(policy).metrics or {}
         if name not in metrics:
             raise InputError(
                 unknown_name("metric", name, metrics) if metrics else "the evaluation has no metrics"
             )
-        return estimate(metrics[name])
+        return estimate_over_seeds(self.policies[policy].table(name))
+
+    def interquartile_mean(self, policy: str) -> float:
+        """The mean of the middle half of a policy's scores, or of its metric `rank_by`, over all seeds and missions.
+
+        Args:
+            policy: Its name in the table.
+
+        Returns:
+            The mean. Unfinished flights count as the worst, so it is NaN if they are more than a quarter.
+
+        Raises:
+            InputError: There is no such policy.
+        """
+        return interquartile_mean(self._scores(policy).table(self.rank_by))
+
+    @property
+    def order(self) -> list[str]:
+        """The policies in the table's order: as they were given, or under `rank_by` with the best mean first."""
+        if self.rank_by is None:
+            return list(self.policies)
+        sign = -1 if self.rank_by == RETURN else 1
+        return sorted(self.policies, key=lambda name: sign * self.policies[name].table(self.rank_by).mean())
 
     def to_dict(self) -> dict[str, Any]:
         content = super().to_dict()
         for name, scores in content["policies"].items():
-            scores["summary"] = _plain(self.summary(name))
+            summary = _plain(self.summary(name))
+            scores["summary"] = {self.scenario.OBJECTIVE.key: summary.pop("completion_time"), **summary}
+            if self.policies[name].training_seeds:
+                scores["summary"]["interquartile_mean"] = _plain(self.interquartile_mean(name))
         return content
 
     def to_json(self) -> str:

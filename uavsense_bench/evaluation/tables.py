@@ -4,10 +4,11 @@ import html
 import math
 import re
 import textwrap
+from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
-from uavsense_bench.evaluation.statistics import Estimate, estimate
-from uavsense_bench.evaluation.summary import Scores, Summary
+from uavsense_bench.evaluation.statistics import ENOUGH_SEEDS, Estimate, estimate
+from uavsense_bench.evaluation.summary import RETURN, Scores, Summary
 from uavsense_bench.output.encoding import readable
 from uavsense_bench.output.terminal import format_table
 from uavsense_env.files.safe_text import printable
@@ -29,29 +30,35 @@ class Table(NamedTuple):
 
 def tabulate(evaluation: Evaluation) -> Table:
     """A row for each policy and for the bound, with the columns that apply."""
-    summaries = {name: evaluation.summary(name) for name in evaluation.policies}
+    summaries = {name: evaluation.summary(name) for name in evaluation.order}
     rows = [
         {"policy": name, **summary_cells(summary, evaluation.policies[name])}
         for name, summary in summaries.items()
     ]
-    own = {}
-    for row, (policy, scores) in zip(rows, evaluation.policies.items()):
+    own, has_seeds = {}, any(scores.training_seeds for scores in evaluation.policies.values())
+    for row, (policy, summary) in zip(rows, summaries.items()):
+        scores = evaluation.policies[policy]
+        if scores.training_seeds:
+            row["runs"] = str(scores.n_runs)
+        if has_seeds and not math.isnan(middle := evaluation.interquartile_mean(policy)):
+            row["iqm"] = f"{middle:.{_digits(middle)}f}"
+        if evaluation.rank_by and (versus := summary.versus_reference):
+            digits = _digits(evaluation.policies[evaluation.reference].table(evaluation.rank_by).mean())
+            row["difference"] = versus.difference.text(digits, signed=True)
         if evaluation.view_m is not None:
             row["control"] = "local" if policy in (evaluation.local or ()) else "central"
         for name in scores.metrics or ():
             own[f"metric {name}"] = printable(name)
-            row[f"metric {name}"] = _metric_text(evaluation.metric(policy, name))
+            row[f"metric {name}"] = metric_text(evaluation.metric(policy, name))
     if bound := evaluation.bound:
-        slots = estimate(filter(None, bound.values)).text()
+        slots = estimate(bound.values).text()
         rows.append(
             {"policy": "lower bound", "slots": slots, "cpu": milliseconds(estimate(bound.compute_s).mean)}
         )
-    titles = {
-        "policy": "policy",
-        "control": "control",
-        **headings(evaluation.reference or "", evaluation.scenario.OBJECTIVE),
-        **own,
-    }
+    usual = headings(evaluation.reference or "", evaluation.scenario.OBJECTIVE) | own
+    ranked = f"metric {evaluation.rank_by}" if evaluation.rank_by else "slots"
+    titles = {"policy": "policy", "control": "control", "runs": "seeds", ranked: usual[ranked], "iqm": "IQM"}
+    titles |= {key: usual[key] for key in ("difference", "record")} | usual
     shown = [key for key in titles if any(key in row for row in rows)]
     count, lists = len(evaluation.seeds), " with chosen lists" if evaluation.assigned else ""
     return Table(
@@ -102,9 +109,14 @@ def summary_cells(summary: Summary, scores: Scores | None = None) -> dict[str, s
     return cells
 
 
-def _metric_text(mean: Estimate) -> str:
-    """With two decimals, or as many as show three digits of a small value."""
-    return mean.text(min(max(2, 2 - math.floor(math.log10(abs(mean.mean) or 1))), 12))
+def metric_text(mean: Estimate) -> str:
+    """Write a mean of any size with its interval."""
+    return mean.text(_digits(mean.mean)) if mean.n else _NOTHING
+
+
+def _digits(value: float) -> int:
+    """Two decimals, or as many as show three digits of a small value."""
+    return min(max(2, 2 - math.floor(math.log10(abs(value) or 1))), 12)
 
 
 def milliseconds(seconds: float) -> str:
@@ -141,6 +153,18 @@ def one_line(heading: str) -> str:
     return re.sub(r"(?<=-)\n|\n(?=/)", "", heading).replace("\n", " ")
 
 
+def seed_notes(policies: Mapping[str, Scores]) -> list[str]:
+    """Say what the intervals of folders of seeds cover, and which folders have too few seeds for that."""
+    counts = {name: scores.n_runs for name, scores in policies.items() if scores.training_seeds}
+    notes = ["For a folder of seeds, the intervals cover both seeds and missions."] if counts else []
+    return notes + [
+        f"{name} has {count} seed{'s' * (count > 1)}, too few for a 95% interval: its intervals may be too narrow. "
+        f"Train at least {ENOUGH_SEEDS}."
+        for name, count in counts.items()
+        if count < ENOUGH_SEEDS
+    ]
+
+
 def _notes(evaluation: Evaluation, summaries: dict[str, Summary]) -> list[str]:
     count, notes = len(evaluation.seeds), []
     if evaluation.physics:
@@ -150,9 +174,23 @@ def _notes(evaluation: Evaluation, summaries: dict[str, Summary]) -> list[str]:
             f"Each UAV sees the others within {evaluation.view_m:g} m. Under a local policy, it decides from its "
             "own row alone. A central policy may read every row, and the mission."
         )
+    if evaluation.rank_by:
+        better = "More" if evaluation.rank_by == RETURN else "Less"
+        notes.append(
+            f"The order, the differences and the wins follow {evaluation.rank_by}, on all missions. {better} is better."
+        )
+    if seeds := seed_notes(evaluation.policies):
+        notes += [
+            *seeds,
+            "IQM is the mean of the middle half of the column before it. Wins count each seed's flights.",
+        ]
+    if evaluation.unbatched:
+        notes.append(
+            f"These take no batch, and flew one mission at a time: {', '.join(evaluation.unbatched)}."
+        )
     for name, summary in summaries.items():
-        if 0 < summary.score.n < count:
-            scores = evaluation.policies[name]
+        scores = evaluation.policies[name]
+        if 0 < summary.score.n < len(scores.values):
             ends = {
                 "timed out": summary.timeouts,
                 "ran flat": sum(scores.ran_flat or ()),
@@ -160,8 +198,8 @@ def _notes(evaluation: Evaluation, summaries: dict[str, Summary]) -> list[str]:
             }
             what = " and ".join(f"{end} on {times:,}" for end, times in ends.items() if times)
             notes.append(
-                f"* {name} {what} of {count:,} missions. Starred means leave "
-                "those out, which flatters it; wins and losses count them."
+                f"* {name} {what} of {len(scores.values):,} {'flights' if scores.n_runs > 1 else 'missions'}. "
+                "Starred means leave those out, which flatters it; wins and losses count them."
             )
         if summary.missed_tasks is not None:
             missed = f"{summary.missed_tasks:,} tasks missed the real sensing threshold"

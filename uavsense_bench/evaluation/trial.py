@@ -10,14 +10,14 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from uavsense_bench.policies import PolicyLike, load_policy, policy_name
-from uavsense_env.compiler.events import compilations
+from uavsense_env.compiler.loads import code_loads
 from uavsense_env.errors import InputError
 from uavsense_env.files.user_code import UserCodeError, describe_failure
 from uavsense_env.kernel.sensing import evidence
 from uavsense_env.limits import MAX_SEED, MAX_SLOTS, check_flight_size, whole_number
 from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission
-from uavsense_env.policy import Policy, fly, prepared
+from uavsense_env.policy import Episode, Policy, fly, prepared
 from uavsense_env.spaces.arguments import Columns, Reward
 from uavsense_env.spaces.observation import Layout
 from uavsense_env.verifier import verify
@@ -51,7 +51,7 @@ class Trial(_Trial):
     ran_flat: bool = False
 
 
-class _Watched:
+class Watched:
     """Passes calls on to a policy, and remembers which one was under way if something fails."""
 
     def __init__(self, policy: Policy) -> None:
@@ -66,11 +66,14 @@ class _Watched:
             self.policy.use_layout(layout)
 
     def act(self, observation: np.ndarray) -> np.ndarray:
+        return self.in_next_slot(self.policy.act, observation)
+
+    def in_next_slot(self, act: Callable[..., np.ndarray], *arguments: Any) -> np.ndarray:
         self.slot += 1
         self.stage = f"slot {self.slot}: too long to log and verify; set a lower limit on slots"
         check_flight_size(self.n_uavs * self.slot)
         self.stage = f"slot {self.slot}: act failed"
-        action = self.policy.act(observation)
+        action = act(*arguments)
         self.stage = f"slot {self.slot}: act returned {'None' if action is None else 'a bad action'}"
         return action
 
@@ -96,36 +99,48 @@ def run_trial(
     whole_number("seed", seed, 0, MAX_SEED)  # here, lest the policy get the blame
     if max_slots is not None:
         whole_number("max_slots", max_slots, 1, MAX_SLOTS)
-    watched = _Watched(load_policy(policy))
+    watched = Watched(load_policy(policy))
     prepare = getattr(watched.policy, "prepare", None)
+    with blaming(name, where, watched), seeded(seed):
+        flown = prepared(watched.policy, mission)
+        episode = fly(
+            watched,
+            flown,
+            seed=seed,
+            max_slots=max_slots,
+            reward=reward or "plain",
+            columns=columns,
+            **options,
+        )
+    return verified(episode, name, where, with_return=bool(reward), given=mission if prepare else None)
+
+
+@contextmanager
+def blaming(name: str, where: str, watched: Watched) -> Iterator[None]:
+    """Report a failure in a flight with the policy, the mission and the slot."""
     try:
-        with seeded(seed):
-            flown = prepared(watched.policy, mission)
-            episode = fly(
-                watched,
-                flown,
-                seed=seed,
-                max_slots=max_slots,
-                reward=reward or "plain",
-                columns=columns,
-                **options,
-            )
+        yield
     except UserCodeError as error:
         raise UserCodeError(
             f"{error}; in slot {watched.slot} of {name}'s flight of the {where}"
         ) from error.__cause__
     except (Exception, SystemExit) as error:
         raise InputError(f"policy {name}: {where}: {watched.stage}: {describe_failure(error)}") from error
-    assert episode.flight is not None
+
+
+def verified(
+    episode: Episode, name: str, where: str, *, with_return: bool, given: Mission | None = None
+) -> Trial:
+    """Verify a recorded episode. If the policy changed its mission before the flight, `given` is the original."""
+    assert episode.flight is not None and episode.mission is not None
     flight = episode.flight.model_copy(
-        update={"policy": name} | ({"total_reward": episode.total_reward} if reward else {})
+        update={"policy": name} | ({"total_reward": episode.total_reward} if with_return else {})
     )
-    violation = verify(flown, flight)
-    if violation and not (flight.completion_time is None and violation.rule in _UNFINISHED):
+    flown = episode.mission
+    violation, score = verify(flown, flight), getattr(flight, flown.OBJECTIVE.key)
+    if violation and not (score is None and violation.rule in _UNFINISHED):
         raise RuntimeError(f"the environment and the verifier disagree: policy {name}: {where}: {violation}")
-    trial = Trial(
-        flown, flight, episode.compute_s, _missed_tasks(mission, flown, flight) if prepare else None
-    )
+    trial = Trial(flown, flight, episode.compute_s, _missed_tasks(given, flown, flight) if given else None)
     trial.energy_j, trial.failed = episode.energy_j, episode.failed
     trial.ran_flat = episode.failed and not (violation and violation.rule == "uav-lost")
     return trial
@@ -134,7 +149,7 @@ def run_trial(
 def when_warm(work: Callable[[], Result]) -> Result:
     """Do timed work. If it had to compile or import anything, do it again, so that its time excludes that."""
     modules = len(sys.modules)
-    with compilations() as compiled:
+    with code_loads() as compiled:
         result = work()
     return work() if compiled.buffer or len(sys.modules) > modules else result
 

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from uavsense_bench.evaluation.batch import run_trials
+from uavsense_bench.evaluation.summary import RETURN
 from uavsense_bench.evaluation.trial import Trial, run_trial, seeded, when_warm
 from uavsense_bench.jobs.packing import Packed, PackedPolicy
 from uavsense_env.files.user_code import UserCodeError, as_numbers, call, check_finite, name_of
@@ -14,9 +16,6 @@ from uavsense_env.model.scenario import Scenario, checked_mission
 from uavsense_env.spaces.arguments import Columns, Physics, Reward
 
 _LARGEST_BATCH = 100
-
-
-RETURN = "return"  # the metric that sums the reward
 
 Metric = Callable[[Mission, Flight], float]
 
@@ -61,12 +60,13 @@ class Work(NamedTuple):
     max_slots: int | None = None
     own: Packed[Own] | None = None
     uavs: Mapping[int, tuple[Uav, ...]] | None = None  # by seed, in place of each mission's own
+    together: bool = False  # The missions are flown as one batch, which the policy must be able to do.
 
 
 class Outcome(NamedTuple):
     """What one mission adds to a policy's scores."""
 
-    completion_time: int | None
+    completion_time: float | None  # This is the score by the mission's objective, whichever that is.
     compute_s: float
     missed_tasks: int | None = None
     metrics: Mapping[str, float] | None = None
@@ -97,6 +97,10 @@ def do_flight(job: FlightJob) -> Trial:
 
 def do_work(work: Work) -> list[Outcome]:
     """Score each mission of a batch, flying it again if anything was compiled meanwhile."""
+    if work.together:
+        _trials_together(work._replace(seeds=work.seeds[:1], max_slots=2))  # This loads what a flight needs.
+        trials = when_warm(partial(_trials_together, work))
+        return [_scored(work, seed, trials[seed]) for seed in work.seeds]
     return [when_warm(partial(_outcome, work, seed)) for seed in work.seeds]
 
 
@@ -111,17 +115,35 @@ def _opened(scenario: Scenario | Packed[Scenario]) -> Scenario:
     return scenario.open() if isinstance(scenario, Packed) else scenario
 
 
-def _outcome(work: Work, seed: int) -> Outcome:
+def _mission(work: Work, seed: int) -> Mission:
     mission = mission_of(_opened(work.scenario), seed)
-    if work.uavs:
-        mission = mission.replace(uavs=work.uavs[seed])
+    return mission.replace(uavs=work.uavs[seed]) if work.uavs else mission
+
+
+def _trials_together(work: Work) -> dict[int, Trial]:
+    assert work.policy is not None
+    missions = {seed: _mission(work, seed) for seed in work.seeds}
+    options = (work.own.open() if work.own else Own()).world_options()
+    return dict(
+        run_trials(work.policy.open(), missions, work.policy.name, max_slots=work.max_slots, **options)
+    )
+
+
+def _outcome(work: Work, seed: int) -> Outcome:
+    mission = _mission(work, seed)
     if work.policy is None:
         from uavsense_baselines.bound import lower_bound
 
         started = time.process_time()
         return Outcome(lower_bound(mission), time.process_time() - started)
     where = f"mission of seed {seed}"
-    trial = do_flight(FlightJob(work.policy, mission, where, seed, work.max_slots, work.own))
+    return _scored(
+        work, seed, do_flight(FlightJob(work.policy, mission, where, seed, work.max_slots, work.own))
+    )
+
+
+def _scored(work: Work, seed: int, trial: Trial) -> Outcome:
+    mission, where = trial.mission, f"mission of seed {seed}"
     reward, _, metrics, *_ = work.own.open() if work.own else Own()
     values = {RETURN: trial.flight.total_reward} if reward else {}  # type: ignore[attr-defined]
     for name, metric in (metrics or {}).items():

@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 
 import cloudpickle
 
-from uavsense_bench.policies import PolicyLike, load_policy
+from uavsense_bench.policies import PolicyLike, load_policy, takes_batch
 from uavsense_env.errors import InputError
 from uavsense_env.files.user_code import describe_failure, is_users_file
 from uavsense_env.policy import Policy
@@ -48,6 +48,7 @@ class PackedPolicy:
         self.name = name
         self._policy: Policy | None = load_policy(source)
         self.is_local = bool(getattr(self._policy, "is_local", False))
+        self.takes_batch = takes_batch(self._policy)
         self._packed: bytes | str = b""
         if travels:
             try:

@@ -23,4 +23,4 @@ def times_of(work: Work) -> list[int]:
     times = [outcome.completion_time for outcome in do_work(work)]
     if None in times:
         raise RuntimeError(f"a scheme timed out on seed {work.seeds[times.index(None)]}: {work.scenario!r}")
-    return list(filter(None, times))
+    return [int(time) for time in times if time]

@@ -26,7 +26,7 @@ def draw_time_against_compute(measured: Mapping[Cell, Scores]) -> Figure:
     """Completion time against computing time on `paper`, all on the missions that every cell shown has flown."""
     names = (*_QUICK, "anneal", *BUDGETS, BOUND)
     found = {name: measured[Cell("paper", name)] for name in names if Cell("paper", name) in measured}
-    count = min((len(scores.completion_times) for scores in found.values()), default=0)
+    count = min((len(scores.values) for scores in found.values()), default=0)
     points = {name: summarise(scores.first(count)) for name, scores in found.items()}
 
     figure = new_figure(6.8, 4.2)
@@ -63,9 +63,9 @@ def draw_against_itsso(measured: Mapping[Cell, Scores]) -> Figure:
         places, means, errors = [], [], []
         for x, name in enumerate(SCENARIOS):
             scores, reference = measured.get(Cell(name, policy)), measured.get(Cell(name, REFERENCE))
-            if not (scores and reference) or None in scores.completion_times + reference.completion_times:
+            if not (scores and reference) or None in scores.values + reference.values:
                 continue  # a time-out has no place on this scale
-            gap = relative_gap(scores.completion_times, reference.completion_times)
+            gap = relative_gap(scores.values, reference.values)
             places.append(x + 0.19 * (k - (len(_COMPARED) - 1) / 2))
             means.append(gap.mean)
             errors.append(gap.half_width)
@@ -86,7 +86,7 @@ def draw_time_against_energy(measured: Mapping[Cell, Scores]) -> Figure:
     """`spaced` at several top speeds, all on the missions that every cell shown has flown."""
     cells = [Cell(name, policy) for name in (*SLOWER, "spaced") for policy in ON_CURVE]
     found = {cell: measured[cell] for cell in cells if cell in measured}
-    count = min((len(scores.completion_times) for scores in found.values()), default=0)
+    count = min((len(scores.values) for scores in found.values()), default=0)
     figure = new_figure(6.8, 4.2)
     axes = tidy(figure.add_subplot())
     for policy in ON_CURVE:
@@ -94,7 +94,7 @@ def draw_time_against_energy(measured: Mapping[Cell, Scores]) -> Figure:
         points = {
             cell: (energy, summarise(scores).completion_time)
             for cell, scores in curve.items()
-            if (energy := scores.energy()) and None not in scores.completion_times
+            if (energy := scores.energy()) and None not in scores.values
         }
         if points:
             (x, x_errors), (y, y_errors) = (

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -125,17 +125,41 @@ class VelocityAgent:
             InputError: The observation is not that of the mission, or lacks the user's columns of training.
         """
         values = np.array(observation, np.float32, ndmin=1)
+        return self._corrected(values, self._sample([self], values))
+
+    def act_together(self, copies: Sequence[Self], observations: np.ndarray) -> np.ndarray:
+        """Choose the actions for a slot of several missions, each as `act` would in a flight of its own.
+
+        Args:
+            copies: A copy of the agent for each mission, which was reset with it.
+            observations: An observation for each.
+
+        Returns:
+            A flat Box action for each.
+        """
+        values = np.array(observations, np.float32)
+        actions = copies[0]._sample(copies, values)
+        return np.stack([each._corrected(*own) for each, *own in zip(copies, values, actions)])
+
+    def _sample(self, copies: Sequence[Self], values: np.ndarray) -> np.ndarray:
+        """Draw each world's actions with the noise of its own copy, or those of all with the noise of a single one."""
         layout = self._layout(values.shape[-1])
         if not np.isfinite(values).all():
             raise InputError("observation: it holds NaN or infinity")
         # The copies that `decentralised` makes must not all draw the same noise.
         self._noise = self._noise or np.random.default_rng([self.seed, zlib.crc32(values.tobytes())])
-        generator = torch.Generator().manual_seed(int(self._noise.integers(2**63)))
+        seeds = (int((each._noise or self._noise).integers(2**63)) for each in copies)
+        generators = [torch.Generator().manual_seed(seed) for seed in seeds]
         with torch.inference_mode():
             distribution = self.network.actor(torch.from_numpy(values).reshape(-1, values.shape[-1]), layout)
-            actions = distribution.sample(self.temperature, generator).numpy()
-        actions = actions.clip(-1, 1).reshape(*values.shape[:-1], -1)
-        return self._drift.correct(layout.split(values)[0], actions) if self._drift else actions
+            actions = distribution.sample(
+                self.temperature, generators if len(copies) > 1 else generators[0]
+            ).numpy()
+        return actions.clip(-1, 1).reshape(*values.shape[:-1], -1)
+
+    def _corrected(self, values: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        standard = self._layout(values.shape[-1]).split(values)[0]
+        return self._drift.correct(standard, actions) if self._drift else actions
 
     def _layout(self, length: int) -> Layout:
         if not self._n_uavs:

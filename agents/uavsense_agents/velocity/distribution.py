@@ -7,6 +7,7 @@ aim, to its left and upwards. The exact choice exists because a noisy UAV would 
 sensing often needs. The bid and any controls are Gaussian, and the request to sense is Bernoulli.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -32,6 +33,8 @@ _EXACT = 2e-3  # A velocity that is within this many steps of an aim's counts as
 _LOG_ZERO = -1e4  # This stands for the log-probability of what cannot happen.
 _HOLDS = {"separation_m": "held", "height_map": "blocked"}
 _RISE_PER_HOLD, _RISE_WHEN_STUCK, _STUCK_POWER = 20, 4, 8
+
+_Generators = torch.Generator | list[torch.Generator] | None
 
 
 class LogProbs(NamedTuple):
@@ -75,19 +78,18 @@ class FleetDistribution:
         self._controls, self._width = _MOST_BID * controls.tanh(), ACTION_WIDTH + len(controls)
         self._sense_logit = _LOGIT_GAIN * (sense + sense_term[0, 0])
 
-    def sample(self, temperature: float = 1.0, generator: torch.Generator | None = None) -> torch.Tensor:
+    def sample(self, temperature: float = 1.0, generator: _Generators = None) -> torch.Tensor:
         """Draw a flat action for each world. They are not yet clipped to the Box.
 
         `temperature` scales all the noise: 1 draws from the distribution, and 0 gives its mode. A temperature between
         those is raised to 1 for a UAV whose last moves were held back, because it would otherwise repeat them. After
-        several held moves in a row, it is raised further.
+        several held moves in a row, it is raised further. Given a generator for each world, it draws what each of
+        them would draw alone.
         """
         temperatures = self._temperatures(temperature)
-        device, (n_aims, count) = self._bid.device, self._log_weights.shape
-        uniform = torch.rand(2 + n_aims, count, generator=generator, device=device).clamp(1e-7, 1 - 1e-7)
-        normal = temperatures * torch.randn(
-            4 + len(self._controls), count, generator=generator, device=device
-        )
+        n_aims, count = self._log_weights.shape
+        uniform = self._noise(torch.rand, 2 + n_aims, generator).clamp(1e-7, 1 - 1e-7)
+        normal = temperatures * self._noise(torch.randn, 4 + len(self._controls), generator)
         # A logit x exceeds logistic noise with probability sigmoid(x). The Gumbel-max trick draws the aim.
         exact_noise, sense_noise = temperatures * uniform[:2].logit()
         gumbel = -(-uniform[2:].log()).log()
@@ -105,6 +107,14 @@ class FleetDistribution:
         actions = bid.new_zeros(n_worlds * n_uavs, self._width)
         actions.index_copy_(0, self._inputs.row, torch.stack((*velocity, bid, sense, *controls), 1))
         return actions.view(n_worlds, -1)
+
+    def _noise(self, draw: Callable[..., torch.Tensor], size: int, generator: _Generators) -> torch.Tensor:
+        """Draw `size` numbers for each UAV that is flying."""
+        world = self._inputs.world
+        if not isinstance(generator, list):
+            return draw(size, len(world), generator=generator, device=world.device)
+        counts = world.bincount(minlength=len(generator)).tolist()
+        return torch.cat([draw(size, count, generator=each) for count, each in zip(counts, generator)], 1)
 
     def _temperatures(self, temperature: float) -> torch.Tensor | float:
         table = self._inputs.table

@@ -66,6 +66,24 @@ class Agent(ReactivePolicy):
         Returns:
             The flat Box action, or a batch of them.
         """
+        return self._corrected(*self._choose(observation))
+
+    def act_together(self, copies: Sequence[Self], observations: np.ndarray) -> np.ndarray:
+        """Choose the actions for a slot of several missions, each as `act` would in a flight of its own.
+
+        Args:
+            copies: A copy of the agent for each mission, which was reset with it.
+            observations: An observation for each.
+
+        Returns:
+            A flat Box action for each.
+        """
+        return np.stack(
+            [each._corrected(*own) for each, *own in zip(copies, *copies[0]._choose(observations))]
+        )
+
+    def _choose(self, observation: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the standard columns, the network's action, and its move for each UAV."""
         observation, extra = self._split(observation)
         _check_observation(observation)
         seen = features(observation, masks=self.masks)
@@ -79,7 +97,10 @@ class Agent(ReactivePolicy):
         moves = np.where(flat[:, columns("allowed")] > 0, out[:, :MOVES], -np.inf).argmax(1)
         bids = BID_GAIN * out[np.arange(len(out)), MOVES + moves]
         bids += BID_START * flat[:, columns("work_late").start]
-        action = to_action(observation, moves.reshape(seen.shape[:-1]), bids.reshape(seen.shape[:-1]))
+        moves = moves.reshape(seen.shape[:-1])
+        return observation, to_action(observation, moves, bids.reshape(moves.shape)), moves
+
+    def _corrected(self, observation: np.ndarray, action: np.ndarray, moves: np.ndarray) -> np.ndarray:
         if self._autopilot and action.ndim == 1:
             return self._autopilot.correct(observation, action, moves == TO_BS)
         return self._against_drift(observation, action)

@@ -7,18 +7,22 @@ import typer
 
 from uavsense_bench.cli.options import (
     POLICY_HELP,
+    BatchOption,
     ColumnsOption,
     ControlsOption,
     FormatOption,
     JobsOption,
     MaxSlotsOption,
     MemoryOption,
+    MetricOption,
     PhysicsOption,
+    RankByOption,
     RewardOption,
     ScenarioOption,
     SchedulerOption,
     SetOption,
     ViewOption,
+    load_metrics,
     parse_overrides,
     world_options,
 )
@@ -38,7 +42,10 @@ def command(
         bool, typer.Option("--validation", help="Fly the validation missions, which are the ones to tune on.")
     ] = False,
     reference: Annotated[
-        str, typer.Option(metavar="POLICY", help="What the others are compared with, or 'none'.")
+        str,
+        typer.Option(
+            metavar="POLICY", help="What the others are compared with, or 'none'. For age, max-weight."
+        ),
     ] = "itsso",
     gap: Annotated[
         bool, typer.Option("--gap", help="Also show each policy's gap to the lower bound.")
@@ -54,12 +61,7 @@ def command(
     scheduler: SchedulerOption = None,
     reward: RewardOption = None,
     columns: ColumnsOption = None,
-    metrics: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--metric", metavar="FUNCTION", help="A column of your own, as file.py:name. May be repeated."
-        ),
-    ] = None,
+    metrics: MetricOption = None,
     assign: Annotated[
         bool, typer.Option("--assign", help="First choose each mission's lists, as `uavsense assign` does.")
     ] = False,
@@ -67,10 +69,12 @@ def command(
     controls: ControlsOption = None,
     memory: MemoryOption = None,
     view_m: ViewOption = None,
+    rank_by: RankByOption = None,
+    batch: BatchOption = None,
 ) -> None:
     """Fly policies on the same missions, and compare them."""
     from uavsense_bench.evaluation.scoring import DEFAULT_EPISODES, evaluate, first_trials
-    from uavsense_bench.loading import load_any_scenario, load_function, load_reward
+    from uavsense_bench.loading import load_any_scenario, load_reward
     from uavsense_env.errors import InputError
     from uavsense_env.files import check_output
     from uavsense_env.model.scenario import MissionList
@@ -80,8 +84,6 @@ def command(
     if validation and isinstance(loaded, MissionList):
         raise InputError("--validation: a list has no validation missions; give another list to tune on")
     options = world_options(columns, physics, controls, memory, view_m)
-    names = [text.rpartition(":")[2] for text in metrics or ()]
-    names = names if len(set(names)) == len(names) else list(metrics or ())
     if json and report and json.resolve() == report.resolve():
         raise InputError(f"{json}: --json and --report cannot both be written there")
     if formats and not charts:
@@ -103,7 +105,9 @@ def command(
         jobs=jobs,
         scheduler=scheduler,
         reward=load_reward(reward) if reward else None,
-        metrics={name: load_function(text, "--metric") for name, text in zip(names, metrics or ())},
+        metrics=load_metrics(metrics),
+        rank_by=rank_by,
+        batch=batch,
         assign=assign,
         **options,
     ).replace(scenario_name=", ".join([scenario, *(settings or ())]))

@@ -75,7 +75,7 @@ def command(
     save_chart(draw_time_against_compute(measured), out, "time-against-compute", formats)
     save_chart(draw_time_against_energy(measured), out, "time-against-energy", formats)
     redraw_learning(out, formats)
-    full = sum(len(scores.completion_times) >= cell.episodes for cell, scores in measured.items())
+    full = sum(len(scores.values) >= cell.episodes for cell, scores in measured.items())
     print(
         printable(
             f"{page}: {flown:,} missions flown now; {full} of {len(all_cells())} cells are at full size"
