@@ -53,6 +53,8 @@ OLD_NAMES = {
     "uavsense_baselines.assignment.uploads:World": ":UploadModel",
     "uavsense_baselines.bound.boxes:Route": ":Itinerary",
     "uavsense_baselines.itsso.locations:Search": ":LocationSearch",
+    "uavsense_bench.evaluation.scoring:DEFAULT_EPISODES": "uavsense_bench.evaluation.plan",
+    "uavsense_bench.evaluation.scoring:MAX_EPISODES": "uavsense_bench.evaluation.plan",
     "uavsense_bench.evaluation.work:Errand": ":FlightJob",
     "uavsense_bench.jobs.packing:Parcel": ":PackedPolicy",
     "uavsense_bench.policies:is_users_file": "uavsense_env.files.user_code",

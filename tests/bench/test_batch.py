@@ -14,7 +14,7 @@ from uavsense_env.verifier import Violation
 
 def wind(world, action):
     drift = np.zeros_like(world.position_m)
-    drift[..., :2] = (world.random_normal((2,)) + (12, 0))[:, None]
+    drift[..., :2] = np.add(world.random_normal((2,)), (12, 0))[:, None]
     return Effects(drift_m=drift)
 
 

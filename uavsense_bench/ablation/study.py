@@ -12,7 +12,8 @@ from uavsense_agents.training.validation import fly_in_batches, validate
 from uavsense_agents.waypoint.agent import Agent
 from uavsense_agents.waypoint.features import N_INPUTS, columns
 from uavsense_agents.waypoint.moves import BID_GAIN, MOVES, SENSE
-from uavsense_bench.evaluation.scoring import MAX_EPISODES, evaluate
+from uavsense_bench.evaluation.plan import MAX_EPISODES
+from uavsense_bench.evaluation.scoring import evaluate
 from uavsense_bench.policies import load_policy
 from uavsense_bench.training import train
 from uavsense_env.model.schema import Document, Model, Real, Whole

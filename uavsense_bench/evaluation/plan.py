@@ -27,7 +27,7 @@ DEFAULT_EPISODES, MAX_EPISODES = 100, 1_000_000
 Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
 
 
-class Row(NamedTuple):
+class Entrant(NamedTuple):
     """What stands behind one row of a table: a policy, the runs of a folder of seeds, or None for the bound."""
 
     runs: Sequence[PackedPolicy | None] = (None,)
@@ -81,6 +81,7 @@ def taking_turns(jobs: Sequence[Sequence[Work]]) -> list[tuple[int, int]]:
 
 
 def checked_batch(batch: int | None) -> int | None:
+    """Refuse a bad size of batch."""
     return None if batch is None else whole_number("batch", batch, 1, MAX_ENVS)
 
 
@@ -99,6 +100,7 @@ def checked_rank_by(rank_by: str | None, own: Own, objective: Objective) -> str 
 
 
 def chosen_seeds(scenario: Scenario, episodes: int | None, seeds: Sequence[int] | None) -> list[int]:
+    """Find the missions to fly, from the arguments of these names."""
     listed = len(scenario.missions) if isinstance(scenario, MissionList) else None
     if seeds is None:
         asked = (listed or DEFAULT_EPISODES) if episodes is None else episodes
@@ -111,7 +113,8 @@ def chosen_seeds(scenario: Scenario, episodes: int | None, seeds: Sequence[int] 
     return chosen
 
 
-def named(policies: Policies) -> dict[str, PolicyLike]:
+def named_policies(policies: Policies) -> dict[str, PolicyLike]:
+    """Give each policy the name that tables call it by."""
     if isinstance(policies, Mapping):
         found = {str(name): policy for name, policy in policies.items()}
     else:
@@ -129,6 +132,7 @@ def named(policies: Policies) -> dict[str, PolicyLike]:
 
 
 def checked_own(own: Own) -> Packed[Own]:
+    """Check the user's functions and options, and pack them for workers."""
     reward, metrics = own.reward, own.metrics
     if not isinstance(metrics, Mapping | None):
         raise InputError('metrics must be a dict from names to functions, as in {"metres": distance}')

@@ -6,7 +6,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
 from uavsense_baselines.analysis import binding_resource
-from uavsense_bench.evaluation import plan
+from uavsense_bench.evaluation.plan import (
+    Entrant,
+    checked_batch,
+    checked_own,
+    checked_rank_by,
+    chosen_seeds,
+    named_policies,
+    taking_turns,
+)
 from uavsense_bench.evaluation.scores import Evaluation
 from uavsense_bench.evaluation.trial import Trial, run_trial
 from uavsense_bench.evaluation.work import (
@@ -30,8 +38,6 @@ from uavsense_env.spaces.arguments import (
     Physics,
     Reward,
 )
-
-DEFAULT_EPISODES, MAX_EPISODES = plan.DEFAULT_EPISODES, plan.MAX_EPISODES
 
 _REFERENCES = {"completion_time": "itsso", "mean_age": "max-weight"}
 
@@ -101,9 +107,9 @@ def evaluate(
         >>> evaluation.summary("ppo").completion_time.mean
     """
     loaded = load_scenario(scenario)
-    own = plan.checked_own(Own(reward, columns, metrics, physics, controls, memory, view_m))
-    seeds, batch = plan.chosen_seeds(loaded, episodes, seeds), plan.checked_batch(batch)
-    rank_by = plan.checked_rank_by(rank_by, own.open(), loaded.OBJECTIVE)
+    own = checked_own(Own(reward, columns, metrics, physics, controls, memory, view_m))
+    seeds, batch = chosen_seeds(loaded, episodes, seeds), checked_batch(batch)
+    rank_by = checked_rank_by(rank_by, own.open(), loaded.OBJECTIVE)
     if gap:
         from uavsense_baselines.bound import check_boundable
 
@@ -112,14 +118,14 @@ def evaluate(
                 f"gap: the lower bound does not hold under physics {name_of(physics)}; leave out one of the two"
             )
         check_boundable(loaded)
-    sources = plan.named(policies)
+    sources = named_policies(policies)
     if reference == "itsso" and reference not in sources:
         reference = _REFERENCES[loaded.OBJECTIVE.key]
     if reference is not None and reference not in sources:
         sources[reference] = reference
     travels = jobs != 1 or scheduler is not None
-    rows: dict[str | None, plan.Row] = {None: plan.Row()} if gap else {}  # None stands for the bound.
-    rows |= {name: plan.Row.of(name, source, travels=travels) for name, source in sources.items()}
+    rows: dict[str | None, Entrant] = {None: Entrant()} if gap else {}  # None stands for the bound.
+    rows |= {name: Entrant.of(name, source, travels=travels) for name, source in sources.items()}
 
     missions = Packed(f"scenario {name_of(loaded)}", loaded, [loaded])
     for each in (missions, own) if travels else ():
@@ -133,7 +139,7 @@ def evaluate(
                 uavs[seeds[k]] = chosen
                 advance()
     work = [row.jobs(Work(None, missions, seeds, max_slots, own, uavs), batch) for row in rows.values()]
-    places, results = plan.taking_turns(work), [[[] for _ in each] for each in work]  # type: ignore[var-annotated]
+    places, results = taking_turns(work), [[[] for _ in each] for each in work]  # type: ignore[var-annotated]
     with progress_bar(
         "Evaluating", len(seeds) * sum(len(row.runs) for row in rows.values()), show=progress
     ) as advance:

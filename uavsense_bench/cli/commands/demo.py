@@ -24,7 +24,8 @@ def command(
     """Train an agent, score it beside ITSSO, and draw them both."""
     from uavsense_agents.run import stored_settings
     from uavsense_agents.settings import Settings
-    from uavsense_bench.evaluation.scoring import MAX_EPISODES, evaluate, first_trials
+    from uavsense_bench.evaluation.plan import MAX_EPISODES
+    from uavsense_bench.evaluation.scoring import evaluate, first_trials
     from uavsense_bench.report import write_report
     from uavsense_bench.training import describe, train
     from uavsense_env.drawing import save_flights

@@ -73,7 +73,8 @@ def command(
     batch: BatchOption = None,
 ) -> None:
     """Fly policies on the same missions, and compare them."""
-    from uavsense_bench.evaluation.scoring import DEFAULT_EPISODES, evaluate, first_trials
+    from uavsense_bench.evaluation.plan import DEFAULT_EPISODES
+    from uavsense_bench.evaluation.scoring import evaluate, first_trials
     from uavsense_bench.loading import load_any_scenario, load_reward
     from uavsense_env.errors import InputError
     from uavsense_env.files import check_output
