@@ -17,6 +17,10 @@ from uavsense_env.spaces.arguments import Reward
 from uavsense_env.vector_env import UavSenseSendVectorEnv
 
 
+class _EitherProblemVectorEnv(UavSenseSendVectorEnv):
+    OBJECTIVE = None
+
+
 def run_trials(
     policy: Policy, missions: Mapping[int, Mission], name: str, reward: Reward | None = None, **options: Any
 ) -> Iterator[tuple[int, Trial]]:
@@ -46,7 +50,7 @@ def _fly_together(watched: Watched, by_seed: Mapping[int, Mission], **options: A
     """The policy's processor time in each slot is shared among the missions that are still flying."""
     missions, policy = list(by_seed.values()), watched.policy
     count, n_uavs = len(missions), missions[0].n_uavs
-    env = UavSenseSendVectorEnv(count, mission=missions[0], autoreset_mode="Disabled", threads=1, **options)
+    env = _EitherProblemVectorEnv(count, mission=missions[0], autoreset_mode="Disabled", threads=1, **options)
     observations, _ = env.reset(seed=list(by_seed), options={"mission": missions})
     recorders = [Recorder(env.simulator, b, None) for b in range(count)]
 

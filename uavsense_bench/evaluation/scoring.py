@@ -31,15 +31,15 @@ from uavsense_bench.output.progress import progress_bar
 from uavsense_bench.policies import PolicyLike, runs_of
 from uavsense_env.errors import InputError
 from uavsense_env.files.user_code import name_of
-from uavsense_env.model.objective import COMPLETION
-from uavsense_env.model.scenario import SCENARIOS, MissionList, Scenario, ScenarioLike, load_scenario
+from uavsense_env.model.objective import AGE, COMPLETION
+from uavsense_env.model.scenario import ALL_SCENARIOS, MissionList, Scenario, ScenarioLike, load_scenario
 from uavsense_env.spaces.arguments import (
     Columns,
     Physics,
     Reward,
 )
 
-_REFERENCES = {"completion_time": "itsso", "mean_age": "max-weight"}
+_REFERENCES = {COMPLETION: "itsso", AGE: "max-weight"}
 
 
 def evaluate(
@@ -120,7 +120,7 @@ def evaluate(
         check_boundable(loaded)
     sources = named_policies(policies)
     if reference == "itsso" and reference not in sources:
-        reference = _REFERENCES[loaded.OBJECTIVE.key]
+        reference = _REFERENCES[loaded.OBJECTIVE]
     if reference is not None and reference not in sources:
         sources[reference] = reference
     travels = jobs != 1 or scheduler is not None
@@ -222,4 +222,4 @@ def _scenario_name(given: ScenarioLike, loaded: Scenario) -> str:
         return os.fspath(given)
     if loaded.has_own_missions:
         return "list" if isinstance(loaded, MissionList) else type(loaded).__name__
-    return next((name for name, known in SCENARIOS.items() if known == loaded), "custom")
+    return next((name for name, known in ALL_SCENARIOS.items() if known == loaded), "custom")

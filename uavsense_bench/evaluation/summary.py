@@ -17,7 +17,7 @@ from uavsense_bench.evaluation.statistics import (
 )
 from uavsense_env.errors import InputError, shown
 from uavsense_env.limits import MAX_SLOTS, MAX_TASKS
-from uavsense_env.model.objective import COMPLETION, Objective
+from uavsense_env.model.objective import AGE, COMPLETION, Objective
 from uavsense_env.model.schema import Flag, Model, Real, Whole
 
 Slots = Annotated[Whole, Field(ge=1, le=MAX_SLOTS)]
@@ -32,7 +32,8 @@ class Scores(Model):
 
     Attributes:
         completion_times: In slots, or None for a time-out or a failure.
-        mean_ages: In slots. Under age of information they take the place of `completion_times`.
+        mean_ages: In slots. Under age of information they take the place of `completion_times`. A flight
+            that `max_slots` cut short has None.
         training_seeds: The seeds of the runs, if the policy is a folder of them.
         compute_s: Processor seconds in the policy.
         missed_tasks: Tasks left below the real sensing threshold. Only a policy with `prepare` has this.
@@ -45,7 +46,7 @@ class Scores(Model):
     model_config = ConfigDict(extra="ignore")  # a file also holds their summary, which is worked out afresh
 
     completion_times: tuple[Slots | None, ...] | None = None
-    mean_ages: tuple[Annotated[Real, Field(ge=0)], ...] | None = None
+    mean_ages: tuple[Annotated[Real, Field(ge=0, le=1e9)] | None, ...] | None = None
     training_seeds: tuple[Annotated[Whole, Field(ge=0)], ...] | None = Field(default=None, min_length=1)
     compute_s: tuple[Annotated[Real, Field(ge=0, le=1e9)], ...]
     missed_tasks: tuple[Annotated[Whole, Field(ge=0, le=MAX_TASKS)], ...] | None = None
@@ -145,7 +146,7 @@ class Scores(Model):
 
     @property
     def _objective(self) -> Objective:
-        return COMPLETION if self.mean_ages is None else Objective("mean_age", "slots")
+        return COMPLETION if self.mean_ages is None else AGE
 
     @property
     def n_runs(self) -> int:

@@ -27,7 +27,10 @@ def command(
         str, typer.Option(metavar="PATH", help="The flight file. With several missions, a folder for them.")
     ],
     seed: Annotated[
-        int, typer.Option(metavar="N", help="Decides the fading and the draws of --physics.")
+        int,
+        typer.Option(
+            metavar="N", help="Decides the fading, which readings are valid, and the draws of --physics."
+        ),
     ] = 0,
     max_slots: MaxSlotsOption = None,
     jobs: JobsOption = None,
@@ -61,10 +64,12 @@ def command(
         for k, trial in run_jobs(do_flight, flights, jobs=jobs, scheduler=scheduler):
             trial.flight.save(targets[k])
             slots = len(trial.flight.slots)
-            timed_out = trial.flight.completion_time is None
+            timed_out = getattr(trial.flight, trial.mission.OBJECTIVE.key) is None
             failure = "a battery ran flat after " if trial.ran_flat else "a UAV was lost after "
             ending = failure if trial.failed else "timed out after " * timed_out
             lines[k] = f"{missions[k]}: {ending}{slots} slot{'s' * (slots != 1)}"
+            if trial.flight.mean_age is not None:
+                lines[k] += f", mean age {trial.flight.mean_age:.7g}"
             if trial.missed_tasks:
                 missed = f"{trial.missed_tasks} of {loaded[k].n_tasks} tasks"
                 lines[k] += f"; {missed} missed the sensing threshold, so `uavsense verify` will refuse it"

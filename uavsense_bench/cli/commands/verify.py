@@ -18,4 +18,4 @@ def command(
     if violation := verify(given, log):
         print(printable(f"{flight}: invalid: {violation}"))
         raise typer.Exit(1)
-    print(printable(f"{flight}: valid, completion time {log.completion_time}"))
+    print(printable(f"{flight}: valid, {given.OBJECTIVE.label} {getattr(log, given.OBJECTIVE.key):.7g}"))
