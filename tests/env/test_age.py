@@ -119,7 +119,7 @@ def test_readings_are_valid_at_their_rate_and_nothing_shows_the_outcome_early():
     assert (envs.world.age[:, 0] == envs.world.slot).mean() == pytest.approx(math.exp(-1), abs=0.01)
 
 
-@pytest.mark.parametrize("n_tasks", [1, 31, 32, 300, 3000])
+@pytest.mark.parametrize("n_tasks", [1, 100, 140, 3000])
 @pytest.mark.parametrize("spread", [1, 0.02])
 def test_the_nearest_task_is_found_wherever_the_tasks_lie(n_tasks, spread):
     rng = np.random.default_rng(n_tasks)

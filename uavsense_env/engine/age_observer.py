@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from uavsense_env.compiler.fastmath import exp, lesser
-from uavsense_env.compiler.jit import inline
+from uavsense_env.compiler.fastmath import lesser
+from uavsense_env.compiler.jit import inline, inline_loop
 from uavsense_env.compiler.views import as_rows, spaced_records
 from uavsense_env.engine.fading_rates import describe_fading
 from uavsense_env.kernel import age
@@ -23,7 +23,7 @@ from uavsense_env.spaces.age_columns import TASK_ROW, TASK_WIDTH, UAV_ROW
 class Tables(NamedTuple):
     """Each array has a leading axis of worlds."""
 
-    task_rows: np.ndarray  # (N · TASK_WIDTH,) float32: the tasks' rows, as the episode began
+    task_rows: np.ndarray  # (N · TASK_WIDTH,) float32: the tasks' rows, but for their ages
     corners: np.ndarray  # (CORNER_ROWS, M), for `describe_obstacles`
 
 
@@ -40,12 +40,16 @@ def observe(
     """Write world b's flat observation. The batch's room, and not the mission's size, decides where each row is."""
     kept, n_uavs = tables.task_rows[b], tables.corners.shape[2]
     fleet, tasks = out[: len(out) - len(kept)], out[len(out) - len(kept) :]
+    count = len(kept) // TASK_WIDTH
     if world.episode.slot == 0:
         kept[:] = 0
-        _describe_places(world, spaced_records(kept, len(kept) // TASK_WIDTH, TASK_ROW))
-    for k in range(len(kept)):
-        tasks[k] = kept[k]
-    _describe_ages(world, spaced_records(tasks, len(kept) // TASK_WIDTH, TASK_ROW))
+        _describe_places(world, spaced_records(kept, count, TASK_ROW))
+    if world.episode.slot == 0 or world.effects is not None:
+        _describe_weights(world, spaced_records(kept, count, TASK_ROW))
+    _copy(kept, tasks)
+    task_rows = spaced_records(tasks, count, TASK_ROW)
+    for j in range(len(world.tasks)):
+        task_rows[j].age = capped((world.episode.slot + 1 - world.tasks[j].fresh_slot) * (1 / TIME_SLOTS))
     if first_columns is not None:
         fleet[:] = 0  # A rule writes only the columns that are not zero.
     rows = spaced_records(fleet, n_uavs, UAV_ROW)
@@ -54,6 +58,12 @@ def observe(
     describe_fading(world, rows, world.with_fading)
     if first_columns is not None:
         describe_rules(world, age, tables.corners[b], first_columns[0], as_rows(fleet, n_uavs))
+
+
+@inline_loop
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
 
 
 @inline
@@ -76,13 +86,12 @@ def _overhead_mbit(world: World, with_rules: Switch, x: float, y: float) -> floa
 
 
 @inline
-def _describe_ages(world: World, rows: np.ndarray) -> None:
+def _describe_weights(world: World, rows: np.ndarray) -> None:
     total = 0.0
     for task in world.tasks:
         total += task.weight
     per_weight = len(world.tasks) / total
     for j in range(len(world.tasks)):
-        rows[j].age = capped((world.episode.slot + 1 - world.tasks[j].fresh_slot) * (1 / TIME_SLOTS))
         rows[j].weight = lesser(world.tasks[j].weight * per_weight, float(MAX_TASKS))
 
 
@@ -111,7 +120,7 @@ def _describe_uavs(world: World, rows: np.ndarray) -> None:
             uav.active & (not sending),
             (uav.nearest_task + 1) / n,
         )
-        row.success = exp(-lesser(net.decay_per_m * age.distance_m(world, i, uav.nearest_task), 100.0))
+        row.success = uav.success
         row.reading_id, row.reading_success = (
             sending * (uav.reading_task + 1) / n,
             sending * uav.reading_success,

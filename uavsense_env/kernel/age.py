@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from uavsense_env.compiler.fastmath import clamp, greater, lesser
-from uavsense_env.compiler.jit import inline, kernel
+from uavsense_env.compiler.fastmath import clamp, exp, greater, lesser
+from uavsense_env.compiler.jit import inline, inline_loop, kernel
 from uavsense_env.kernel.airspace import has_run_flat
 from uavsense_env.kernel.nearest import nearest_task, sort_tasks, squares_a_side
 from uavsense_env.kernel.rng import READINGS, draw, uniform
-from uavsense_env.kernel.sensing import success_probability
 from uavsense_env.kernel.state import NONE, SENSE, UAV_FIELDS, World
 
 UAV = np.dtype(
     [
         *UAV_FIELDS,
         ("nearest_task", np.int16),
+        ("success", np.float64),  # the probability that a reading of that task would be valid
         # These three describe its last reading. The outcome is not kept, but drawn when the upload ends.
         ("reading_task", np.int16),
         ("reading_slot", np.int32),
@@ -55,15 +55,22 @@ def begin(world: World) -> None:
 
 @inline
 def _find_nearest(world: World) -> None:
-    side = squares_a_side(world)
+    """Find each UAV's nearest task, and the chance of a valid reading."""
+    side, values = squares_a_side(world), world.spare[0][: len(world.x)]
     for i in range(len(world.uavs)):
-        world.uavs[i].nearest_task = nearest_task(world, side, world.x[i], world.y[i])
+        j = world.uavs[i].nearest_task = nearest_task(world, side, world.x[i], world.y[i])
+        dx, dy = world.mission.task_xy[j, 0] - world.x[i], world.mission.task_xy[j, 1] - world.y[i]
+        values[i] = dx * dx + dy * dy + world.z[i] * world.z[i]
+    _to_success(world.net.decay_per_m, values)
+    for i in range(len(world.uavs)):
+        world.uavs[i].success = values[i]
 
 
-@inline
-def distance_m(world: World, i: int, j: int) -> float:
-    dx, dy = world.mission.task_xy[j, 0] - world.x[i], world.mission.task_xy[j, 1] - world.y[i]
-    return math.sqrt(dx * dx + dy * dy + world.z[i] * world.z[i])
+@inline_loop
+def _to_success(decay_per_m: float, squares_m2: np.ndarray) -> None:
+    """Replace each squared distance by exp(-λd). As a loop of its own, this vectorises."""
+    for i in range(len(squares_m2)):
+        squares_m2[i] = exp(-decay_per_m * math.sqrt(squares_m2[i]))
 
 
 @inline
@@ -81,7 +88,7 @@ def sense(world: World, action: np.ndarray) -> bool:
                 world.episode.slot,
                 world.mission.data_mbit[j],
             )
-            uav.reading_success = success_probability(world.net.decay_per_m, distance_m(world, i, j))
+            uav.reading_success = uav.success
     return any_sensed
 
 

@@ -14,6 +14,7 @@ from uavsense_env.compiler.jit import inline, inline_loop
 from uavsense_env.kernel.state import World
 
 _TASKS_A_SQUARE = 8
+_FEW_TASKS = 128  # With no more than this, it is quicker to try them all, as one square.
 _INDEX_MASK = 2**14 - 1  # This has room for the index of any task.
 
 
@@ -28,7 +29,7 @@ class Grid(NamedTuple):
 
 @inline
 def squares_a_side(world: World) -> int:
-    return greater(int(math.sqrt(len(world.tasks) / _TASKS_A_SQUARE)), 1)
+    return int(math.sqrt(len(world.tasks) / _TASKS_A_SQUARE)) if len(world.tasks) > _FEW_TASKS else 1
 
 
 @inline
