@@ -11,9 +11,9 @@ import numpy as np
 from uavsense_env.compiler.fastmath import clamp, exp, greater, lesser
 from uavsense_env.compiler.jit import inline, inline_loop, kernel
 from uavsense_env.kernel.airspace import has_run_flat
-from uavsense_env.kernel.nearest import nearest_task, sort_tasks, squares_a_side
+from uavsense_env.kernel.nearest import find_nearest, sort_tasks
 from uavsense_env.kernel.rng import READINGS, draw, uniform
-from uavsense_env.kernel.state import NONE, SENSE, UAV_FIELDS, World
+from uavsense_env.kernel.state import NONE, SENSE, UAV_FIELDS, PerUav, World
 
 UAV = np.dtype(
     [
@@ -48,29 +48,26 @@ def begin(world: World) -> None:
         uav = world.uavs[i]
         uav.active, uav.last_x, uav.last_y = True, world.x[i], world.y[i]
         uav.reading_task, uav.reading_slot, uav.reading_success = NONE, 0, 0.0
-    _find_nearest(world)
+    _note_nearest(world)
     episode.age, episode.age_sum, episode.peak_age, episode.potential = 1.0, 0.0, 1, 0.0
     episode.max_slots = lesser(episode.slot_limit or episode.horizon_slots, episode.horizon_slots)
 
 
 @inline
-def _find_nearest(world: World) -> None:
+def _note_nearest(world: World) -> None:
     """Find each UAV's nearest task, and the chance of a valid reading."""
-    side, values = squares_a_side(world), world.spare[0][: len(world.x)]
+    task, values = world.spare[0][: len(world.x)], world.spare[1][: len(world.x)]
+    find_nearest(world, task, values)
+    _to_success(world.net.decay_per_m, world.z, values)
     for i in range(len(world.uavs)):
-        j = world.uavs[i].nearest_task = nearest_task(world, side, world.x[i], world.y[i])
-        dx, dy = world.mission.task_xy[j, 0] - world.x[i], world.mission.task_xy[j, 1] - world.y[i]
-        values[i] = dx * dx + dy * dy + world.z[i] * world.z[i]
-    _to_success(world.net.decay_per_m, values)
-    for i in range(len(world.uavs)):
-        world.uavs[i].success = values[i]
+        world.uavs[i].nearest_task, world.uavs[i].success = int(task[i]), values[i]
 
 
 @inline_loop
-def _to_success(decay_per_m: float, squares_m2: np.ndarray) -> None:
-    """Replace each squared distance by exp(-λd). As a loop of its own, this vectorises."""
-    for i in range(len(squares_m2)):
-        squares_m2[i] = exp(-decay_per_m * math.sqrt(squares_m2[i]))
+def _to_success(decay_per_m: float, z: PerUav, values: PerUav) -> None:
+    """Replace each squared distance over the ground by exp(-λd). As a loop of its own, this vectorises."""
+    for i in range(len(z)):
+        values[i] = exp(-decay_per_m * math.sqrt(values[i] + z[i] * z[i]))
 
 
 @inline
@@ -115,7 +112,7 @@ def settle(world: World) -> None:
             task.fresh_slot = greater(task.fresh_slot, np.int64(uav.reading_slot))
         if has_run_flat(world, i):
             uav.lost, uav.active, uav.backlog_mbit = True, False, 0.0
-    _find_nearest(world)
+    _note_nearest(world)
     _reweigh(world, world.effects)
     total, weights, stalest = 0.0, 0.0, episode.slot
     for task in world.tasks:

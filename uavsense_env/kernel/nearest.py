@@ -11,10 +11,10 @@ import numpy as np
 
 from uavsense_env.compiler.fastmath import clamp, greater, lesser
 from uavsense_env.compiler.jit import inline, inline_loop
-from uavsense_env.kernel.state import World
+from uavsense_env.kernel.state import PerUav, World
 
 _TASKS_A_SQUARE = 8
-_FEW_TASKS = 128  # With no more than this, it is quicker to try them all, as one square.
+_FEW_TASKS = 128  # With no more than this, it is quicker to try them all.
 _INDEX_MASK = 2**14 - 1  # This has room for the index of any task.
 
 
@@ -28,8 +28,8 @@ class Grid(NamedTuple):
 
 
 @inline
-def squares_a_side(world: World) -> int:
-    return int(math.sqrt(len(world.tasks) / _TASKS_A_SQUARE)) if len(world.tasks) > _FEW_TASKS else 1
+def _squares_a_side(world: World) -> int:
+    return greater(int(math.sqrt(len(world.tasks) / _TASKS_A_SQUARE)), 1)
 
 
 @inline
@@ -40,7 +40,7 @@ def _square(world: World, side: int, metres: float) -> int:
 @inline
 def sort_tasks(world: World) -> None:
     """Fill the grid by a counting sort."""
-    grid, xy, side = world.grid, world.mission.task_xy, squares_a_side(world)
+    grid, xy, side = world.grid, world.mission.task_xy, _squares_a_side(world)
     start = grid.square_start[: side * side + 1]
     start[:] = 0
     for j in range(len(xy)):
@@ -55,11 +55,31 @@ def sort_tasks(world: World) -> None:
 
 
 @inline
-def nearest_task(world: World, side: int, x: float, y: float) -> int:
-    """Find the task that is nearest over the ground. A tie goes to the lower index."""
+def find_nearest(world: World, task: PerUav, squared_m2: PerUav) -> None:
+    """Find each UAV's nearest task, and the square of its distance over the ground. A tie goes to the lower index."""
+    xy, side = world.mission.task_xy, _squares_a_side(world)
+    if len(xy) <= _FEW_TASKS:
+        squared_m2[:] = math.inf
+        for j in range(len(xy)):
+            _keep_nearer(float(j), xy[j, 0], xy[j, 1], world.x, world.y, task, squared_m2)
+        return
+    for i in range(len(world.uavs)):
+        j = _search(world, side, world.x[i], world.y[i])
+        task[i], squared_m2[i] = j, (xy[j, 0] - world.x[i]) ** 2 + (xy[j, 1] - world.y[i]) ** 2
+
+
+@inline_loop
+def _keep_nearer(
+    j: float, east: float, north: float, x: PerUav, y: PerUav, task: PerUav, least: PerUav
+) -> None:
+    for i in range(len(x)):
+        squared_m2 = (east - x[i]) ** 2 + (north - y[i]) ** 2
+        task[i], least[i] = j if squared_m2 < least[i] else task[i], lesser(squared_m2, least[i])
+
+
+@inline
+def _search(world: World, side: int, x: float, y: float) -> int:
     grid, reach = world.grid, 1
-    if side == 1:
-        return _least_key(grid.task_x[: len(world.tasks)], grid.task_y, grid.task_index, x, y) & _INDEX_MASK
     column, row, square_m = _square(world, side, x), _square(world, side, y), 2 * world.net.half_area_m / side
     while True:  # Search the squares within `reach` of this one, until no task outside them could be nearer.
         key, west, east = np.iinfo(np.int64).max, greater(column - reach, 0), lesser(column + reach + 1, side)
