@@ -10,8 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from uavsense_env import SCENARIOS, Scenario
+from uavsense_env import Scenario
 from uavsense_env.model.network import FLIGHT_RULES
+from uavsense_env.model.scenario import ALL_SCENARIOS
+from uavsense_env.spaces.age_columns import TASK_COLUMNS, UAV_COLUMNS
 from uavsense_env.spaces.observation import COLUMNS, RULE_COLUMNS
 
 ROOT = Path(__file__).parents[1]
@@ -154,8 +156,8 @@ def test_the_table_of_columns_is_the_codes():
 
 
 def test_every_parameter_and_scenario_is_documented():
-    page = prose(ROOT / "docs" / "model.md")
-    assert [name for name in (*Scenario.model_fields, *SCENARIOS) if f"`{name}`" not in page] == []
+    page = prose(ROOT / "docs" / "model.md") + prose(ROOT / "docs" / "aoi.md")
+    assert [name for name in (*Scenario.model_fields, *ALL_SCENARIOS) if f"`{name}`" not in page] == []
 
 
 def test_the_readmes_scores_are_the_results_pages():
@@ -179,3 +181,9 @@ def test_the_table_of_the_rules_columns_is_the_codes():
         for c in columns
     ]
     assert "\n".join(lines) in prose(ROOT / "docs" / "airspace.md")
+
+
+def test_the_tables_of_the_second_problem_s_columns_are_the_codes():
+    rows = re.findall(r"^\| `(\w+)` \| ([^|]+) \| ([^|]+) \|$", prose(ROOT / "docs" / "aoi.md"), re.MULTILINE)
+    columns = [(column.name, column.unit, column.meaning) for column in (*UAV_COLUMNS, *TASK_COLUMNS)]
+    assert rows[: len(columns)] == columns

@@ -360,3 +360,11 @@ def test_physics_may_not_leave_every_weight_at_zero():
     env.reset(seed=0)
     with pytest.raises(InputError, match="weight: it is 0 for every task"):
         env.step(np.zeros(25))
+
+
+def test_the_stored_flight_still_verifies(project_root):
+    folder = project_root / "tests" / "data" / "formats"
+    assert (
+        verify(Mission.load(folder / "age-mission-v2.json"), Flight.load(folder / "age-flight-v2.json"))
+        is None
+    )

@@ -14,6 +14,8 @@ from uavsense_env.sites import mission_from_sites
 READERS = {
     "tests/data/formats/mission-v1.json": Mission.load,
     "tests/data/formats/flight-v1.json": Flight.load,
+    "tests/data/formats/age-mission-v2.json": Mission.load,
+    "tests/data/formats/age-flight-v2.json": Flight.load,
     "tests/data/formats/scenario-v1.toml": Scenario.load,
     "examples/sites.csv": lambda path: mission_from_sites(path, base_station=(47.3769, 8.5417)),
 }

@@ -20,22 +20,28 @@ from uavsense_env.rules.view import sees
 from uavsense_env.spaces.age_columns import TASK_ROW, TASK_WIDTH, UAV_ROW
 
 
-class Tables(NamedTuple):
+class AgeTables(NamedTuple):
     """Each array has a leading axis of worlds."""
 
     task_rows: np.ndarray  # (N · TASK_WIDTH,) float32: the tasks' rows, but for their ages
     corners: np.ndarray  # (CORNER_ROWS, M), for `describe_obstacles`
 
 
-def allocate(n_worlds: int, n_uavs: int, n_tasks: int, with_rules: bool) -> Tables:
-    return Tables(
+def allocate(n_worlds: int, n_uavs: int, n_tasks: int, with_rules: bool) -> AgeTables:
+    return AgeTables(
         np.zeros((n_worlds, n_tasks * TASK_WIDTH), np.float32), np.zeros((n_worlds, CORNER_ROWS, n_uavs))
     )
 
 
 @inline
 def observe(
-    world: World, tables: Tables, b: int, scratch_row: int, changed: bool, first_columns: Any, out: np.ndarray
+    world: World,
+    tables: AgeTables,
+    b: int,
+    scratch_row: int,
+    changed: bool,
+    first_columns: Any,
+    out: np.ndarray,
 ) -> None:
     """Write world b's flat observation. The batch's room, and not the mission's size, decides where each row is."""
     kept, n_uavs = tables.task_rows[b], tables.corners.shape[2]

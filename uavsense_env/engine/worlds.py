@@ -22,7 +22,7 @@ from uavsense_env.model.flight import Slot, SlotEffects
 from uavsense_env.model.network import Network
 from uavsense_env.model.objective import AGE, Objective
 from uavsense_env.model.packing import constants
-from uavsense_env.model.scenario import Scenario, group_size
+from uavsense_env.model.scenario import Scenario, group_size, random_weights
 from uavsense_env.spaces.arguments import Source
 from uavsense_env.spaces.observation import RULE_COLUMNS, Layout
 from uavsense_env.spaces.snapshot import Snapshot
@@ -159,7 +159,9 @@ class Worlds:
         episode["is_random"] = isinstance(source, Scenario)
         if self.objective == AGE:
             episode["horizon_slots"] = source.horizon_slots
-            batch.tasks["own_weight"][b, : source.n_tasks] = source.weights()
+            batch.tasks["own_weight"][b, : source.n_tasks] = (
+                random_weights(source) if isinstance(source, Scenario) else source.weights()
+            )
         if isinstance(source, Scenario):
             episode["uavs_per_task"], episode["data_mbit"] = group_size(source), source.data_mbit
         else:

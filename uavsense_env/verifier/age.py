@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 _STREAM = 10  # Readings draw from this stream of the seed.
 
 
-class Reading(NamedTuple):
-    """One sensing of a task."""
+class PendingReading(NamedTuple):
+    """A reading that a UAV has yet to deliver."""
 
     task: int
     slot: int
@@ -30,7 +30,7 @@ class AgeReferee(FlightReferee):
         self.sensing_seed = sensing_seed
         self.ages, self.weights = [1] * len(mission.tasks), [task.weight for task in mission.tasks]
         self.age_sum = 0.0  # This adds up the weighted mean age after each slot.
-        self.sending: dict[int, Reading] = {}  # by UAV
+        self.sending: dict[int, PendingReading] = {}  # by UAV
         self._logged: dict[int, tuple[int, bool]] = {}
         super().__init__(mission, fading_seed)
 
@@ -61,7 +61,10 @@ class AgeReferee(FlightReferee):
         if logged != (drawn < success) and abs(drawn - success) > 1e-12:
             truth = "failed" if logged else "was valid"
             return self.broken("wrong-reading", i, f"its reading of task {j} {truth}, by sensing_seed")
-        self.sending[i], self.backlog_mbit[i] = Reading(j, self.slot, logged), self.mission.tasks[j].data_mbit
+        self.sending[i], self.backlog_mbit[i] = (
+            PendingReading(j, self.slot, logged),
+            self.mission.tasks[j].data_mbit,
+        )
         return None
 
     def send(self, slot: Slot) -> Violation | None:

@@ -120,6 +120,7 @@ def _uniforms(seed: int, slot: int, uav: int, station: int) -> list[float]:
 
 
 def splitmix(key: int, index: int) -> int:
+    """Draw 64 random bits by SplitMix64."""
     z = (key + (index + 1) * 0x9E3779B97F4A7C15) % 2**64
     z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
     z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64

@@ -9,6 +9,7 @@ from uavsense_env.model.scenario.kinds import (
     group_size,
     parameters,
     random_mission,
+    random_weights,
 )
 from uavsense_env.model.scenario.loading import (
     AGE_SCENARIOS,
@@ -32,4 +33,5 @@ __all__ = [
     "load_scenario",
     "parameters",
     "random_mission",
+    "random_weights",
 ]

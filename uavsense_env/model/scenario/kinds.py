@@ -65,7 +65,7 @@ class Scenario(Network):
             return self
         if self.objective == "age":
             age_checks.check_network(self)
-            age_checks.check_weights("heavy_weight", self.weights().sum())
+            age_checks.check_weights("heavy_weight", random_weights(self).sum())
             clearance.check_room(self.network, self.n_uavs)
             return self
         for name in set(_OF_AGE) - set(self._unused()):
@@ -92,23 +92,13 @@ class Scenario(Network):
         return values | ({_ORIGIN: self.origin()} if self.has_own_missions else {})
 
     def _unused(self) -> list[str]:
-        defaults = [name for name in _OF_AGE if getattr(self, name) == Scenario.model_fields[name].default]
+        defaults = [name for name in _OF_AGE if getattr(self, name) == type(self).model_fields[name].default]
         return [] if self.objective == "age" else defaults
 
     @property
     def OBJECTIVE(self) -> Objective:
         """The name and the unit of its missions' score."""
         return OBJECTIVES[self.objective]
-
-    def weights(self) -> np.ndarray:
-        """Find the weights of a random mission's tasks.
-
-        Returns:
-            (N,). The number of heavy tasks is rounded to the nearest.
-        """
-        return np.where(
-            np.arange(self.n_tasks) + 0.5 <= self.heavy_share * self.n_tasks, self.heavy_weight, 1.0
-        )
 
     @property
     def has_own_missions(self) -> bool:
@@ -172,7 +162,7 @@ class Scenario(Network):
         arrays = random_mission(self, mission_seed(seed))
         if self.objective == "completion":
             return Mission.from_arrays(self.network, arrays)
-        places = zip(arrays.task_xy.tolist(), self.weights().tolist())
+        places = zip(arrays.task_xy.tolist(), random_weights(self).tolist())
         tasks = [{"x": x, "y": y, "data_mbit": self.data_mbit, "weight": weight} for (x, y), weight in places]
         uavs = [{"start": start} for start in arrays.start.tolist()]
         problem = {"objective": "age", "horizon_slots": self.horizon_slots}
@@ -285,6 +275,12 @@ def checked_mission(scenario: Scenario, seed: int) -> Mission:
         return mission
     # The mission names no network, so it gets the scenario's.
     return call(what, partial(mission.replace, network=scenario.network))
+
+
+def random_weights(scenario: Scenario) -> np.ndarray:
+    """The weights of a random mission's tasks. The number of heavy ones is rounded to the nearest."""
+    is_heavy = np.arange(scenario.n_tasks) + 0.5 <= scenario.heavy_share * scenario.n_tasks
+    return np.where(is_heavy, scenario.heavy_weight, 1.0)
 
 
 def group_size(scenario: Scenario) -> int:
