@@ -20,6 +20,14 @@ def parse_settings(settings: Iterable[str], source: str) -> dict[str, Any]:
     return values
 
 
+def parse_series(setting: str, source: str) -> dict[str, list[Any]]:
+    """Read NAME=A,B,C. The values may be lists or tables, whose own commas do not part them."""
+    (name,) = parse_settings([setting], source)
+    text = setting.partition("=")[2].strip()
+    values = _value(f"[{text}]")
+    return {name: values if isinstance(values, list) else [_value(part.strip()) for part in text.split(",")]}
+
+
 def _value(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]

@@ -7,13 +7,15 @@ import shutil
 import pytest
 
 from uavsense_bench.evaluation import trial
+from uavsense_bench.evaluation.work import do_work
 from uavsense_bench.paper import points
 from uavsense_bench.paper.charts import CHARTS, POINTS, by_change, by_group, by_list
 from uavsense_bench.paper.figures import NAMES, draw_chart, draw_least_groups
 from uavsense_bench.paper.findings import Finding, change_holds, claim_for_both, level_holds
-from uavsense_bench.paper.flying import completion_times, times_of
+from uavsense_bench.paper.flying import completion_times
 from uavsense_bench.paper.points import measure, point
 from uavsense_bench.paper.stored import load_least_groups, load_means
+from uavsense_bench.sweeps import points as sweep_points
 from uavsense_env import SCENARIOS, InputError, Violation, evaluation_seeds
 
 SMALL = [point(scheme, n_uavs=4, n_tasks=4) for scheme in ("itsso", "equal-share", "fsl")]
@@ -32,9 +34,9 @@ def flown(monkeypatch):
         if len(jobs) == jobs.stop_at:
             raise KeyboardInterrupt
         jobs.extend((work.policy.name, seed) for seed in work.seeds)
-        return times_of(work)
+        return do_work(work)
 
-    monkeypatch.setattr(points, "times_of", watched)
+    monkeypatch.setattr(sweep_points, "do_work", watched)
     return jobs
 
 
@@ -75,10 +77,9 @@ def test_an_interrupted_run_continues_and_a_larger_one_adds_only_the_rest(tmp_pa
         ({"scheme": "fsl"}, "another point's file"),
     ],
 )
-def test_a_damaged_point_is_refused_and_kept(tmp_path, change, message):
-    measure(SMALL[:1], 2, tmp_path, jobs=1)
+def test_a_damaged_point_is_refused_and_kept(tmp_path, project_root, change, message):
     path = tmp_path / SMALL[0].file_name
-    text = json.dumps(json.loads(path.read_text()) | change)
+    text = json.dumps(json.loads((project_root / "tests/data/paper-point-v1.json").read_text()) | change)
     path.write_text(text)
     with pytest.raises(InputError, match=message):
         measure(SMALL[:1], 2, tmp_path, jobs=1)
@@ -89,9 +90,14 @@ def test_a_stored_point_is_used_only_by_its_own_release(tmp_path, project_root, 
     shutil.copy(project_root / "tests/data/paper-point-v1.json", tmp_path / SMALL[0].file_name)
     monkeypatch.setattr(points, "__version__", "0.1.0")
     assert len(measure(SMALL[:1], 3, tmp_path, jobs=1)[SMALL[0]]) == 3 and not flown
-    monkeypatch.setattr(points, "__version__", "99")
+    assert measure(SMALL[:1], 5, tmp_path, jobs=1)[SMALL[0]][3:] == completion_times(
+        *SMALL[0], evaluation_seeds(5)[3:]
+    )
+    assert len(flown) == 2
+    for module in (points, sweep_points):
+        monkeypatch.setattr(module, "__version__", "99")
     measure(SMALL[:1], 3, tmp_path, jobs=1)
-    assert len(flown) == 3
+    assert len(flown) == 2 + 3
 
 
 def test_verdicts():
@@ -120,6 +126,19 @@ def test_the_command(uavsense, tmp_path, flown):
     assert (out / "claims.md").read_text(encoding="utf-8").partition("\n\n")[2] in text
     assert "stale" not in text and text.endswith("after\n")
     assert "at full size" not in text and "are 0.00," not in text
+
+
+@pytest.mark.slow
+def test_the_users_policy_is_drawn_wherever_itsso_is(uavsense, tmp_path):
+    assert uavsense("paper", "--out", ".", "--episodes", 2, "--jobs", 1, "--policy", "greedy").status == 0
+    for chart in CHARTS:
+        schemes = [row["scheme"] for row in table(tmp_path / f"{chart.name}.csv")]
+        assert schemes.count("greedy") == schemes.count("itsso") > 0
+    times = completion_times("greedy", SCENARIOS["paper"], evaluation_seeds(2))
+    assert load_means(tmp_path)[point("greedy")].mean == sum(times) / 2
+    drawn = (tmp_path / "threshold.png").read_bytes()
+    assert uavsense("paper", "--out", ".", "--draw-only").status == 0
+    assert len((tmp_path / "threshold.png").read_bytes()) == pytest.approx(len(drawn), rel=0.01)
 
 
 def test_the_published_figures_are_drawn_from_their_data_as_pdf_and_svg(
@@ -160,6 +179,8 @@ def test_bad_input_is_refused_before_any_work(uavsense, tmp_path, flown):
         (("out", "--episodes", 1), "episodes"),
         (("file",), "file"),
         (("out", "--format", "eps"), "format"),
+        (("out", "--policy", "itsso"), "already"),
+        (("out", "--policy", "gredy"), "greedy"),
         (("out", "--page", "."), "folder"),
     ):
         ran = uavsense("paper", "--jobs", 1, "--out", *arguments)

@@ -23,6 +23,7 @@ from uavsense_agents.velocity.agent import VelocityAgent
 from uavsense_bench import Evaluation, load_policy
 from uavsense_bench.ablation import Study
 from uavsense_bench.paper.points import StoredPoint
+from uavsense_bench.sweeps.points import StoredSweepPoint
 from uavsense_env import ENV_ID, SCENARIOS, Flight, HeightMap, Mission, Scenario, fly, verify
 
 SAMPLES = {
@@ -34,6 +35,7 @@ SAMPLES = {
     "formats/age-scenario-v2.toml": Scenario,
     "evaluation-v1.json": Evaluation,
     "evaluation-v2.json": Evaluation,
+    "sweep-point-v1.json": StoredSweepPoint,
     "paper-point-v1.json": StoredPoint,
     "learning-v1.json": Study,
     "run-v1/run.json": Record,

@@ -61,6 +61,24 @@ JobsOption = Annotated[
 SchedulerOption = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 ]
+PoliciesOption = Annotated[
+    list[str],
+    typer.Option(
+        "--policy", metavar="POLICY", help=f"{POLICY_HELP} A folder of seeds is one policy. May be repeated."
+    ),
+]
+EpisodesOption = Annotated[
+    int | None,
+    typer.Option(
+        "--episodes", metavar="N", help="How many missions to fly: by default 100, or all of a list."
+    ),
+]
+ValidationOption = Annotated[
+    bool, typer.Option("--validation", help="Fly the validation missions, which are the ones to tune on.")
+]
+RedoOption = Annotated[
+    bool, typer.Option("--redo", help="Fly again the stored points whose policy or settings have changed.")
+]
 MetricOption = Annotated[
     list[str] | None,
     typer.Option(
@@ -113,3 +131,15 @@ def load_metrics(texts: list[str] | None) -> dict[str, Any]:
     names = [text.rpartition(":")[2] for text in texts or ()]
     names = names if len(set(names)) == len(names) else list(texts or ())
     return {name: load_function(text, "--metric") for name, text in zip(names, texts or ())}
+
+
+def validation_missions(scenario: Any, episodes: int | None) -> Any:
+    """Find the seeds that `--validation` asks for."""
+    from uavsense_bench.evaluation.plan import DEFAULT_EPISODES
+    from uavsense_env.errors import InputError
+    from uavsense_env.model.scenario import MissionList
+    from uavsense_env.seeds import validation_seeds
+
+    if isinstance(scenario, MissionList):
+        raise InputError("--validation: a list has no validation missions; give another list to tune on")
+    return validation_seeds(DEFAULT_EPISODES if episodes is None else episodes)

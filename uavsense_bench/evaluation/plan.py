@@ -1,5 +1,6 @@
 """Turns the policies and missions of an evaluation into jobs, and the jobs' results into scores."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, zip_longest
 from typing import NamedTuple, Self, cast
@@ -9,9 +10,10 @@ from uavsense_bench.evaluation.work import Outcome, Own, Work, in_batches
 from uavsense_bench.jobs.packing import Packed, PackedPolicy
 from uavsense_bench.policies import PolicyLike, policy_name, runs_of
 from uavsense_env.errors import InputError, shown, unknown_name
+from uavsense_env.files.user_code import name_of
 from uavsense_env.limits import MAX_ENVS, MAX_SEED, whole_number
 from uavsense_env.model.objective import Objective
-from uavsense_env.model.scenario import MissionList, Scenario
+from uavsense_env.model.scenario import ALL_SCENARIOS, MissionList, Scenario, ScenarioLike
 from uavsense_env.seeds import evaluation_seeds
 from uavsense_env.spaces.arguments import (
     check_columns,
@@ -78,6 +80,17 @@ def taking_turns(jobs: Sequence[Sequence[Work]]) -> list[tuple[int, int]]:
     """Order the places of several rows' jobs so that the rows take turns. A policy that fails then does so at once."""
     places = ([(row, k) for k in range(len(each))] for row, each in enumerate(jobs))
     return [place for turn in zip_longest(*places) for place in turn if place]
+
+
+def check_gap(scenario: Scenario, own: Own) -> None:
+    """Refuse to compute the lower bound where it does not hold."""
+    from uavsense_baselines.bound import check_boundable
+
+    if own.physics:
+        raise InputError(
+            f"gap: the lower bound does not hold under physics {name_of(own.physics)}; leave out one of the two"
+        )
+    check_boundable(scenario)
 
 
 def checked_batch(batch: int | None) -> int | None:
@@ -152,3 +165,12 @@ def checked_own(own: Own) -> Packed[Own]:
         check_memory(own.memory),
         check_view(own.view_m),
     ).packed()
+
+
+def scenario_name(given: ScenarioLike, loaded: Scenario) -> str:
+    """Find what tables call a scenario."""
+    if isinstance(given, str | os.PathLike):
+        return os.fspath(given)
+    if loaded.has_own_missions:
+        return "list" if isinstance(loaded, MissionList) else type(loaded).__name__
+    return next((name for name, known in ALL_SCENARIOS.items() if known == loaded), "custom")

@@ -6,10 +6,12 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from uavsense_bench.evaluation.export import evaluation_csv, evaluation_latex, written
 from uavsense_bench.evaluation.statistics import Estimate, estimate_over_seeds, interquartile_mean
 from uavsense_bench.evaluation.summary import RETURN, Scores, Slots, Summary, summarise
 from uavsense_bench.evaluation.tables import evaluation_html, format_evaluation
 from uavsense_env.errors import InputError, shown, unknown_name
+from uavsense_env.files import PathLike
 from uavsense_env.limits import MAX_SEED
 from uavsense_env.model.scenario import StoredScenario
 from uavsense_env.model.schema import Document, Real, Whole
@@ -78,21 +80,11 @@ class Evaluation(Document):
         for owner, scores in {**named, "bound": self.bound}.items():
             if scores is None:
                 continue
-            lists, runs = dict(scores), len(scores.training_seeds or ())
-            if lists[key := f"{self.scenario.OBJECTIVE.key}s"] is None:
+            if getattr(scores, key := f"{self.scenario.OBJECTIVE.key}s") is None:
                 raise ValueError(f"{owner}.{key}: missing")
             if self.rank_by is not None and owner != "bound" and self.rank_by not in (scores.metrics or ()):
                 raise ValueError(f"rank_by: {owner} has no metric {shown(self.rank_by)}")
-            lists |= {
-                f"metrics.{name}": values for name, values in (lists.pop("metrics", None) or {}).items()
-            }
-            del lists["training_seeds"]
-            for field, values in lists.items():
-                if values is not None and len(values) != len(self.seeds) * scores.n_runs:
-                    each = f" of each of {runs} runs" if runs else ""
-                    raise ValueError(
-                        f"{owner}.{field}: {len(values)} entries for {len(self.seeds)} seeds{each}"
-                    )
+            scores.check_lengths(owner, len(self.seeds))
         return self
 
     def _least_version(self) -> int:
@@ -176,8 +168,29 @@ class Evaluation(Document):
         Returns:
             The file's text.
         """
-        lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in self.to_dict().items())
-        return "{\n" + ",\n".join(lines) + "\n}\n"
+        return json_by_key(self)
+
+    def to_csv(self, path: PathLike | None = None) -> str:
+        """Give the table's numbers, with a row for each policy. No cell is a formula to a spreadsheet.
+
+        Args:
+            path: A file to write them to.
+
+        Returns:
+            The text. Its first columns are `policy`, `mean`, `low`, `high` and `unfinished`.
+        """
+        return written(evaluation_csv(self), path)
+
+    def to_latex(self, path: PathLike | None = None) -> str:
+        """Give the table as LaTeX that needs no package, with its notes in the caption.
+
+        Args:
+            path: A file to write it to.
+
+        Returns:
+            The text.
+        """
+        return written(evaluation_latex(self), path)
 
     def __str__(self) -> str:
         return format_evaluation(self)
@@ -189,6 +202,12 @@ class Evaluation(Document):
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         """What IPython shows where it has no HTML."""
         printer.text(str(self))
+
+
+def json_by_key(document: Document) -> str:
+    """Write a file's text with one line for each key."""
+    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.to_dict().items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def _plain(value: Any) -> Any:

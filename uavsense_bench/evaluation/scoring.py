@@ -1,18 +1,19 @@
 """Flying several policies on the same missions."""
 
 import math
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
 from uavsense_baselines.analysis import binding_resource
 from uavsense_bench.evaluation.plan import (
     Entrant,
+    check_gap,
     checked_batch,
     checked_own,
     checked_rank_by,
     chosen_seeds,
     named_policies,
+    scenario_name,
     taking_turns,
 )
 from uavsense_bench.evaluation.scores import Evaluation
@@ -32,7 +33,7 @@ from uavsense_bench.policies import PolicyLike, runs_of
 from uavsense_env.errors import InputError
 from uavsense_env.files.user_code import name_of
 from uavsense_env.model.objective import AGE, COMPLETION
-from uavsense_env.model.scenario import ALL_SCENARIOS, MissionList, Scenario, ScenarioLike, load_scenario
+from uavsense_env.model.scenario import ScenarioLike, load_scenario
 from uavsense_env.spaces.arguments import (
     Columns,
     Physics,
@@ -111,13 +112,7 @@ def evaluate(
     seeds, batch = chosen_seeds(loaded, episodes, seeds), checked_batch(batch)
     rank_by = checked_rank_by(rank_by, own.open(), loaded.OBJECTIVE)
     if gap:
-        from uavsense_baselines.bound import check_boundable
-
-        if physics:
-            raise InputError(
-                f"gap: the lower bound does not hold under physics {name_of(physics)}; leave out one of the two"
-            )
-        check_boundable(loaded)
+        check_gap(loaded, own.open())
     sources = named_policies(policies)
     if reference == "itsso" and reference not in sources:
         reference = _REFERENCES[loaded.OBJECTIVE]
@@ -152,7 +147,7 @@ def evaluate(
 
     scores = {name: row.scores(found, loaded.OBJECTIVE) for (name, row), found in zip(rows.items(), results)}
     return Evaluation(
-        scenario_name=_scenario_name(scenario, loaded),
+        scenario_name=scenario_name(scenario, loaded),
         scenario=loaded,
         seeds=tuple(seeds),
         max_slots=max_slots,
@@ -215,11 +210,3 @@ def first_trials(
             policy, mission, seed=seed, max_slots=evaluation.max_slots, name=name, **own.world_options()
         )
     return trials
-
-
-def _scenario_name(given: ScenarioLike, loaded: Scenario) -> str:
-    if isinstance(given, str | os.PathLike):
-        return os.fspath(given)
-    if loaded.has_own_missions:
-        return "list" if isinstance(loaded, MissionList) else type(loaded).__name__
-    return next((name for name, known in ALL_SCENARIOS.items() if known == loaded), "custom")

@@ -92,6 +92,23 @@ class Scores(Model):
             lost_uav=tuple(map(bool, lost)) if any(lost) else None,
         )
 
+    def check_lengths(self, owner: str, n_missions: int) -> None:
+        """Check that every list has an entry for each flight.
+
+        Args:
+            owner: What the error calls these scores.
+            n_missions: How many missions each run flew.
+
+        Raises:
+            ValueError: A list is too long or too short.
+        """
+        lists = {name: values for name, values in self if name not in ("metrics", "training_seeds")}
+        lists |= {f"metrics.{name}": values for name, values in (self.metrics or {}).items()}
+        for field, values in lists.items():
+            if values is not None and len(values) != n_missions * self.n_runs:
+                each = f" of each of {self.n_runs} runs" if self.training_seeds else ""
+                raise ValueError(f"{owner}.{field}: {len(values)} entries for {n_missions} seeds{each}")
+
     def outcomes(self) -> list[tuple[float | None, float, int | None]]:
         """List the scores mission by mission.
 

@@ -16,6 +16,8 @@ from uavsense_env.model.objective import COMPLETION, Objective
 
 Evaluation: TypeAlias = Any  # `scores.Evaluation`, which prints itself with this module
 
+BOUND = "lower bound"  # This names its row.
+
 _NOTHING = "-"
 
 
@@ -52,9 +54,7 @@ def tabulate(evaluation: Evaluation) -> Table:
             row[f"metric {name}"] = metric_text(evaluation.metric(policy, name))
     if bound := evaluation.bound:
         slots = estimate(bound.values).text()
-        rows.append(
-            {"policy": "lower bound", "slots": slots, "cpu": milliseconds(estimate(bound.compute_s).mean)}
-        )
+        rows.append({"policy": BOUND, "slots": slots, "cpu": milliseconds(estimate(bound.compute_s).mean)})
     usual = headings(evaluation.reference or "", evaluation.scenario.OBJECTIVE) | own
     ranked = f"metric {evaluation.rank_by}" if evaluation.rank_by else "slots"
     titles = {"policy": "policy", "control": "control", "runs": "seeds", ranked: usual[ranked], "iqm": "IQM"}

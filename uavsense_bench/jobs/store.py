@@ -31,6 +31,7 @@ def fill(
     discard: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
+    progress: bool = True,
 ) -> None:
     """Run the entries' jobs. A file is saved when it is complete, every few seconds, and on any error.
 
@@ -51,7 +52,7 @@ def fill(
 
     work = [entries[e].jobs[k] for e, k in places]
     try:
-        with progress_bar(description, len(work)) as advance:
+        with progress_bar(description, len(work), show=progress) as advance:
             for index, result in run_jobs(function, work, jobs=jobs, scheduler=scheduler):
                 while discard and paths:
                     paths.pop().unlink(missing_ok=True)

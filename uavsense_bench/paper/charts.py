@@ -1,6 +1,7 @@
 """What the figures of completion time hold: their points, the theory, and the values that the paper states."""
 
 from collections.abc import Iterable, Iterator
+from itertools import product
 from typing import Any, NamedTuple
 
 from uavsense_bench.paper.points import Point, point
@@ -136,3 +137,22 @@ CHARTS = (
 )
 
 POINTS = tuple(dict.fromkeys(p for chart in CHARTS for each in chart.series for p in each.points.values()))
+
+
+def charts_with(schemes: Iterable[str]) -> list[Chart]:
+    """Add the user's schemes to the charts. Each gets a series wherever ITSSO has one, in the same scenarios."""
+    schemes = list(schemes)
+    return [chart._replace(series=[*chart.series, *_like_itsso(chart, schemes)]) for chart in CHARTS]
+
+
+def own_schemes(points: Iterable[Point]) -> list[str]:
+    """Find the schemes of these points that are the user's."""
+    return list(dict.fromkeys(each.scheme for each in points if each.scheme not in LABELS))
+
+
+def _like_itsso(chart: Chart, schemes: list[str]) -> Iterator[Series]:
+    for scheme, series in product(schemes, chart.series):
+        if series.scheme == "itsso":
+            yield Series(
+                scheme, series.variant, {x: Point(scheme, at.scenario) for x, at in series.points.items()}
+            )

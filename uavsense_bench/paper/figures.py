@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -13,14 +12,16 @@ from matplotlib.ticker import LogLocator, NullLocator, ScalarFormatter
 
 from uavsense_baselines.analysis import flight_saved_slots
 from uavsense_bench.evaluation.statistics import Estimate
-from uavsense_bench.output.figure_files import DASHES, save_chart
-from uavsense_bench.paper.charts import CHARTS, LABELS, Chart, Series
+from uavsense_bench.output.figure_files import save_chart
+from uavsense_bench.paper.charts import CHARTS, LABELS, Chart, Series, charts_with, own_schemes
 from uavsense_bench.paper.least_group import ALTITUDES_M, NINES, LeastGroup
 from uavsense_bench.paper.points import Point
+from uavsense_bench.sweeps.lines import UNFINISHED, draw_line
 from uavsense_env.drawing import style
 from uavsense_env.files.safe_text import write_csv
 
 Means = Mapping[Point, Estimate]
+Unfinished = Mapping[Point, int]  # This counts the flights that the means of the user's schemes leave out.
 LeastGroups = Mapping[tuple[int, int], LeastGroup]
 
 LEAST_GROUP = "least-group"
@@ -28,7 +29,6 @@ NAMES = (*(chart.name for chart in CHARTS), LEAST_GROUP)
 
 _VARIANTS = list(map(style.Style, (style.BLUE, style.ORANGE, style.GREEN, style.VERMILION), "os^D"))
 _THEORY: dict[str, Any] = {"color": style.INK, "linewidth": 0.7, "zorder": 1.9}
-_SIZES = (4, 6, 8, 9)  # markers are hollow and differ in size, so that those at one place nest
 _STATED, _DERIVED = "stated in the paper", "derived from its percentages"
 _MARKS: dict[str, dict[str, Any]] = {
     _STATED: {"marker": "*", "markersize": 17, "markerfacecolor": "none", "linestyle": ""},
@@ -36,25 +36,44 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
-def save_pictures(folder: Path, means: Means, least_groups: LeastGroups, formats: Iterable[str] = ()) -> None:
+def save_pictures(
+    folder: Path,
+    means: Means,
+    least_groups: LeastGroups,
+    formats: Iterable[str] = (),
+    unfinished: Unfinished | None = None,
+) -> None:
     """Write each of `NAMES` as PNG, and in the further formats."""
     formats = list(formats)
-    for chart in CHARTS:
-        save_chart(draw_chart(chart, means), folder, chart.name, formats)
+    for chart in charts_with(own_schemes(means)):
+        save_chart(draw_chart(chart, means, unfinished), folder, chart.name, formats)
     save_chart(draw_least_groups(least_groups), folder, LEAST_GROUP, formats)
 
 
-def save_figures(folder: Path, means: Means, least_groups: LeastGroups, formats: Iterable[str] = ()) -> None:
+def save_figures(
+    folder: Path,
+    means: Means,
+    least_groups: LeastGroups,
+    formats: Iterable[str] = (),
+    unfinished: Unfinished | None = None,
+) -> None:
     """Write the pictures, and a CSV file of each one's data."""
-    save_pictures(folder, means, least_groups, formats)
-    for chart in CHARTS:
+    save_pictures(folder, means, least_groups, formats, unfinished)
+    for chart in charts_with(own_schemes(means)):
         header = ("scheme", "variant", chart.x_name, "mean_slots", "low", "high", "missions", "theory_slots")
         rows = [
-            (series.scheme, series.variant, x, *_cells(means[point]), _rounded(theory))
+            (
+                series.scheme,
+                series.variant,
+                x,
+                *_cells(means[point]),
+                _rounded(theory),
+                *([unfinished.get(point, 0)] if unfinished else []),
+            )
             for series in chart.series
             for (x, point), theory in zip(series.points.items(), theory_curve(series, means))
         ]
-        write_csv(folder / f"{chart.name}.csv", header, rows)
+        write_csv(folder / f"{chart.name}.csv", [*header, *["unfinished"] * bool(unfinished)], rows)
     names = ("min_altitude_m", "sensing_threshold", "mean_uavs", "low", "high", "experiments", "theory_uavs")
     sizes = [
         (altitude_m, 1 - 10.0**-nines, *_cells(found.simulated), _rounded(found.theory))
@@ -80,7 +99,7 @@ def theory_curve(series: Series, means: Means) -> list[float]:
     return [level - flight_saved_slots(point.scenario) for point in points]
 
 
-def draw_chart(chart: Chart, means: Means) -> Figure:
+def draw_chart(chart: Chart, means: Means, unfinished: Unfinished | None = None) -> Figure:
     """A chart with several series of a scheme has a panel for each scheme."""
     schemes = list(dict.fromkeys(series.scheme for series in chart.series))
     looks = style.policy_styles(schemes)
@@ -88,26 +107,29 @@ def draw_chart(chart: Chart, means: Means) -> Figure:
         figure = style.new_figure(7.2, 4.4)
         panels = dict.fromkeys(schemes, figure.subplots())
     else:
-        figure = style.new_figure(9.0, 4.6)
+        figure = style.new_figure(2.0 + 3.5 * len(schemes), 4.6)
         panels = dict(zip(schemes, figure.subplots(1, len(schemes), sharey=True)))
         looks = dict(zip(dict.fromkeys(series.variant for series in chart.series), _VARIANTS))
     legend, notes = {}, {}
     for series in chart.series:
         axes, xs = panels[series.scheme], list(series.points)
         key, values = series.variant or series.scheme, [means[p] for p in series.points.values()]
-        legend[LABELS.get(key, key)] = _line(axes, xs, values, looks[key], list(looks).index(key))
+        starred = [bool((unfinished or {}).get(point)) for point in series.points.values()]
+        legend[_label(key)] = draw_line(axes, xs, values, looks[key], list(looks).index(key), starred)
+        if any(starred):
+            notes[UNFINISHED] = Line2D([], [], linestyle="")
         if series.theory:
             (notes["theory, from the first point"],) = axes.plot(xs, theory_curve(series, means), **_THEORY)
         if chart.logarithmic:
             _make_logarithmic(axes)
-        axes.set(xticks=xs, xlabel=chart.x_label, title=LABELS[series.scheme] if series.variant else "")
+        axes.set(xticks=xs, xlabel=chart.x_label, title=_label(series.scheme) if series.variant else "")
     for mark in chart.stated:
         for axes in dict.fromkeys(panels.values()):
             notes |= _mark(axes, mark.x, mark.slots, looks[mark.series], derived=mark.derived)
     for axes in panels.values():
         style.tidy(axes).margins(y=0.07)
     figure.axes[0].set_ylabel("Completion time (slots)")
-    missions = min(means[point].n for series in chart.series for point in series.points.values())
+    missions = min(means[point].n for point in chart.series[0].points.values())
     return _finish(figure, chart.title, f"{missions:,} missions", legend | notes)
 
 
@@ -118,7 +140,7 @@ def draw_least_groups(least_groups: LeastGroups) -> Figure:
     for k, altitude_m in enumerate(ALTITUDES_M):
         found = [least_groups[altitude_m, nines] for nines in NINES]
         sizes = [each.simulated for each in found]
-        legend[f"$h_{{min}}$ = {altitude_m} m"] = _line(axes, list(NINES), sizes, _VARIANTS[k], k + 1)
+        legend[f"$h_{{min}}$ = {altitude_m} m"] = draw_line(axes, list(NINES), sizes, _VARIANTS[k], k + 1)
         (notes["theory, before rounding up"],) = axes.plot(NINES, [f.theory for f in found], **_THEORY)
     for nines, size in ((1, 1), (6, 6)):
         notes |= _mark(axes, nines, size, _VARIANTS[0], derived=False)
@@ -129,19 +151,16 @@ def draw_least_groups(least_groups: LeastGroups) -> Figure:
     return _finish(figure, "Least group size", f"{experiments:,} experiments", legend | notes)
 
 
+def _label(name: str) -> str:
+    return LABELS.get(name) or style.plain_label(name, 34)
+
+
 def _make_logarithmic(axes: Axes) -> None:
     axes.set(xscale="log", yscale="log")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(ScalarFormatter())
         axis.set_minor_locator(NullLocator())
-
-
-def _line(axes: Axes, xs: list[float], values: list[Estimate], look: style.Style, place: int) -> Line2D:
-    """Draw a series with its intervals. Its place in the chart decides its dashes and the size of its markers."""
-    mean, low, high, _ = np.array(values).T
-    axes.errorbar(xs, mean, (mean - low, high - mean), fmt="none", ecolor=look.color, elinewidth=1)
-    return axes.plot(xs, mean, **look._asdict(), ls=DASHES[place], lw=1.5, ms=_SIZES[place], mfc="none")[0]
 
 
 def _mark(axes: Axes, x: float, y: float, look: style.Style, *, derived: bool) -> dict[str, Line2D]:

@@ -20,7 +20,11 @@ def completion_times(scheme: str, scenario: Scenario, seeds: Sequence[int]) -> l
 
 def times_of(work: Work) -> list[int]:
     """Fly a batch of missions, none of which may time out."""
-    times = [outcome.completion_time for outcome in do_work(work)]
+    return finished(work.scenario, work.seeds, [outcome.completion_time for outcome in do_work(work)])
+
+
+def finished(scenario: object, seeds: Sequence[int], times: Sequence[float | None]) -> list[int]:
+    """Return the completion times of one of the paper's own schemes, which never time out."""
     if None in times:
-        raise RuntimeError(f"a scheme timed out on seed {work.seeds[times.index(None)]}: {work.scenario!r}")
+        raise RuntimeError(f"a scheme timed out on seed {seeds[times.index(None)]}: {scenario!r}")
     return [int(time) for time in times if time]

@@ -1,17 +1,20 @@
-"""The points of the figures. Each is measured once, and stored as soon as it is finished."""
+"""The points of the figures. They are measured and stored as those of a sweep are."""
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from functools import partial
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import Field
 
-from uavsense_bench.evaluation.work import Work, in_batches
-from uavsense_bench.jobs.packing import PackedPolicy
-from uavsense_bench.jobs.store import Entry, fill, unbroken
-from uavsense_bench.paper.flying import times_of
+from uavsense_bench.evaluation.plan import Entrant
+from uavsense_bench.evaluation.summary import Scores
+from uavsense_bench.evaluation.work import Own
+from uavsense_bench.jobs.packing import Packed
+from uavsense_bench.paper.flying import finished
+from uavsense_bench.policies import PolicyLike
+from uavsense_bench.sweeps.points import SweepPoint, measure_points
 from uavsense_env.errors import InputError
 from uavsense_env.files.decoding import NOTES
 from uavsense_env.files.safe_text import printable
@@ -30,6 +33,7 @@ class Point(NamedTuple):
 
     @property
     def file_name(self) -> str:
+        """The name of its `StoredPoint`."""
         changes = self.scenario.model_dump_json(exclude_defaults=True)
         return f"{self.scheme}-{hashlib.sha256(changes.encode()).hexdigest()[:12]}.json"
 
@@ -42,7 +46,7 @@ def point(scheme: str, **changes: Any) -> Point:
 
 
 class StoredPoint(Document):
-    """The file that keeps a point's completion times."""
+    """The file in which earlier releases kept a point's completion times. It is still read, and never written."""
 
     FORMAT: ClassVar[str] = "uavsense-paper-point"
 
@@ -62,19 +66,39 @@ def measure(
     scheduler: str | None = None,
 ) -> dict[Point, list[int]]:
     """Each point's completion times on the first `episodes` missions. Only what `folder` lacks is flown."""
-    entries = {}
-    for each in dict.fromkeys(points):
-        done, policy = _stored(each, folder / each.file_name), PackedPolicy(each.scheme, each.scheme)
-        batches = in_batches(evaluation_seeds(episodes)[len(done) :], 3)
-        work = [Work(policy, each.scenario, seeds) for seeds in batches]
-        entries[each] = Entry(folder / each.file_name, work, partial(_content, each, done))
-    fill(list(entries.values()), times_of, "Points", jobs=jobs, scheduler=scheduler)
-    return {each: _stored(each, entry.path)[:episodes] for each, entry in entries.items()}
+    scores = scores_of(points, episodes, folder, jobs=jobs, scheduler=scheduler)
+    return {
+        each: finished(each.scenario, evaluation_seeds(episodes), found.values)
+        for each, found in scores.items()
+    }
 
 
-def _content(point: Point, done: list[int], batches: Mapping[int, list[int]]) -> StoredPoint | None:
-    times = (*done, *unbroken(batches))
-    return StoredPoint(release=__version__, **point._asdict(), completion_times=times) if times else None
+def scores_of(
+    points: Iterable[Point],
+    episodes: int,
+    folder: Path,
+    policies: Mapping[str, PolicyLike] | None = None,
+    **options: Any,
+) -> dict[Point, Scores]:
+    """Do as `measure` does. `policies` says what the user's schemes are, and `options` go to `measure_points`."""
+    policies, travels = policies or {}, options.get("jobs") != 1
+    entrant = cache(lambda scheme: Entrant.of(scheme, policies.get(scheme, scheme), travels=travels))
+    earlier = {
+        each: [] if each.scheme in policies else _stored(each, folder / each.file_name) for each in points
+    }
+    own, lacking = Own().packed(), {}
+    for each, times in earlier.items():
+        if seeds := evaluation_seeds(episodes)[len(times) :]:
+            changes = each.scenario.model_dump(exclude_defaults=True)
+            place = ", ".join(f"{name}={value}" for name, value in changes.items()) or "the defaults"
+            scenario = Packed("the scenario", each.scenario, [])
+            lacking[each] = SweepPoint(each.scheme, place, entrant(each.scheme), scenario, seeds, own)
+    scores = dict(zip(lacking, measure_points(list(lacking.values()), folder, **options)))
+    for each, times in earlier.items():
+        if times:  # Those files kept no processor times, and the figures show none.
+            values = [*times[:episodes], *(scores[each].values if each in scores else ())]
+            scores[each] = Scores.from_outcomes((time, 0.0, None) for time in values)
+    return {each: scores[each] for each in earlier}
 
 
 def _stored(wanted: Point, path: Path) -> list[int]:

@@ -1,46 +1,43 @@
 """`uavsense evaluate`."""
 
+import itertools
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from uavsense_bench.cli.options import (
-    POLICY_HELP,
     BatchOption,
     ColumnsOption,
     ControlsOption,
+    EpisodesOption,
     FormatOption,
     JobsOption,
     MaxSlotsOption,
     MemoryOption,
     MetricOption,
     PhysicsOption,
+    PoliciesOption,
     RankByOption,
     RewardOption,
     ScenarioOption,
     SchedulerOption,
     SetOption,
+    ValidationOption,
     ViewOption,
     load_metrics,
     parse_overrides,
+    validation_missions,
     world_options,
 )
 
 
 def command(
-    policies: Annotated[
-        list[str], typer.Option("--policy", metavar="POLICY", help=f"{POLICY_HELP} May be repeated.")
-    ],
+    policies: PoliciesOption,
     scenario: ScenarioOption = "paper",
     settings: SetOption = None,
-    episodes: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="How many missions to fly: by default 100, or all of a list."),
-    ] = None,
-    validation: Annotated[
-        bool, typer.Option("--validation", help="Fly the validation missions, which are the ones to tune on.")
-    ] = False,
+    episodes: EpisodesOption = None,
+    validation: ValidationOption = False,
     reference: Annotated[
         str,
         typer.Option(
@@ -71,35 +68,35 @@ def command(
     view_m: ViewOption = None,
     rank_by: RankByOption = None,
     batch: BatchOption = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the table's numbers.")] = None,
+    latex: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the table as LaTeX.")] = None,
 ) -> None:
     """Fly policies on the same missions, and compare them."""
-    from uavsense_bench.evaluation.plan import DEFAULT_EPISODES
     from uavsense_bench.evaluation.scoring import evaluate, first_trials
     from uavsense_bench.loading import load_any_scenario, load_reward
     from uavsense_env.errors import InputError
     from uavsense_env.files import check_output
-    from uavsense_env.model.scenario import MissionList
-    from uavsense_env.seeds import validation_seeds
 
     loaded = load_any_scenario(scenario, **parse_overrides(settings))
-    if validation and isinstance(loaded, MissionList):
-        raise InputError("--validation: a list has no validation missions; give another list to tune on")
+    seeds = validation_missions(loaded, episodes) if validation else None
     options = world_options(columns, physics, controls, memory, view_m)
-    if json and report and json.resolve() == report.resolve():
-        raise InputError(f"{json}: --json and --report cannot both be written there")
+    outputs = {"--json": json, "--report": report, "--csv": csv, "--latex": latex}
+    for (flag, path), (other, second) in itertools.combinations(outputs.items(), 2):
+        if path and second and path.resolve() == second.resolve():
+            raise InputError(f"{path}: {flag} and {other} cannot both be written there")
     if formats and not charts:
         raise InputError("--format: it is for the charts, so give --charts FOLDER too")
     if charts:
         from uavsense_bench.report import check_charts, save_charts
 
         check_charts(charts, formats or ())
-    for path in filter(None, (json, report)):
+    for path in filter(None, outputs.values()):
         check_output(path, inputs=[scenario, *policies])
     evaluation = evaluate(
         policies,
         loaded,
         episodes=episodes,
-        seeds=validation_seeds(DEFAULT_EPISODES if episodes is None else episodes) if validation else None,
+        seeds=seeds,
         reference=None if reference == "none" else reference,
         gap=gap,
         max_slots=max_slots,
@@ -117,6 +114,10 @@ def command(
     finally:  # the files are saved even if the pipe has closed, and the table is printed before a disk can fill
         if json:
             evaluation.save(json)
+        if csv:
+            evaluation.to_csv(csv)
+        if latex:
+            evaluation.to_latex(latex)
         if report:
             from uavsense_bench.report import write_report
 

@@ -5,7 +5,14 @@ from typing import Annotated
 
 import typer
 
-from uavsense_bench.cli.options import FormatOption, JobsOption, SchedulerOption
+from uavsense_bench.cli.options import (
+    POLICY_HELP,
+    BatchOption,
+    FormatOption,
+    JobsOption,
+    RedoOption,
+    SchedulerOption,
+)
 
 
 def command(
@@ -22,12 +29,18 @@ def command(
     draw_only: Annotated[
         bool, typer.Option("--draw-only", help="Fly nothing: draw the figures from the folder's CSV files.")
     ] = False,
+    policies: Annotated[
+        list[str] | None,
+        typer.Option("--policy", metavar="POLICY", help=f"Draw this one too: {POLICY_HELP} May be repeated."),
+    ] = None,
+    batch: BatchOption = None,
+    redo: RedoOption = False,
 ) -> None:
     """Make the paper's six figures, and test each of its claims.
 
     Each point is kept in FOLDER/points as it finishes, so an interrupted run continues, and a larger one flies
-    only the extra missions. Another release's points are measured again. If you edit a scheme or the rules,
-    delete that folder.
+    only the extra missions. Another release's points are measured again. If you edit a shipped scheme or the
+    rules, delete that folder.
     """
     from uavsense_bench.paper.reproduction import redraw, reproduce
     from uavsense_env.errors import InputError
@@ -36,10 +49,22 @@ def command(
     if draw_only:
         if page:
             raise InputError("give --page or --draw-only, not both: testing the claims needs flights")
+        if policies:
+            raise InputError("give --policy or --draw-only, not both: a new line needs flights")
         redraw(out, formats or ())
         print(f"{printable(out)}: six figures, drawn from their stored data")
         return
-    claims = reproduce(out, episodes, page=page, jobs=jobs, scheduler=scheduler, formats=formats or ())
+    claims = reproduce(
+        out,
+        episodes,
+        page=page,
+        jobs=jobs,
+        scheduler=scheduler,
+        formats=formats or (),
+        policies=policies or (),
+        batch=batch,
+        redo=redo,
+    )
     width = max(len(claim.verdict) for claim in claims)
     print(
         "Whether each claim holds (or for which scheme), what the paper says, and below it what we measure:\n"

@@ -1,0 +1,1 @@
+"""Policies against one parameter: the stored points, the figure and the tables."""
