@@ -29,6 +29,8 @@ from uavsense_env import ENV_ID, SCENARIOS, Flight, HeightMap, Mission, Scenario
 SAMPLES = {
     "formats/mission-v1.json": Mission,
     "formats/flight-v1.json": Flight,
+    "formats/effects/flight-v2.json": Flight,
+    "formats/effects/weights.safetensors": VelocityAgent,
     "formats/scenario-v1.toml": Scenario,
     "formats/age-mission-v2.json": Mission,
     "formats/age-flight-v2.json": Flight,
@@ -103,6 +105,16 @@ def test_every_version_of_every_format_has_a_sample(data, project_root, tmp_path
         f.read_text(encoding="utf-8") for each in folders for f in (project_root / each).rglob("*.py")
     )
     assert set(re.findall(r'"(uavsense-[a-z-]+)"', source)) == {name for name, _ in sampled}
+
+
+def test_a_stored_flight_with_effects_verifies_and_stored_weights_give_their_controls(data):
+    folder = data / "formats" / "effects"
+    mission, flight = Mission.load(folder / "mission-v1.json"), Flight.load(folder / "flight-v2.json")
+    assert verify(mission, flight) is None
+    agent = VelocityAgent.load(folder / "weights.safetensors", temperature=0)
+    agent.reset(mission)
+    action = agent.act(gym.make(ENV_ID, mission=mission).reset(seed=0)[0])
+    assert action[5::6] == pytest.approx([0.017261, 0.015669], abs=1e-5)
 
 
 def test_released_weights_fly_as_they_did(data):
