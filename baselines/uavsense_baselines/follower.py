@@ -131,12 +131,15 @@ class Planner(StandardReader, ABC):
         Args:
             mission: The one that is about to be flown.
         """
+        self._begin(mission)
+        self._follower = Follower(mission, self.plan(mission))
+
+    def _begin(self, mission: Mission | None) -> None:
         if mission is None:
             raise InputError(
                 f"{type(self).__name__} plans from the whole mission, so it cannot be decentralised"
             )
-        self._begin(mission)
-        self._follower = Follower(mission, self.plan(mission))
+        super()._begin(mission)
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         """Fly the next slot of the plan.
@@ -179,6 +182,12 @@ def follow(
             overdue = seen.backlog > 0
         elif on_plan:
             pilot.row += 1
+        if pilot.drifts and has_task and pilot.row < pilot.rows and plan.sensing[pilot.row, i]:
+            # Gusts leave its team-mates short of their places, so it may have to come nearer than planned.
+            j = mission.visit_task[pilot.visit]
+            reach_m = max(seen.task_reach[0] * LENGTH_STEPS * net.step_m - _near_m(net, pilot), 0.0)
+            task = mission.task_xy[j, 0], mission.task_xy[j, 1], 0.0
+            target = nearest_within(target, task, reach_m, net.min_altitude_m)
         action[i, SENSE] = 1.0 if pilot.asked_for else -1.0
         action[i, BID] = _bid(net, seen, pilot.rows - t, overdue or plan.sending[t, i])
         _head_for(net, pilot, target)
@@ -272,8 +281,11 @@ def _approach(net: Record, pilot: Record, seen: Record, planned: Point, task: Po
     """Ask to sense once the UAV is ready, and return where to fly if it does not sense."""
     here, near_m = position(pilot), _near_m(net, pilot)
     arrived = pilot.refused or distance_m(here, planned) <= near_m
-    # A drifting UAV may never be exactly at its place, so any other will do that is as near to the task.
-    arrived |= pilot.drifts and distance_m(here, task) <= distance_m(planned, task) + near_m
+    if pilot.drifts:  # It may never be exactly at its place, so any other will do that is nearly as good.
+        range_m, planned_m = distance_m(here, task), distance_m(planned, task)
+        loss = evidence(net.decay_per_m, planned_m) - evidence(net.decay_per_m, range_m)
+        is_last = seen.can_sense > 0 and seen.task_mates[0] == 0
+        arrived |= range_m <= planned_m + near_m or loss < _SMALL_LOSS or is_last
     if seen.backlog > 0 or not arrived:
         return planned
     pilot.asked_for = seen.task_id[0]

@@ -1,48 +1,50 @@
 """The shipped policies steer against a wind that the environment does not tell them of."""
 
 import math
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from uavsense_baselines.navigation import ignoring_drift
 from uavsense_bench import load_policy
-from uavsense_env import (
-    SCENARIOS,
-    UavSenseSendEnv,
-    validation_seeds,
-)
+from uavsense_env import SCENARIOS, Effects, Mission, UavSenseSendEnv, fly, validation_seeds
 
 STEERED = ["greedy", "itsso", "ppo", "anneal:moves=20000"]
+WIND = runpy.run_path(f"{Path(__file__).parents[2]}/examples/physics/wind.py")
 
 
-def in_wind(policy, given, wind, gusts=0.0):
-    """Fly with a wind, in shares of the speed limit, added to every velocity."""
-    env, random = UavSenseSendEnv(mission=given, max_slots=200), np.random.default_rng(0)
-    observation, info = env.reset(seed=0)
-    policy.reset(given)
-    while "is_success" not in info:
-        action = policy.act(observation).reshape(-1, 5)
-        action[:, :3] += wind + gusts * random.normal(size=3)
-        observation, *_, info = env.step(action.ravel())
-    return info["completion_time"] if info["is_success"] else math.inf
+def steady(*drift_m):
+    return lambda world, action: Effects(drift_m=drift_m)
+
+
+def slots(policy, scenario, physics, missions):
+    return sum(
+        fly(policy, scenario=scenario, seed=seed, physics=physics, max_slots=200).completion_time or math.inf
+        for seed in validation_seeds(missions)
+    )
 
 
 @pytest.mark.parametrize("name", [*STEERED, "equal-share", "fsl", "ppo-velocity"])
-def test_a_steady_drift_costs_little(name):
-    policy, missions = load_policy(name), [SCENARIOS["small"].mission(seed) for seed in validation_seeds(6)]
-    missions = [policy.prepare(given) if hasattr(policy, "prepare") else given for given in missions]
-    calm, *windy = (
-        sum(in_wind(policy, given, wind) for given in missions)
-        for wind in [(0, 0, 0), (0.002, 0, 0), (-0.07, 0.07, 0), (0, 0.06, 0.08)]
-    )
+def test_wind_and_gusts_cost_little(name):
+    winds = [WIND["gusts"], WIND["eddies"], steady(0.1, 0, 0), steady(-3.5, 3.5, 0), steady(0, 3, 4)]
+    calm, *windy = (slots(load_policy(name), "small", physics, 6) for physics in [None, *winds])
     assert max(windy) <= 1.3 * calm
 
 
-@pytest.mark.parametrize("policy", STEERED)
-@pytest.mark.parametrize("name", ["small", "cells"])
-def test_gusts_stop_nobody(name, policy):
-    assert in_wind(load_policy(policy), SCENARIOS[name].mission(0), (0.1, 0, 0), gusts=0.02) < math.inf
+@pytest.mark.parametrize("name", STEERED)
+def test_gusts_stop_nobody_under_the_autopilot(name):
+    assert slots(load_policy(name), "cells", WIND["gusts"], 1) < math.inf
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_wind_that_dies_does_not_pin_a_uav_to_the_edge(side):
+    def dying(world, action):
+        return Effects(drift_m=[-20 * side * (world.slot[0] < 2), 0, 0])
+
+    mission = Mission(tasks=[{"x": 240 * side, "y": 0}], uavs=[{"start": (170 * side, 0, 10), "tasks": [0]}])
+    assert fly(load_policy("greedy"), mission, physics=dying, max_slots=20).completion_time
 
 
 def test_a_policy_that_ignores_drift_gives_the_actions_of_still_air():

@@ -14,10 +14,13 @@ from uavsense_env.compiler.jit import Record, inline, kernel
 from uavsense_env.kernel.state import VX, VY, VZ
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.packing import constants, packed_maps
+from uavsense_env.rules.columns import LENGTH_STEPS
 from uavsense_env.spaces.observation import ROW, ROW_WIDTH
 
 # A UAV could not make headway against more drift than this, so a larger jump is taken as a one-off.
 _MOST_STEPS = 0.9
+# A UAV that aims within this many gusts of the point above its next task also aims that much lower.
+_ALLOWED_GUSTS = 2.0
 
 # This holds a UAV's last position with its rounding error, the move that it then asked for, and its drift, in metres.
 _UAV = np.dtype(
@@ -92,13 +95,13 @@ def _correct(
         expected = uav.x + uav.move[0], uav.y + uav.move[1], uav.z + uav.move[2]
         origin = origin_of(net, maps, seen, expected)
         here, error_m = observed_at(net, seen, origin), rounding_m(net, seen, origin) + 1e-6 * net.step_m
-        # A UAV that has not moved was sensing, held back or hovering. That says nothing new about the drift.
-        if started and here != position(uav):
+        if started:
             _estimate(net, uav, here, error_m + uav.error_m)
         place(uav, here)
         uav.error_m = error_m
         velocity = _as_flown((np.float64(out[VX]), np.float64(out[VY]), np.float64(out[VZ])))
         if uav.drift[0] or uav.drift[1] or uav.drift[2]:
+            velocity = _with_room(seen, _ALLOWED_GUSTS * uav.gust_m / net.step_m, velocity)
             velocity = out[VX], out[VY], out[VZ] = _against(net, uav.drift, velocity)
         for axis in range(3):
             uav.move[axis] = velocity[axis] * net.step_m
@@ -115,16 +118,34 @@ def _as_flown(velocity: Point) -> Point:
 def _estimate(net: Record, uav: Record, here: Point, error_m: float) -> None:
     """Take the drift as the last move's error, along each axis on which no limit cut that move short."""
     before, half_m = position(uav), net.half_area_m
+    # A UAV that has not moved was sensing, held back or hovering. That says nothing new about the drift.
+    has_moved = here != before
     low = -half_m, -half_m, max(net.min_altitude_m, uav.z - net.climb_m)
     high = half_m, half_m, min(net.max_altitude_m, uav.z + net.climb_m)
     last = uav.drift[0], uav.drift[1], uav.drift[2]
     for axis in range(3):
         off_m = here[axis] - before[axis] - uav.move[axis]
-        if low[axis] + error_m < here[axis] < high[axis] - error_m:
+        # At a limit, the error only bounds the drift. An estimate beyond that would pin the UAV there for ever.
+        if here[axis] <= low[axis] + error_m:
+            uav.drift[axis] = min(uav.drift[axis], max(off_m, 0.0))
+        elif here[axis] >= high[axis] - error_m:
+            uav.drift[axis] = max(uav.drift[axis], min(off_m, 0.0))
+        elif has_moved:
             uav.drift[axis] = off_m if abs(off_m) > error_m else 0.0
     if distance_m((uav.drift[0], uav.drift[1], uav.drift[2]), (0.0, 0.0, 0.0)) > _MOST_STEPS * net.step_m:
         uav.drift[0] = uav.drift[1] = uav.drift[2] = 0.0
-    uav.gust_m = distance_m((uav.drift[0], uav.drift[1], uav.drift[2]), last)
+    if has_moved:
+        uav.gust_m = distance_m((uav.drift[0], uav.drift[1], uav.drift[2]), last)
+
+
+@inline
+def _with_room(seen: Record, room: float, velocity: Point) -> Point:
+    """Aim lower above a task, with any spare speed. From the top of its reach, the least gust blows a UAV out of it."""
+    vx, vy, vz = velocity
+    off = math.hypot(seen.task_dx[0] * LENGTH_STEPS - vx, seen.task_dy[0] * LENGTH_STEPS - vy)
+    if not seen.tasks_left or off > room:
+        return velocity
+    return vx, vy, max(vz - room, -math.sqrt(max(1 - vx * vx - vy * vy, 0.0)))
 
 
 @inline
