@@ -17,7 +17,7 @@ import numpy as np
 from contenders import BATCH, OURS, UAVS, Contender, batched, single, spread, take_turns, with_own_functions
 
 from uavsense_bench.output.terminal import format_table
-from uavsense_env import ENV_ID, HeightMap
+from uavsense_env import ENV_ID, Effects, HeightMap, Snapshot
 from uavsense_env.spaces.observation import ROW_WIDTH
 
 TEN_TIMES_SPACED = {
@@ -86,6 +86,21 @@ def compare_with_peers(rounds: int) -> None:
     print(format_table(["", "ratio"], [[name, spread(ratio, 2)] for name, ratio in ratios]))
 
 
+def wind(world: Snapshot, action: np.ndarray) -> Effects:
+    return Effects(drift_m=world.random_normal((1, 3)) * (1, 1, 0) + (5, 0, 0))
+
+
+def report_physics_and_views(rounds: int) -> None:
+    options = {"wind": {"physics": wind}, "view_m=150": {"view_m": 150}}
+    columns = []
+    for threads in (1, None):
+        turns = {name: batched(threads=threads, **each).rate for name, each in {"": {}, **options}.items()}
+        rates = take_turns(turns, rounds)
+        columns.append([spread(rates[name] / rates[""], 2) for name in options])
+    header = ["share of a batch's speed", "one thread", "default threads"]
+    print(format_table(header, [list(row) for row in zip(options, *columns)]))
+
+
 def report_busy_core(rounds: int) -> None:
     turns = {name: OURS[name]().rate for name in ("batch", "batch, one thread")}
     with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as other:
@@ -135,5 +150,6 @@ if __name__ == "__main__":
     rounds = parser.parse_args().rounds
     print(f"Medians of {rounds} rounds, with quartiles. The peers simulate other things.")
     compare_with_peers(rounds)
+    report_physics_and_views(rounds)
     report_busy_core(rounds)
     report_processes()

@@ -13,6 +13,7 @@ import pytest
 from uavsense_env import Scenario
 from uavsense_env.model.network import FLIGHT_RULES
 from uavsense_env.model.scenario import ALL_SCENARIOS
+from uavsense_env.rules.view import ANNOUNCED, SEEN
 from uavsense_env.spaces.age_columns import TASK_COLUMNS, UAV_COLUMNS
 from uavsense_env.spaces.observation import COLUMNS, RULE_COLUMNS
 
@@ -147,9 +148,20 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in table] == []
 
 
+def view_of(column):
+    return "seen" if column.name in SEEN else "announced" if column.name in ANNOUNCED else "own"
+
+
+def test_the_radios_columns_are_marked_with_their_view():
+    page = prose(ROOT / "docs" / "radio.md")
+    columns = (*RULE_COLUMNS["radio"], *RULE_COLUMNS["stations"])
+    assert [c.name for c in columns if f"| {c.meaning} | {view_of(c)} |" not in page] == []
+
+
 def test_the_table_of_columns_is_the_codes():
     lines = [
-        f"| `{c.name}`{f' ×{c.width}' * (c.width > 1)} | {c.low:g} to {c.high:g} | {c.unit} | {c.meaning} |"
+        f"| `{c.name}`{f' ×{c.width}' * (c.width > 1)} | {c.low:g} to {c.high:g} | {c.unit} | "
+        f"{c.meaning} | {view_of(c)} |"
         for c in COLUMNS
     ]
     assert "\n".join(lines) in prose(ROOT / "docs" / "environment.md")
@@ -175,7 +187,7 @@ def test_the_readmes_scores_are_the_results_pages():
 
 def test_the_table_of_the_rules_columns_is_the_codes():
     lines = [
-        f"| `{rule}` | `{c.name}`{f' ×{c.width}' * (c.width > 1)} | {c.unit} | {c.meaning} |"
+        f"| `{rule}` | `{c.name}`{f' ×{c.width}' * (c.width > 1)} | {c.unit} | {c.meaning} | {view_of(c)} |"
         for rule, columns in RULE_COLUMNS.items()
         if rule in FLIGHT_RULES
         for c in columns
