@@ -143,7 +143,7 @@ def _with_room(seen: Record, room: float, velocity: Point) -> Point:
     """Aim lower above a task, with any spare speed. From the top of its reach, the least gust blows a UAV out of it."""
     vx, vy, vz = velocity
     off = math.hypot(seen.task_dx[0] * LENGTH_STEPS - vx, seen.task_dy[0] * LENGTH_STEPS - vy)
-    if not seen.tasks_left or off > room:
+    if not seen.task_id[0] or off > room:
         return velocity
     return vx, vy, max(vz - room, -math.sqrt(max(1 - vx * vx - vy * vy, 0.0)))
 
