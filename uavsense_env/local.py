@@ -44,17 +44,13 @@ class Decentralised:
         rows = (
             each_uav(self._layout, observation) if self._layout.n_tasks else observation.reshape(n_uavs, -1)
         )
+        # Under age of information, a policy may fly all the UAVs that it sees. Its own is the first.
+        flies_all = self._layout.n_tasks and hasattr(self.function, "act")
         for i, (each, row) in enumerate(zip(self._copies, rows)):
             action = getattr(each, "act", each)(row.copy())  # A view would lead back to the other rows.
             action = action.detach().cpu().numpy() if hasattr(action, "detach") else action
-            if (
-                self._layout.n_tasks
-                and hasattr(each, "act")
-                and np.size(action) >= n_uavs * ACTION_WIDTH > self._layout.action_width
-            ):
-                action = np.reshape(action, (n_uavs, -1))[
-                    0
-                ]  # A policy flies all that it sees, and its own UAV is the first.
+            if flies_all and np.size(action) >= n_uavs * ACTION_WIDTH > self._layout.action_width:
+                action = np.reshape(action, (n_uavs, -1))[0]
             action = with_controls(action, 1, self._layout.controls)
             actions.append(check_shape(action, (self._layout.action_width,), (), 1, f"UAV {i}'s action"))
         return np.concatenate(actions)

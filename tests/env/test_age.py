@@ -12,7 +12,7 @@ from pettingzoo.test import parallel_api_test
 import uavsense_env
 from uavsense_baselines.greedy import Greedy
 from uavsense_baselines.itsso import Itsso
-from uavsense_bench import as_policy, decentralised
+from uavsense_bench import as_policy, decentralised, evaluate
 from uavsense_env import (
     AGE_SCENARIOS,
     Effects,
@@ -311,6 +311,11 @@ def test_a_user_s_scenario_reward_and_columns_work():
     assert (fleet["extra"] == 50).all()
     with pytest.raises(InputError, match="5 tasks, and the environment's observation has rows for 4"):
         envs.reset(seed=4)
+
+
+def test_scoring_finds_the_problem_of_a_user_s_scenario():
+    evaluation = evaluate("random", Growing(), episodes=3, progress=False)
+    assert (evaluation.reference, evaluation.summary("random").score.n) == ("max-weight", 3)
 
 
 ONE = [(0, 0, 50)]

@@ -25,6 +25,7 @@ from uavsense_bench.evaluation.work import (
     assigned_uavs,
     do_work,
     mission_of,
+    with_its_objective,
 )
 from uavsense_bench.jobs import run_jobs
 from uavsense_bench.jobs.packing import Packed, PackedPolicy
@@ -110,6 +111,7 @@ def evaluate(
     loaded = load_scenario(scenario)
     own = checked_own(Own(reward, columns, metrics, physics, controls, memory, view_m))
     seeds, batch = chosen_seeds(loaded, episodes, seeds), checked_batch(batch)
+    loaded = with_its_objective(loaded, seeds[0])
     rank_by = checked_rank_by(rank_by, own.open(), loaded.OBJECTIVE)
     if gap:
         check_gap(loaded, own.open())

@@ -12,6 +12,7 @@ from uavsense_bench.jobs.packing import Packed, PackedPolicy
 from uavsense_env.files.user_code import UserCodeError, as_numbers, call, check_finite, name_of
 from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission, Uav
+from uavsense_env.model.objective import check_objective
 from uavsense_env.model.scenario import Scenario, checked_mission
 from uavsense_env.spaces.arguments import Columns, Physics, Reward
 
@@ -116,7 +117,8 @@ def _opened(scenario: Scenario | Packed[Scenario]) -> Scenario:
 
 
 def _mission(work: Work, seed: int) -> Mission:
-    mission = mission_of(_opened(work.scenario), seed)
+    mission = mission_of(scenario := _opened(work.scenario), seed)
+    check_objective(f"mission of seed {seed}: the evaluation", scenario.OBJECTIVE, mission)
     return mission.replace(uavs=work.uavs[seed]) if work.uavs else mission
 
 
@@ -161,6 +163,16 @@ def _scored(work: Work, seed: int, trial: Trial) -> Outcome:
         failed,
         trial.failed and not trial.ran_flat,
     )
+
+
+def with_its_objective(scenario: Scenario, seed: int) -> Scenario:
+    """A user's scenario need not declare that its missions are of age of information. This seed's mission tells."""
+    if (
+        scenario.has_own_missions
+        and (objective := mission_of(scenario, seed).objective) != scenario.objective
+    ):
+        return scenario.replace(objective=objective)
+    return scenario
 
 
 def mission_of(scenario: Scenario, seed: int) -> Mission:

@@ -19,7 +19,7 @@ from uavsense_bench.evaluation.plan import (
     scenario_name,
 )
 from uavsense_bench.evaluation.tables import BOUND
-from uavsense_bench.evaluation.work import Metric, Own
+from uavsense_bench.evaluation.work import Metric, Own, with_its_objective
 from uavsense_bench.jobs.packing import Packed
 from uavsense_bench.sweeps.points import SweepPoint, measure_points
 from uavsense_bench.sweeps.result import NAME, Sweep, value_text
@@ -96,7 +96,7 @@ def sweep(
         >>> print(sweep(["itsso", "ppo"], "small", vary={"subcarriers": [1, 2, 4]}, out="study"))
     """
     parameter, values = _varied(vary)
-    base, batch = load_scenario(scenario), checked_batch(batch)
+    base, batch = with_its_objective(load_scenario(scenario), 0), checked_batch(batch)
     own = checked_own(Own(reward, columns, metrics, physics, controls, memory, view_m))
     rank_by, sources = checked_rank_by(rank_by, own.open(), base.OBJECTIVE), named_policies(policies)
     if parameter == _VIEW and view_m is not None:
