@@ -8,6 +8,7 @@ import numpy as np
 from uavsense_env.files import PathLike
 from uavsense_env.files.safe_text import write_csv
 from uavsense_env.flights.replay import NONE, Replay, SlotType
+from uavsense_env.model.objective import COMPLETION, check_objective
 
 BEACON_FIELDS = {
     SlotType.SENSING: ("location", "task", "next_task_location", "request"),
@@ -60,6 +61,7 @@ def exchanges(replay: Replay) -> Iterator[Exchange]:
         >>> requests = [each for each in exchanges(Replay(mission, flight)) if each.beacon.get("request")]
     """
     mission, uavs = replay.mission, replay.uavs
+    check_objective("the protocol", COMPLETION, mission)
     # For each UAV, the sensing locations that are still to come, last first.
     ahead = [own["position"][own["slot_type"] == SlotType.SENSING][::-1].tolist() for own in uavs.T]
     for slot in range(1, len(uavs)):
@@ -96,6 +98,7 @@ def signalling(replay: Replay) -> np.ndarray:
     Returns:
         (slots,): the messages in each slot, to and from all the stations.
     """
+    check_objective("the protocol", COMPLETION, replay.mission)
     cost = [len(BEACON_FIELDS.get(kind, ())) + len(RESPONSE_FIELDS.get(kind, ())) for kind in SlotType]
     return np.array(cost)[replay.uavs["slot_type"][1:]].sum(axis=1)
 

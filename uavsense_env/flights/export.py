@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +12,21 @@ import numpy as np
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.files import PathLike, check_output, write_file
 from uavsense_env.files.safe_text import csv_text, marked
+from uavsense_env.flights.freshness import Freshness
 from uavsense_env.flights.replay import NONE, Replay, SlotType
 from uavsense_env.geo.degrees import to_degrees
 from uavsense_env.model.flight import Flight, SlotEffects
 from uavsense_env.model.mission import BaseStation, Mission
+from uavsense_env.model.objective import AGE, check_objective
 
-FORMATS = ("csv", "geojson")
+FORMATS = ("csv", "geojson", "ages")
 _DEGREE_DIGITS = 9  # a tenth of a millimetre
 _EFFECT_COLUMNS = {
     "drift_m": ("drift_x_m", "drift_y_m", "drift_z_m"),
     **{name: (name,) for name in ("speed", "power_db", "noise_db", "lost")},
 }
+_READING_COLUMNS = ("reading_slot", "valid", "delivered")
+_AGE_COLUMNS = ("slot", "time_s", "task", "task_name", "weight", "age", "mean_age")
 
 
 def export_flight(mission: Mission, flight: Flight, path: PathLike, *, format: str | None = None) -> None:
@@ -33,7 +37,7 @@ def export_flight(mission: Mission, flight: Flight, path: PathLike, *, format: s
         flight: A flight of it, which may be unfinished.
         path: The file to write.
         format: "csv" for a row per UAV and slot, or "geojson" for the stations, tasks and tracks. By default, the
-            suffix of `path` decides.
+            suffix of `path` decides. Under age of information, "ages" is a CSV with a row per task and slot.
 
     Raises:
         InputError: The flight breaks a rule of the mission, or the file cannot be written as asked.
@@ -44,7 +48,7 @@ def export_flight(mission: Mission, flight: Flight, path: PathLike, *, format: s
     format = format or format_of(path)
     check_output(path)
     text = flight_text(mission, flight, format)
-    write_file(path, marked(text) if format == "csv" else text)
+    write_file(path, text if format == "geojson" else marked(text))
 
 
 def format_of(path: PathLike) -> str:
@@ -59,14 +63,18 @@ def flight_text(mission: Mission, flight: Flight, format: str) -> str:
     """The flight may be unfinished, but must keep the mission's rules."""
     if format not in FORMATS:
         raise InputError(unknown_name("format", format, FORMATS))
+    replay = Replay(mission, flight)
     if format == "csv":
-        return _csv(Replay(mission, flight))
+        return _csv(replay)
+    if format == "ages":
+        check_objective('the format "ages"', AGE, mission)
+        return csv_text(_AGE_COLUMNS, _age_rows(replay))
     if mission.base_station is None:
         raise InputError(
             "base_station: missing, so the mission has no place on a map; export CSV, "
             "or make the mission with --base-station LAT,LON"
         )
-    features = _features(Replay(mission, flight), mission.base_station)
+    features = _features(replay, mission.base_station)
     lines = ",\n".join(json.dumps(feature) for feature in features)
     return f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'
 
@@ -80,7 +88,8 @@ def _csv(replay: Replay) -> str:
         for each, stations in zip(replay.effects, replay.uavs["station"][1:].tolist())
         for i, s in enumerate(stations)
     )
-    return csv_text(header, (row + more for row, more in zip(_rows(replay), effects)))
+    parts = [_rows(replay), _reading_cells(replay), effects] if replay.freshness else [_rows(replay), effects]
+    return csv_text(header, (chain(*row) for row in zip(*parts)))
 
 
 def _effect_cells(effects: SlotEffects | None, name: str, index: int) -> list[Any]:
@@ -99,6 +108,7 @@ def _header(mission: Mission) -> list[str]:
         *(("latitude", "longitude") if mission.base_station else ()),
         *("slot_type", "task", "task_name", "subcarrier", "sent_mbit", "backlog_mbit", "energy_j"),
         *(("station",) if mission.network.stations else ()),
+        *(_READING_COLUMNS if mission.OBJECTIVE == AGE else ()),
     ]
 
 
@@ -118,6 +128,26 @@ def _rows(replay: Replay) -> Iterator[list[Any]]:
             yield [slot, time_s, i, *place, SlotType(slot_type).name.lower(), *task, link, *rest]
 
 
+def _reading_cells(replay: Replay) -> Iterator[list[Any]]:
+    """For each UAV in each slot, the cells of the reading that it carries."""
+    assert replay.freshness
+    taken = {(slot, i): (slot, valid, end) for slot, i, _, valid, end in replay.freshness.readings.tolist()}
+    latest = [(0, False, 0)] * replay.mission.n_uavs
+    for slot, tasks in enumerate(replay.uavs["task"][1:].tolist(), 1):
+        latest = [taken.get((slot, i), reading) for i, reading in enumerate(latest)]
+        for j, (start, valid, end) in zip(tasks, latest):
+            yield [None] * len(_READING_COLUMNS) if j == NONE else [start, int(valid), int(end == slot)]
+
+
+def _age_rows(replay: Replay) -> Iterator[list[Any]]:
+    assert replay.freshness
+    mission, ages, weights = replay.mission, replay.freshness.ages[1:], replay.freshness.weights[1:]
+    for slot, (now, sums, weight) in enumerate(zip(ages, ages.cumsum(0, np.int64), weights), 1):
+        time_s = round(slot * mission.network.slot_s, 9)
+        for j, cells in enumerate(zip(weight.tolist(), now.tolist(), (sums / slot).tolist())):
+            yield [slot, time_s, j, mission.tasks[j].name, *cells]
+
+
 def _features(replay: Replay, base: BaseStation) -> Iterator[dict[str, Any]]:
     mission, network, lost = replay.mission, replay.mission.network, set(replay.lost)
     if network.stations:
@@ -127,12 +157,20 @@ def _features(replay: Replay, base: BaseStation) -> Iterator[dict[str, Any]]:
         mast = [base.longitude, base.latitude, network.bs_height_m]
         yield _feature("Point", mast, kind="base_station", name="BS")
     places = _coordinates(base, np.array([(task.x, task.y, 0.0) for task in mission.tasks]))
-    for j, (task, place, group) in enumerate(zip(mission.tasks, places, mission.groups())):
+    fresh = replay.freshness
+    facts = _task_facts(mission, fresh) if fresh else ({"uavs": group} for group in mission.groups())
+    for j, (task, place, own) in enumerate(zip(mission.tasks, places, facts)):
         name = task.name or f"task {j}"
-        yield _feature("Point", place, kind="task", task=j, name=name, data_mbit=task.data_mbit, uavs=group)
+        yield _feature("Point", place, kind="task", task=j, name=name, data_mbit=task.data_mbit, **own)
     for i, states in enumerate(replay.uavs.T):
         more: dict[str, Any] = {"stations": states["station"].tolist()} if network.stations else {}
         more |= {"lost": i in lost} if lost else {}
+        tasks = list(mission.uavs[i].tasks)
+        if fresh:
+            readings = fresh.readings[fresh.readings["uav"] == i]
+            tasks = readings["task"].tolist()
+            more["valid"] = readings["valid"].tolist()
+            more["delivery_slots"] = [slot or None for slot in readings["delivered"].tolist()]
         yield _feature(
             *_line(_coordinates(base, states["position"])),
             kind="uav",
@@ -140,10 +178,20 @@ def _features(replay: Replay, base: BaseStation) -> Iterator[dict[str, Any]]:
             name=f"UAV {i}",
             policy=replay.policy,
             energy_j=float(states["energy_j"][-1]),
-            tasks=mission.uavs[i].tasks,
+            tasks=tasks,
             sensing_slots=np.flatnonzero(states["slot_type"] == SlotType.SENSING).tolist(),
             **more,
         )
+
+
+def _task_facts(mission: Mission, fresh: Freshness) -> Iterator[dict[str, Any]]:
+    columns = {
+        "weight": mission.weights(),
+        "mean_age": fresh.task_means(),
+        "peak_age": fresh.ages.max(axis=0),
+        **dict(zip(("valid_readings", "failed_readings"), fresh.counts())),
+    }
+    return (dict(zip(columns, row)) for row in zip(*(values.tolist() for values in columns.values())))
 
 
 def _feature(shape: str, coordinates: list[Any], /, **properties: Any) -> dict[str, Any]:

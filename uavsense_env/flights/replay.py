@@ -6,10 +6,14 @@ from enum import IntEnum
 import numpy as np
 
 from uavsense_env.errors import InputError
+from uavsense_env.flights.freshness import Freshness
 from uavsense_env.kernel.energy import energy_j
 from uavsense_env.model.flight import Flight, Slot, SlotEffects
 from uavsense_env.model.mission import Mission
+from uavsense_env.model.objective import COMPLETION, check_objective
 from uavsense_env.model.packing import constants
+from uavsense_env.verifier import referee_for
+from uavsense_env.verifier.age import AgeReferee
 from uavsense_env.verifier.completion import Referee
 from uavsense_env.verifier.constraints import Violation
 
@@ -22,7 +26,7 @@ class SlotType(IntEnum):
     EMPTY = 0  # it had nothing to send, and did not sense
     SENSING = 1
     TRANSMISSION = 2  # it began the slot with a backlog, whether or not it then got a subcarrier
-    FINISHED = 3  # it had finished before the slot began
+    FINISHED = 3  # it had finished before the slot began, or has been lost
 
 
 class Activity(IntEnum):
@@ -41,7 +45,8 @@ UAV_SLOT = np.dtype(
     [
         ("position", np.float64, 3),  # after the slot
         ("slot_type", np.int8),
-        ("task", np.int32),  # the task that it sensed, or else its next one, or NONE
+        # This is the task that it sensed, or else its next one. Under age of information, it is its reading's.
+        ("task", np.int32),  # or NONE
         ("tasks_left", np.int32),  # still to sense after the slot
         ("subcarrier", np.int32),  # or NONE
         ("sent_mbit", np.float64),
@@ -66,13 +71,17 @@ class Replay:
 
     Attributes:
         uavs: (slots + 1, M) records of `UAV_SLOT`. Row t is slot t, and row 0 is the start.
-        sensings: Records of `SENSING`, in order of time.
+        sensings: Records of `SENSING`, in order of time. Under age of information, there are none.
+        freshness: Under age of information, the tasks' ages and the readings. Otherwise it is None.
         effects: What the user's physics did in each slot, from the first.
     """
 
     def __init__(self, mission: Mission, flight: Flight) -> None:
         self.mission, self.policy = mission, flight.policy
-        self._rules = Referee(mission, flight.fading_seed)
+        if isinstance(rules := referee_for(mission, flight), Violation):
+            raise InputError(f"not a flight of this mission: {rules.detail}")
+        self._rules = rules
+        self.freshness = Freshness(rules) if isinstance(rules, AgeReferee) else None
         _refuse(self._rules.check_maps(flight))
         self.uavs = np.zeros((1, mission.n_uavs), UAV_SLOT)
         self.sensings = np.zeros(0, SENSING)
@@ -80,8 +89,8 @@ class Replay:
         self._open(self.uavs[0])
         self._close(self.uavs[0])
         self.extend(flight.slots)
-        if flight.completion_time is not None:
-            _refuse(self._rules.check_batteries() or self._rules.finish(flight.completion_time))
+        if (score := getattr(flight, mission.OBJECTIVE.key)) is not None:
+            _refuse(rules.check_batteries() or rules.finish(score))
 
     @property
     def n_slots(self) -> int:
@@ -91,16 +100,16 @@ class Replay:
     @property
     def completion_time(self) -> int | None:
         """The slot in which the last UAV finished, or None if the mission is not complete."""
-        return None if self._rules.airborne or self.failed else self._rules.last_landing
+        return None if self._rules.airborne or self.failed or self.freshness else self._rules.last_landing
 
     @property
     def failed(self) -> bool:
-        """Whether a battery has run out, or a UAV was lost with work left."""
+        """Whether a battery has run out, or a UAV was lost with work left. Only the paper's problem can fail."""
         return self._rules.check_batteries() is not None
 
     @property
     def lost(self) -> list[int]:
-        """The UAVs that the user's physics has lost."""
+        """The UAVs that the user's physics has lost, or under age of information an empty battery."""
         return sorted(self._rules.lost)
 
     @property
@@ -120,7 +129,7 @@ class Replay:
             Activity.SENSING: slot_type == SlotType.SENSING,
             Activity.SENDING: self.uavs["subcarrier"] != NONE,
             Activity.WAITING: slot_type == SlotType.TRANSMISSION,
-            Activity.HOMING: self.uavs["task"] == NONE,
+            Activity.HOMING: (self.uavs["task"] == NONE) & self.mission.network.return_home,
         }
         return np.select(list(cases.values()), list(cases), Activity.FLYING)
 
@@ -131,6 +140,7 @@ class Replay:
             Those that finished last, or one that ran flat or was lost. If the flight is unfinished, they are those that
             had not finished, beginning with the one that had the most tasks left, and then the most to send.
         """
+        check_objective("last_uavs", COMPLETION, self.mission)
         if (flat := self._rules.check_batteries()) and flat.uav is not None:
             return [flat.uav]
         if self._rules.airborne:
@@ -148,6 +158,7 @@ class Replay:
         Returns:
             (N,). A task has succeeded with probability 1 - exp(-evidence).
         """
+        check_objective("evidence", COMPLETION, self.mission, "see `freshness`")
         so_far = self.sensings[self.sensings["slot"] <= slot]
         evidence = np.zeros(self.mission.n_tasks)
         np.maximum.at(evidence, so_far["task"], so_far["evidence"])
@@ -162,6 +173,7 @@ class Replay:
         Returns:
             (N,): how many of its group.
         """
+        check_objective("times_sensed", COMPLETION, self.mission, "see `freshness`")
         tasks = self.sensings["task"][self.sensings["slot"] <= slot]
         return np.bincount(tasks, minlength=self.mission.n_tasks)
 
@@ -183,14 +195,19 @@ class Replay:
             row["slot_type"][list(rules.lost)] = SlotType.FINISHED
             row["drift_m"] = (slot.effects and slot.effects.drift_m) or 0
             held_mbit = np.array(rules.backlog_mbit)
+            for i, j in self.freshness.before_sending().items() if self.freshness else ():
+                row["task"][i] = j
             _refuse(rules.send(slot))
             self._close(row)
             row["sent_mbit"] = held_mbit - row["backlog_mbit"]
             row["slot_type"][list(slot.sensing)] = SlotType.SENSING
             for i, station, subcarrier in rules.links(slot):
                 row["station"][i], row["subcarrier"][i] = station, subcarrier
-            tasks = row["task"]
-            sensings += [(rules.slot, i, tasks[i], rules.evidence[tasks[i]]) for i in slot.sensing]
+            if self.freshness:
+                self.freshness.after_sending(slot)
+            elif isinstance(rules, Referee):
+                tasks = row["task"]
+                sensings += [(rules.slot, i, tasks[i], rules.evidence[tasks[i]]) for i in slot.sensing]
         moves = np.diff(np.concatenate([self.uavs["position"][-1:], rows["position"]]), axis=0)
         used_j = energy_j(constants(self.mission.network), *np.moveaxis(moves - rows["drift_m"], 2, 0))
         used_j[rows["slot_type"] == SlotType.FINISHED] = 0
@@ -200,10 +217,16 @@ class Replay:
             self.effects + [slot.effects for slot in slots],
         )
         self.sensings = np.concatenate([self.sensings, np.array(sensings, SENSING)])
+        if self.freshness:
+            self.freshness.gather()
+
+    def _lists(self) -> list[list[int]]:
+        """What each UAV has yet to sense, last first."""
+        return self._rules.to_sense if isinstance(self._rules, Referee) else [[]] * self.mission.n_uavs
 
     def _open(self, row: np.ndarray) -> None:
         """Fill in what is known when a slot begins."""
-        row["task"] = [tasks[-1] if tasks else NONE for tasks in self._rules.to_sense]
+        row["task"] = [tasks[-1] if tasks else NONE for tasks in self._lists()]
         row["slot_type"] = SlotType.FINISHED
         row["slot_type"][self._rules.airborne] = SlotType.EMPTY
         row["slot_type"][np.array(self._rules.backlog_mbit) > 0] = SlotType.TRANSMISSION
@@ -214,7 +237,7 @@ class Replay:
         row["position"] = self._rules.positions
         if self.mission.network.n_stations > 1:
             row["station"] = self.mission.network.serving_station(row["position"])
-        row["tasks_left"] = [len(tasks) for tasks in self._rules.to_sense]
+        row["tasks_left"] = [len(tasks) for tasks in self._lists()]
         row["backlog_mbit"] = self._rules.backlog_mbit
 
 

@@ -80,12 +80,12 @@ class AgeReferee(FlightReferee):
         if not (total := sum(self.weights)):
             return self.broken("wrong-effects", None, "effects.weight is 0 for every task")
         self.age_sum += sum(weight * age for weight, age in zip(self.weights, self.ages)) / total
-        if self.net.battery_wh:
-            self.land([i for i in self.airborne if self.energy_j[i] > 3600 * self.net.battery_wh])
         return None
 
     def check_batteries(self, _slot: Slot | None = None) -> Violation | None:
         """An empty battery loses its UAV, and breaks no rule."""
+        if self.net.battery_wh:
+            self.land([i for i in self.airborne if self.energy_j[i] > 3600 * self.net.battery_wh])
         return None
 
     def finish(self, mean_age: float | None) -> Violation | None:

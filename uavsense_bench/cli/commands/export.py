@@ -14,7 +14,11 @@ def command(
         str | None, typer.Option(metavar="FILE", help="A .csv or .geojson file, instead of standard output.")
     ] = None,
     format: Annotated[
-        str | None, typer.Option(metavar="csv|geojson", help="By default, as the name of --out says, or CSV.")
+        str | None,
+        typer.Option(
+            metavar="csv|geojson|ages",
+            help="By default, as the name of --out says, or CSV. ages is a table of each task's age in each slot.",
+        ),
     ] = None,
 ) -> None:
     """Write a flight as a CSV table, or as GeoJSON for a map."""
