@@ -16,9 +16,12 @@ from uavsense_env.geo.map_files import counted
 from uavsense_env.limits import MAX_SEED, MAX_SLOTS, MAX_UAVS, positive_number, whole_number
 from uavsense_env.model import feasibility
 from uavsense_env.model.mission import BaseStation, Mission
-from uavsense_env.model.scenario import SCENARIOS, Scenario, ScenarioLike, load_scenario, random_mission
+from uavsense_env.model.objective import OBJECTIVES
+from uavsense_env.model.scenario import ALL_SCENARIOS, Scenario, ScenarioLike, load_scenario, random_mission
+from uavsense_env.model.scenario.kinds import mission_of_arrays, random_weights
 from uavsense_env.sites.blocked import REMEDIES, unblocked, unblocked_depot
 from uavsense_env.sites.depot import depot_starts
+from uavsense_env.sites.for_age import check_apart, note_horizon, with_weights
 from uavsense_env.sites.masts import read_masts
 from uavsense_env.sites.other_files import read_beside_sites, split_layer
 from uavsense_env.sites.placing import (
@@ -64,12 +67,13 @@ def mission_from_sites(
     height_attribute: str = "height",
     shadows: bool = False,
     blocked: str | None = None,
+    objective: str | None = None,
     **overrides: Any,
 ) -> Mission:
     """A mission whose tasks are the sites in a file, in order, with the airspace and the fleet fitted to them.
 
     Args:
-        path: A map file with points, or a table or workbook with coordinates, and optionally names and sizes.
+        path: A map file with points, or a table or workbook with coordinates, and optionally names, sizes and weights.
         base_station: The latitude and longitude of the BS.
         scenario: Gives the network, the size of groups, and the number of UAVs for each task.
         seed: Decides the UAVs' starts, groups and lists.
@@ -87,13 +91,17 @@ def mission_from_sites(
         height_attribute: The attribute that holds a building's height.
         shadows: Make the radio map from the buildings.
         blocked: "move" or "drop", for sites in a building or a zone, or out of reach. Without it they are refused.
+        objective: "age" makes a mission of age of information, which has weights and no lists, and starts from the
+            scenario `aoi` in place of `paper`. By default, the scenario decides.
         **overrides: Any parameter of the scenario. These, and a scenario file's own, win over what is fitted.
 
     Returns:
-        The mission. Its lists are random; `uavsense_baselines.assign` chooses good ones. What was read,
+        The mission. Any lists are random; `uavsense_baselines.assign` chooses good ones. What was read,
         defaulted, moved and left out is noted through the logger `uavsense`.
     """
     base = None if base_station is None else as_base_station(base_station)
+    if objective is not None:
+        scenario, overrides["objective"] = base_for(objective, scenario), objective
     template, seed = load_scenario(scenario), whole_number("seed", seed, 0, MAX_SEED)
     if template.has_own_missions:
         raise InputError(
@@ -107,7 +115,8 @@ def mission_from_sites(
     around = Surroundings(buildings, no_fly, masts, clearance_m, default_height_m, height_attribute, shadows)
     given = {**_stated_in(scenario), **overrides}
     given |= maps_to_replace(around, {**dict(template), **given}, base)
-    options = Options(base, columns or {}, encoding, decimal, layer, crs)
+    columns = with_weights(columns or {}, _is_age(template, given))
+    options = Options(base, columns, encoding, decimal, layer, crs)
     depot_xy = None if depot is None else place_depot(depot, base)
     for table in readings_of(path, options):
         try:
@@ -125,6 +134,17 @@ def mission_from_sites(
             note_far_sites(path, table, mission.arrays().task_xy)
             return mission
     raise InputError(refusal)
+
+
+def base_for(objective: str, scenario: Any) -> Any:
+    """The default scenario, `paper`, gives way to `aoi` under age of information."""
+    if objective not in OBJECTIVES:
+        raise InputError(f"--objective: {unknown_name('objective', objective, OBJECTIVES)}")
+    return "aoi" if (objective, scenario) == ("age", "paper") else scenario
+
+
+def _is_age(template: Scenario, given: dict[str, Any]) -> bool:
+    return given.get("objective", template.objective) == "age"
 
 
 def _fitted(
@@ -162,14 +182,22 @@ def _fitted(
             depot_xy = unblocked_depot(fitted.network, obstacles, depot_xy)
         table, xy = unblocked(table, xy, fitted.network, obstacles, depot_xy, blocked)
         fitted = fitted.replace(**_fleet(template, table.sites, given))
+    if fitted.objective == "age":
+        check_apart(table, xy)
     mission = _build(fitted, seed, table.sites, xy, base, depot_xy)
+    if fitted.objective == "age":
+        return note_horizon(table, mission), mission
     _check_flyable(mission, table.sites)
     return table, mission
 
 
 def _stated_in(scenario: ScenarioLike) -> dict[str, Any]:
     """What a scenario file says about the values that would otherwise be fitted."""
-    if not isinstance(scenario, str | os.PathLike) or scenario in SCENARIOS or not Path(scenario).is_file():
+    if (
+        not isinstance(scenario, str | os.PathLike)
+        or scenario in ALL_SCENARIOS
+        or not Path(scenario).is_file()
+    ):
         return {}
     fitted = ("area_m", "n_uavs", "uavs_per_task", "bs_height_m")
     return {name: value for name, value in read_toml(scenario).items() if name in fitted}
@@ -187,7 +215,9 @@ def _fleet(template: Scenario, sites: list[Site], given: dict[str, Any]) -> dict
 
     in_proportion = math.ceil(len(sites) * template.n_uavs / template.n_tasks)
     useful = max(template.n_uavs, _UAVS_PER_SUBCARRIER * count("subcarriers"))
-    n_uavs = max(min(in_proportion, useful, MAX_UAVS), count("uavs_per_task"))
+    n_uavs = max(
+        min(in_proportion, useful, MAX_UAVS), 1 if _is_age(template, given) else count("uavs_per_task")
+    )
     return {
         "n_tasks": len(sites),
         "n_uavs": given.get("n_uavs", n_uavs),
@@ -216,7 +246,12 @@ def _build(
     if depot_xy is not None:
         drawn = drawn._replace(start=depot_starts(scenario.network, depot_xy, scenario.n_uavs))
     sizes = np.array([site.data_mbit or scenario.data_mbit for site in sites])
-    mission = Mission.from_arrays(scenario.network, drawn._replace(task_xy=xy, data_mbit=sizes))
+    drawn = drawn._replace(task_xy=xy, data_mbit=sizes)
+    weights = [
+        usual if site.weight is None else site.weight
+        for site, usual in zip(sites, random_weights(scenario).tolist())
+    ]
+    mission = mission_of_arrays(scenario, drawn, weights)
     tasks = [task.replace(name=site.name) for task, site in zip(mission.tasks, sites)]
     return mission.replace(base_station=base, tasks=tasks)
 

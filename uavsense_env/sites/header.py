@@ -22,7 +22,10 @@ _HEADINGS = {
     "size": "size sizes datasize data payload volume",
 }
 POSITION = "position"  # the role of a column with both coordinates in each cell
-ROLES = (*_HEADINGS, POSITION)
+# Only age of information has weights, so they are read only if this role is chosen. It may be chosen as `IF_ANY`.
+WEIGHT, IF_ANY = "weight", "<weight, if there is one>"
+OPTIONAL = ("size", WEIGHT)  # These are numbers that a site may lack.
+ROLES = (*_HEADINGS, POSITION, WEIGHT)
 _ROLE_OF = {word: role for role, words in _HEADINGS.items() for word in words.split()}
 _FILLER = {"in", "from", "of", "the", "bs", "base", "station", "pos", "position", "coord", "coordinate"}
 _FILLER |= {"offset", "gps", "wgs", "84", "wgs84", "decimal", "local", "amount"}
@@ -71,12 +74,12 @@ def find_columns(
     meanings = _meanings(cells, chosen)
     roles = {meaning.role for meaning in meanings}
     for role, heading in chosen.items():
-        if heading and role not in roles:
+        if heading not in ("", IF_ANY) and role not in roles:
             raise ValueError(f"--column {role}: {unknown_name('heading', heading, map(_key, cells))}")
     in_degrees = roles.issuperset(GEOGRAPHIC) and (geographic or not roles.issuperset(METRIC))
     axes = (POSITION,) if POSITION in roles else GEOGRAPHIC if in_degrees else METRIC
     columns = {}
-    for role in ("name", *axes, "size"):
+    for role in ("name", *axes, *OPTIONAL):
         places = [place for place, meaning in enumerate(meanings) if meaning.role == role]
         if places:
             columns[role] = _choose(role, places, cells, meanings)
@@ -84,7 +87,7 @@ def find_columns(
         _check_no_size(cell for cell, meaning in zip(cells, meanings) if meaning.role is None)
     if "name" not in columns and "name" not in chosen:
         spare = [place for place, cell in enumerate(cells) if cell and meanings[place].role is None]
-        spare = [place for place in spare if not _STYLE.match(cells[place])]
+        spare = [place for place in spare if not (_STYLE.match(cells[place]) or names_weights(cells[place]))]
         named = [place for place in spare if "name" in map(str.lower, _words(cells[place]))]
         if named or (0 in spare and not _HEIGHT.search(" ".join(_words(cells[0])))):
             place = named[0] if named else 0
@@ -101,6 +104,12 @@ def heading_of_names(cells: Sequence[str]) -> str:
         if _NAME_WORDS.intersection(map(str.lower, _words(cell))):
             ranks.setdefault(cell, _HEADINGS["name"].split().index("title"))
     return min(ranks, key=ranks.__getitem__, default="")
+
+
+def names_weights(heading: str) -> bool:
+    """Whether a heading is "weight", "Site weights" or the like. One with a unit, such as kg, is something else."""
+    words = [word for word in map(str.lower, _words(heading)) if word not in ("site", "task")]
+    return words in (["weight"], ["weights"])
 
 
 def unread(cells: Sequence[str], columns: Mapping[str, HeaderColumn]) -> list[str]:
@@ -148,6 +157,8 @@ def _meanings(cells: Sequence[str], chosen: Mapping[str, str]) -> list[_Meaning]
         meaning = _meaning(cell)
         if role := by_heading.get(_key(cell)):
             meaning = _Meaning(role, _unit_in(cell, role))
+        elif chosen.get(WEIGHT) == IF_ANY and names_weights(cell):
+            meaning = _Meaning(WEIGHT)
         elif meaning.role in chosen:
             meaning = _Meaning(None)
         meanings.append(meaning)
@@ -182,7 +193,7 @@ def _data_unit(words: list[str]) -> str:
 
 def _unit_in(heading: str, role: str) -> str:
     """The unit of a column that the user chose: what is in brackets, or else a last word that is one."""
-    if role in ("name", POSITION):
+    if role in ("name", POSITION, WEIGHT):
         return ""
     if bracketed := re.search(r"[(\[]([^)\]]*)[)\]]$", heading):
         return "".join(_words(bracketed[1]))

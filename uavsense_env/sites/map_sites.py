@@ -27,7 +27,7 @@ def sites_on_map(
     """Each point is a site, in the file's order. Lines and polygons are left out, with a note."""
     if chosen.keys() & {*METRIC, *GEOGRAPHIC, POSITION}:
         raise InputError(
-            f"{path}: --column: a map file's points are its places; only name and size can be chosen"
+            f"{path}: --column: a map file's points are its places; only name, size and weight can be chosen"
         )
     points = [(feature, point) for feature in features for point in parts_of(feature.geometry, "Point")]
     with_points = {feature.number for feature, _ in points}

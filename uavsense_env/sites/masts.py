@@ -28,7 +28,9 @@ def read_masts(path: PathLike, options: Options, half_m: float, default_m: float
     """Read the masts in and round the airspace, in the file's order. Rows in one place become one station."""
     from scipy.spatial import KDTree  # slow to import
 
-    options = options._replace(chosen={**options.chosen, "name": "", "size": ""}, most=MAX_MAP_FEATURES)
+    options = options._replace(
+        chosen={**options.chosen, "name": "", "size": "", "weight": ""}, most=MAX_MAP_FEATURES
+    )
     *_, table = readings_of(path, options)  # Of two readings, the second is that of the degrees.
     rows, xy = _near_rows(table, options.base, half_m, path)
     attributes = [dict(zip(table.headings, row.cells)) for row in rows]

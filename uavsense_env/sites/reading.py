@@ -8,10 +8,23 @@ from uavsense_env.errors import InputError, shown, unknown_name
 from uavsense_env.files import PathLike
 from uavsense_env.files.decoding import NOTES, Text, load_text
 from uavsense_env.geo.attributes import STORED_NUMBER, unit_m
-from uavsense_env.limits import MAX_NAME_LENGTH, MAX_TABLE_BYTES, MAX_TASKS
+from uavsense_env.geo.map_files import counted
+from uavsense_env.limits import MAX_NAME_LENGTH, MAX_TABLE_BYTES, MAX_TASKS, MAX_WEIGHT
 from uavsense_env.model.mission import MAX_DATA_MBIT, MIN_DATA_MBIT
 from uavsense_env.sites import units
-from uavsense_env.sites.header import GEOGRAPHIC, METRIC, POSITION, ROLES, HeaderColumn, find_columns, unread
+from uavsense_env.sites.header import (
+    GEOGRAPHIC,
+    IF_ANY,
+    METRIC,
+    OPTIONAL,
+    POSITION,
+    ROLES,
+    WEIGHT,
+    HeaderColumn,
+    find_columns,
+    names_weights,
+    unread,
+)
 from uavsense_env.sites.numbers import MARKS, Readings, read_cell
 from uavsense_env.sites.points import north_and_east
 from uavsense_env.sites.table import HeaderError, Row, RowError, TextTable, split_table
@@ -34,6 +47,7 @@ class Site(NamedTuple):
     place: tuple[float, float]  # x and y in metres, or latitude and longitude
     data_mbit: float | None
     cells: Sequence[str] = ()  # These are all the cells of its row, under the `headings` of its `Sites`.
+    weight: float | None = None
 
 
 class Sites(NamedTuple):
@@ -112,13 +126,19 @@ def table_notes(
             f"{item} {mast.row}: {shown(mast.name)} became a task like the others; "
             "the BS itself is at x = y = 0, or --base-station"
         )
-    if "size" in columns:
-        if blank := [site.row for site in sites if site.data_mbit is None]:
-            used = f"so the scenario's data_mbit is used ({len(blank)} {item}s in all)"
-            yield f"{item} {blank[0]}: the size is empty, {used}"
-    elif "size" not in chosen and (others := unread(headings, columns)):
+    for role, field in zip(OPTIONAL, ("data_mbit", "weight")):
+        if role in columns and (blank := [site.row for site in sites if getattr(site, field) is None]):
+            used = f"so the scenario's {field} is used ({counted(len(blank), item)} in all)"
+            yield f"{item} {blank[0]}: the {role} is empty, {used}"
+    others = unread(headings, columns)
+    for heading in filter(names_weights, others) if WEIGHT not in chosen else ():
+        yield f"{shown(heading)} was not read, as sites have weights only under --objective age"
+    sought = {"size": "size" not in chosen, WEIGHT: chosen.get(WEIGHT) == IF_ANY}
+    others = [heading for heading in others if not names_weights(heading)]
+    if others and (missing := [role for role in OPTIONAL if sought[role] and role not in columns]):
         listed = ", ".join(map(shown, others[:10]))
-        yield f"columns not read: {listed}; if one holds the sizes, pass --column size=HEADING"
+        flags = " or ".join(f"--column {role}=HEADING" for role in missing)
+        yield f"columns not read: {listed}; if one holds the {'s or '.join(missing)}s, pass {flags}"
 
 
 def _open(
@@ -227,7 +247,11 @@ def sites_in_rows(
     """The site in each row. Without `decimal`, the table's other numbers settle the decimal mark."""
     mark, numeric = MARKS.get(decimal or ""), [role for role in columns if role != "name"]
     readings = [
-        {role: _readings(row, columns, role) for role in numeric if role != "size" or row.cell(columns[role])}
+        {
+            role: _readings(row, columns, role)
+            for role in numeric
+            if role not in OPTIONAL or row.cell(columns[role])
+        }
         for row in rows
     ]
     shown_marks = {next(iter(values)) for cells in readings for values in cells.values() if len(values) == 1}
@@ -241,20 +265,29 @@ def sites_in_rows(
                 raise RowError(row.number, f"{role}: {shown(row.cell(columns[role]))} {error}") from None
         name = row.cell(columns.get("name")).replace("\u00a0", " ").removesuffix(STORED_NUMBER)
         first, second = (numbers[role] for role in _axes(columns))
-        sites.append(Site(row.number, name or None, (first, second), numbers.get("size"), row.cells))
+        sites.append(
+            Site(
+                row.number, name or None, (first, second), numbers.get("size"), row.cells, numbers.get(WEIGHT)
+            )
+        )
         _check_site(sites[-1])
     return sites
 
 
 def _readings(row: Row, columns: Mapping[str, HeaderColumn], role: str) -> Readings:
     column, (first, second) = columns[role], _axes(columns)
-    cell, in_one_cell = row.cell(column), role != "size" and columns[first].place == columns[second].place
+    cell, in_one_cell = (
+        row.cell(column),
+        role not in OPTIONAL and columns[first].place == columns[second].place,
+    )
     try:
         if in_one_cell:
             cell = north_and_east(cell, column.heading)[role in ("longitude", "x")]
         return read_cell(cell, column)
     except ValueError as error:
-        remedy = f"; to read no sizes from {shown(column.heading)}, pass --column size=" * (role == "size")
+        remedy = f"; to read no {role}s from {shown(column.heading)}, pass --column {role}=" * (
+            role in OPTIONAL
+        )
         raise RowError(row.number, f"{column.heading if in_one_cell else role}: {error}{remedy}") from None
 
 
@@ -282,3 +315,5 @@ def _check_site(site: Site) -> None:
     if site.data_mbit is not None and not MIN_DATA_MBIT <= site.data_mbit <= MAX_DATA_MBIT:
         limits = f"{MIN_DATA_MBIT:g} to {MAX_DATA_MBIT:g} Mbit"
         raise RowError(site.row, f"size: should be from {limits}, not {site.data_mbit:g}")
+    if site.weight is not None and not 0 <= site.weight <= MAX_WEIGHT:
+        raise RowError(site.row, f"weight: should be from 0 to {MAX_WEIGHT:g}, not {site.weight:g}")

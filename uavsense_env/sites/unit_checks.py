@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from uavsense_env.errors import shown
 from uavsense_env.geo.attributes import STORED_NUMBER
 from uavsense_env.sites import units
-from uavsense_env.sites.header import GEOGRAPHIC, METRIC, HeaderColumn
+from uavsense_env.sites.header import GEOGRAPHIC, METRIC, WEIGHT, HeaderColumn
 from uavsense_env.sites.numbers import unit_of
 from uavsense_env.sites.table import Row, RowError
 
@@ -28,7 +28,7 @@ def check_bare_numbers(
 ) -> None:
     """`remarks` are the titles and the comments."""
     for role, column in columns.items():
-        if role in ("name", *GEOGRAPHIC) or column.scale is not None:
+        if role in ("name", WEIGHT, *GEOGRAPHIC) or column.scale is not None:
             continue
         bare = next((row for row in rows if row.cell(column) and not unit_of(row.cell(column))), None)
         if bare is None:

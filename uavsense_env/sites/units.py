@@ -20,6 +20,8 @@ def scale(role: str, unit: str) -> Decimal:
     """What a number in `unit` must be multiplied by. `ValueError` gives the cause, if the unit won't do."""
     if role == "size":
         return _mbit(unit)
+    if role == "weight":
+        raise ValueError(f"it says how much a site's age counts, so it has no unit such as {shown(unit)}")
     if role in _SIGNS:
         return Decimal(hemisphere(role, re.sub("^(°|degrees?|deg|grad|dd|dms)", "", unit.lower())))
     if metres := unit_m(unit):

@@ -86,7 +86,7 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="ROLE=HEADING",
-            help="The table's heading for name, x, y, latitude, longitude, position or size. May be repeated.",
+            help="The table's heading for name, x, y, latitude, longitude, position, size or weight. May be repeated.",
         ),
     ] = None,
     decimal: Annotated[
@@ -95,6 +95,16 @@ def command(
     encoding: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="The table's code page, such as cp1250, if it is unclear."),
+    ] = None,
+    objective: Annotated[
+        str | None,
+        typer.Option(
+            metavar="completion|age",
+            help="The problem. For age of information, the scenario aoi replaces paper.",
+        ),
+    ] = None,
+    horizon_slots: Annotated[
+        int | None, typer.Option(metavar="N", help="Under age of information, how long the mission lasts.")
     ] = None,
 ) -> None:
     """Write a mission: a random one of a scenario, or one over your own sites."""
@@ -107,6 +117,7 @@ def command(
     from uavsense_env.limits import MAX_SEED, whole_number
     from uavsense_env.sites import mission_from_sites
     from uavsense_env.sites.depot import depot_starts
+    from uavsense_env.sites.fitting import base_for
     from uavsense_env.sites.other_files import split_layer
     from uavsense_env.sites.placing import as_base_station, check_in_metres, place_depot
 
@@ -123,6 +134,11 @@ def command(
     overrides = parse_overrides(settings)
     if stations and "stations" in overrides:
         raise InputError("--stations and --set stations both give the stations; keep one")
+    for name, value in {"objective": objective, "horizon_slots": horizon_slots}.items():
+        if value is not None and overrides.setdefault(name, value) != value:
+            raise InputError(f"--{name.replace('_', '-')} and --set {name} disagree; keep one")
+    if objective is not None:
+        scenario = base_for(objective, scenario)
     loaded = load_any_scenario(scenario)
     for name in overrides.keys() - type(loaded).model_fields:
         raise InputError(f"--set: {unknown_name('parameter', name, type(loaded).model_fields)}")

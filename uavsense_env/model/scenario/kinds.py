@@ -159,14 +159,9 @@ class Scenario(Network):
         """
         if self.has_own_missions:  # a subclass has called this, and its parameters are not yet checked for it
             Scenario.parse(parameters(self))
-        arrays = random_mission(self, mission_seed(seed))
-        if self.objective == "completion":
-            return Mission.from_arrays(self.network, arrays)
-        places = zip(arrays.task_xy.tolist(), random_weights(self).tolist())
-        tasks = [{"x": x, "y": y, "data_mbit": self.data_mbit, "weight": weight} for (x, y), weight in places]
-        uavs = [{"start": start} for start in arrays.start.tolist()]
-        problem = {"objective": "age", "horizon_slots": self.horizon_slots}
-        return Mission.parse({**problem, "network": self.network, "tasks": tasks, "uavs": uavs})
+        return mission_of_arrays(
+            self, random_mission(self, mission_seed(seed)), random_weights(self).tolist()
+        )
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -298,6 +293,17 @@ def random_mission(scenario: Scenario, seed: int) -> MissionArrays:
     if net.limits_moves:
         redraw_blocked(net, packed_maps(network), seed, mission)
     return mission
+
+
+def mission_of_arrays(scenario: Scenario, arrays: MissionArrays, weights: Sequence[float]) -> Mission:
+    """A mission of the scenario's problem. The paper's problem has no use for the weights."""
+    if scenario.objective == "completion":
+        return Mission.from_arrays(scenario.network, arrays)
+    places = zip(arrays.task_xy.tolist(), arrays.data_mbit.tolist(), weights)
+    tasks = [{"x": x, "y": y, "data_mbit": size, "weight": weight} for (x, y), size, weight in places]
+    uavs = [{"start": start} for start in arrays.start.tolist()]
+    problem = {"objective": "age", "horizon_slots": scenario.horizon_slots}
+    return Mission.parse({**problem, "network": scenario.network, "tasks": tasks, "uavs": uavs})
 
 
 def from_data(kind: type[Scenario], data: Mapping[str, Any], source: PathLike) -> Any:
