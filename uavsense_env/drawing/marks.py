@@ -11,8 +11,13 @@ from uavsense_env.flights.replay import NONE, Replay, SlotType
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.network import Network
 
-_MARGIN = 1.06  # the map's width, in widths of the airspace
+_MARGIN, _AGE_MARGIN = (
+    1.06,
+    1.14,
+)  # This is the map's width in widths of the airspace. Tasks with ages are larger.
 RECENT_SLOTS = 2  # the end of a route, which is drawn darker
+_AGE_TRAIL_SLOTS = 6  # UAVs that never finish would soon cover the map with their routes.
+MOST_CELLS = 400  # along each side of a timeline
 MOST_NAMES, LABEL_LETTERS = 100, 22  # a map with more named tasks than that labels none
 GROUND, PALE_GREEN, PALE_GREY = "#f7f8fa", "#8fd5c1", "#b0b8c2"
 BUILDING_COLOURS, NO_FLY_COLOUR, BATTERY_COLOUR = ("#e9e2d5", "#a8957a"), PURPLE, "#7a4fb5"
@@ -39,7 +44,7 @@ def states(uavs: np.ndarray) -> np.ndarray:
 
 
 def fallen(replay: Replay) -> np.ndarray:
-    """(slots + 1, M): whether the user's physics has lost each UAV by then. It is drawn as a cross."""
+    """(slots + 1, M): whether each UAV has been lost by then. It is drawn as a cross."""
     is_lost = np.isin(np.arange(replay.mission.n_uavs), replay.lost)
     return is_lost & (replay.uavs["slot_type"] == SlotType.FINISHED)
 
@@ -59,14 +64,16 @@ class Scales(NamedTuple):
     @classmethod
     def of(cls, mission: Mission) -> "Scales":
         net, arrays = mission.network, mission.arrays()
-        half_m = _MARGIN * net.area_m / 2
+        is_age = mission.objective == "age"
+        half_m = (_AGE_MARGIN if is_age else _MARGIN) * net.area_m / 2
         weight = float(np.clip((24 / max(mission.n_uavs, mission.n_tasks)) ** 0.35, 0.15, 1))
+        trail_slots = max(1, 4000 // mission.n_uavs)
         return cls(
             half_m=half_m,
             top_m=1.12 * max(net.max_altitude_m, net.station_points[:, 2].max().item()),
             mark_m=0.036 * half_m * weight,
             weight=weight,
-            trail_slots=max(1, 4000 // mission.n_uavs),
+            trail_slots=min(trail_slots, _AGE_TRAIL_SLOTS) if is_age else trail_slots,
             channels=net.all_subcarriers if net.n_stations > 1 else min(net.subcarriers, mission.n_uavs),
             full_backlog_mbit=float(arrays.data_mbit.max()),
             total_mbit=float(arrays.data_mbit[arrays.visit_task].sum()),
@@ -116,6 +123,14 @@ def counted(count: int, noun: str) -> str:
 
 def outcome(replay: Replay) -> str:
     """How a flight ended, in words."""
+    if replay.freshness:
+        mean = f"mean age {replay.freshness.mean_age(replay.n_slots):,.1f}"
+        horizon = replay.mission.horizon_slots
+        return (
+            mean
+            if replay.n_slots == horizon
+            else f"{mean} in {replay.n_slots:,} of {counted(horizon, 'slot')}"
+        )
     if replay.failed:
         return f"{'ran flat' if replay.ran_flat else 'lost a UAV'} after {counted(replay.n_slots, 'slot')}"
     if replay.completion_time is None:

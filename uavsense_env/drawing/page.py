@@ -11,7 +11,8 @@ import numpy as np
 from markupsafe import Markup
 from PIL import Image
 
-from uavsense_env.drawing import marks, style
+from uavsense_env.drawing import age_page, marks, style
+from uavsense_env.drawing.age_marks import AGE_COLOURS, AgeScales, age_picture
 from uavsense_env.drawing.coverage import coverage, sending_altitude_m
 from uavsense_env.drawing.skyline import roofs_under, skyline
 from uavsense_env.files.safe_text import printable
@@ -19,7 +20,7 @@ from uavsense_env.flights.replay import NONE, Activity, Replay
 from uavsense_env.model.mission import Mission
 from uavsense_env.version import __version__
 
-_SCRIPTS = ("flight.js", "canvas.js", "map.js", "timeline.js", "profile.js", "player.js")
+_SCRIPTS = ("flight.js", "canvas.js", "map.js", "timeline.js", "profile.js", "ages.js", "player.js")
 _SPEEDS = (1, 3, 10, 30, 100, 1000)  # in slots a second
 _LONGEST_PLAY_S = 60  # at the speed that the page opens with
 _ROOF_SAMPLES = 4  # The roof under each UAV is looked up this many times in a slot.
@@ -47,6 +48,7 @@ _COLOURS = {
     **dict(zip(("weak", "fair", "strong"), marks.COVERAGE_COLOURS)),
     **{state.name.lower(): marks.STATE_COLOURS[state] for state in marks.State},
     **dict(zip(("slow", "middling", "fast"), marks.RATE_COLOURS)),
+    **dict(zip(("fresh", "ageing", "stale"), AGE_COLOURS)),
 }
 
 
@@ -69,7 +71,13 @@ def page_html(replays: Mapping[str, Replay], *, title: str, slot: int = 0, lead:
     covered = coverage(mission.network, sending_altitude_m(replays.values()))
     pictures = {"buildings": buildings.above} if buildings else {}
     pictures |= {"coverage": covered.above} if covered else {}
+    histories = [replay.freshness for replay in replays.values() if replay.freshness]
+    if ages := AgeScales.of(replays.values()):
+        pictures |= {f"ages{k}": age_picture(fresh, ages) for k, fresh in enumerate(histories)}
+    about = [[f"{task.weight:g}"] for task in mission.tasks] if ages else mission.groups()
+    results = map(age_page.task_cells, histories) if ages else map(_last_sensed, replays.values())
     data = {
+        "ages": ages and age_page.settings(replays.values(), ages),
         "pictures": {name: _picture(pixels) for name, pixels in pictures.items()},
         "coverage_altitude_m": covered and covered.altitude_m,
         "masts": [mast._asdict() for mast in marks.masts(mission.network)],
@@ -84,7 +92,7 @@ def page_html(replays: Mapping[str, Replay], *, title: str, slot: int = 0, lead:
     }
     return fill_template(
         "uavsense_env.drawing",
-        "page.html",
+        "ages.html" if ages else "page.html",
         title=title,
         lead=lead or "",
         mission=mission,
@@ -95,7 +103,8 @@ def page_html(replays: Mapping[str, Replay], *, title: str, slot: int = 0, lead:
         outcomes={name: marks.outcome(replay) for name, replay in replays.items()},
         last={name: _describe_last(replay) for name, replay in replays.items()},
         activities={activity.name.lower(): words for activity, words in _activities(mission).items()},
-        tasks=zip(mission.tasks, mission.groups(), zip(*map(_last_sensed, replays.values()))),
+        tasks=zip(mission.tasks, about, zip(*results)),
+        is_weighted=any(np.ptp(fresh.weights, axis=1).any() for fresh in histories),
         slot=slot,
         longest=max(replay.n_slots for replay in replays.values()),
         speeds=_SPEEDS,
@@ -144,7 +153,9 @@ def _activities(mission: Mission) -> dict[Activity, str]:
 
 
 def _describe_last(replay: Replay) -> str:
-    """Say which UAV was last, what it spent its slots on, and how fast it sent."""
+    """Say which UAV was last, what it spent its slots on, and how fast it sent. Ages have their own summary."""
+    if replay.freshness:
+        return age_page.describe(replay.freshness, replay.lost)
     uav, *others = replay.last_uavs()
     ending = "was unfinished" if replay.completion_time is None else "finished last"
     ending = "ran flat" if replay.ran_flat else "was lost" if uav in replay.lost else ending
@@ -210,6 +221,8 @@ def _flight_data(replay: Replay) -> dict[str, Any]:
             [network.rate_mbit(network.gains_db(row).max(axis=1)) for row in uavs["position"]]
         ),
     }
+    if fresh := replay.freshness:
+        columns |= age_page.columns(fresh)
     if replay.lost:
         columns["lost"] = marks.fallen(replay)
     if uavs["drift_m"].any():
@@ -221,7 +234,8 @@ def _flight_data(replay: Replay) -> dict[str, Any]:
     return {
         "n_slots": replay.n_slots,
         "completion_time": replay.completion_time,
-        "last_uav": replay.last_uavs()[0],
+        "last_uav": 0 if fresh else replay.last_uavs()[0],
+        "readings": fresh and fresh.readings.tolist(),
         "rate_note": _rate_note(replay),
         "evidence_needed": network.evidence_needed,
         "sensings": replay.sensings[["slot", "task", "evidence"]].tolist(),

@@ -40,7 +40,7 @@ class Panel:
         self._route = _line(above, ink, 0.6 * weight, alpha=0.3)
         self._trail = _line(above, ink, 1.3 * weight, alpha=0.6)
         self._beams = _shapes(above, GREEN, alpha=0.28 * weight)
-        self._evidence = _shapes(above, PALE_GREEN)
+        tasks = self._lay_tasks(above)
         self._served = _line(above, INK, 0.7 * weight, alpha=0.55)
         self._served.set_linestyle((0, (1.5, 2.5)))
         self._links = _line(above, BLUE, 1.1 * weight, alpha=0.75 * weight**0.5)
@@ -55,7 +55,7 @@ class Panel:
         self._name_tasks(above)
         stations = above.plot(*self._masts.T[:2], "^", color=INK, markersize=9, markeredgecolor="white")
         self.moving: list[Artist] = [
-            *(self._route, self._trail, self._beams, self._evidence, self._served, self._links),
+            *(self._route, self._trail, self._beams, *tasks, self._served, self._links),
             *(*stations, self._uavs, self._crosses, self._backlogs, self._full_batteries, self._batteries),
             *(*self._name_stations(above), self._side_roofs, self._side_links, self._side_uavs),
         ]
@@ -147,8 +147,15 @@ class Panel:
             above.imshow(buildings.above, extent=(-half, half, -half, half), aspect="auto", zorder=1)
         for x, _, top_m in self._masts:
             side.plot([x, x], [0, top_m], "-^", color=INK, markevery=[1], markersize=5, linewidth=1.2)
+
+    def _lay_tasks(self, above: Axes) -> list[Artist]:
+        """Draw the tasks, and give those of their marks that move."""
+        scales = self.scales
+        self._reach = np.full(len(self._tasks), 1.0)  # from each task's middle to its rim, in marks
         rings = _points(self._tasks[:, None] + scales.mark_m * np.exp(1j * _TURN))
         above.add_collection(PolyCollection(rings, fc="white", ec=GREEN, lw=1.1 * scales.weight, zorder=2))  # type: ignore[arg-type]
+        self._evidence = _shapes(above, PALE_GREEN)
+        return [self._evidence]
 
     def _name_stations(self, above: Axes) -> Iterator[Artist]:
         """Put each label beside its station, on the side that faces the middle."""
@@ -162,11 +169,12 @@ class Panel:
 
     def _name_tasks(self, above: Axes) -> None:
         """Label the named tasks, leaving out each label that would cover an earlier one."""
-        named, half_m = [task for task in self.replay.mission.tasks if task.name], self.scales.half_m
+        named = [(task, reach) for task, reach in zip(self.replay.mission.tasks, self._reach) if task.name]
+        half_m = self.scales.half_m
         boxes: list[Bbox] = []
-        for task in named if len(named) <= marks.MOST_NAMES else ():
+        for task, reach in named if len(named) <= marks.MOST_NAMES else ():
             below = task.y > 0.85 * half_m
-            y = task.y + self.scales.mark_m * (-1.4 if below else 1.4)
+            y = task.y + self.scales.mark_m * (reach + 0.4) * (-1 if below else 1)
             text = plain_label(task.name or "", marks.LABEL_LETTERS)
             label = above.text(task.x, y, text, ha="center", va="top" if below else "bottom", fontsize=7)
             room_m = max(half_m * (1 - label.get_window_extent().width / above.bbox.width), 0)

@@ -2,35 +2,38 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import LinearSegmentedColormap, Normalize
-from matplotlib.lines import Line2D
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from uavsense_env.drawing import marks, style
-from uavsense_env.drawing.coverage import SHADES, Coverage, coverage, sending_altitude_m
-from uavsense_env.drawing.panel import DART, Panel
-from uavsense_env.drawing.skyline import skyline
-from uavsense_env.drawing.style import GREEN, GREY, INK, VERMILION
+from uavsense_env.drawing import age_marks, marks, style
+from uavsense_env.drawing.age_marks import AgeScales
+from uavsense_env.drawing.age_panel import AgeCharts, AgePanel
+from uavsense_env.drawing.coverage import SHADES, coverage, sending_altitude_m
+from uavsense_env.drawing.legend import legend_of
+from uavsense_env.drawing.panel import Panel
+from uavsense_env.drawing.style import GREY, INK
 from uavsense_env.flights.replay import NONE, Replay
 from uavsense_env.model.network import Network
 
 # The layout, in inches.
 _WIDTH, _LEFT, _MAP = 4.8, 0.72, 3.92
 _HEADER, _SIDE, _TIMELINE, _TICKS, _LEGEND_ROW = 0.5, 0.62, 0.6, 0.42, 0.19
-_SCALE = 0.3  # the row for the coverage's scale of colours
-_MOST_CELLS = 400  # along each side of the timeline
+_MEAN_AGE, _GAP, _AGES = 0.55, 0.14, 0.8
+_SCALE = 0.3  # the row for a scale of colours
 _RATES = LinearSegmentedColormap.from_list("rates", marks.RATE_COLOURS)
 
 
 class Stage:
-    """Flights of one mission, by name. With `whole=False` they may still grow, so there is no timeline."""
+    """Flights of one mission, by name. With `whole=False` they may still grow, so there is no timeline.
+
+    Under age of information, charts of the ages take the timeline's place, and they do grow.
+    """
 
     def __init__(
         self,
@@ -42,12 +45,18 @@ class Stage:
     ) -> None:
         columns = 2 if len(replays) == 4 else min(len(replays), 3)
         rows = math.ceil(len(replays) / columns)
-        cell_in = _HEADER + _MAP + _SIDE + _TICKS + (_TIMELINE + _TICKS) * whole
+        self.age_scales = ages = AgeScales.of(replays.values())
+        charts_in = _MEAN_AGE + _GAP + _AGES + _TICKS if ages else (_TIMELINE + _TICKS) * whole
+        cell_in = _HEADER + _MAP + _SIDE + _TICKS + charts_in
         legend_columns = 3 if columns == 1 else 5
-        network = next(iter(replays.values())).mission.network
-        covered = coverage(network, sending_altitude_m(replays.values()) if whole else None)
-        legend = _legend(network, any(replay.lost for replay in replays.values()))
-        legend_in = 0.12 + _LEGEND_ROW * math.ceil(len(legend) / legend_columns) + _SCALE * bool(covered)
+        mission = next(iter(replays.values())).mission
+        covered = coverage(mission.network, sending_altitude_m(replays.values()) if whole else None)
+        legend = legend_of(mission, any(replay.lost for replay in replays.values()))
+        legend_in = (
+            0.12
+            + _LEGEND_ROW * math.ceil(len(legend) / legend_columns)
+            + _SCALE * (bool(covered) + bool(ages))
+        )
         dpi = dpi if width_px is None else width_px / (columns * _WIDTH)
         # Video needs even sides. The extra 0.01 keeps rounding from losing a pixel.
         height_px = 2 * math.ceil((rows * cell_in + legend_in) * dpi / 2)
@@ -62,17 +71,33 @@ class Stage:
             for index, (name, replay) in enumerate(replays.items()):
                 left, top = index % columns * _WIDTH + _LEFT, index // columns * cell_in + _HEADER
                 above, side = self._axes(left, top, _MAP), self._axes(left, top + _MAP, _SIDE)
-                view = _View(above, side, name, replay, covered, whole)
-                if whole:
-                    timeline = self._axes(left, top + _MAP + _SIDE + _TICKS, _TIMELINE)
-                    view.add_timeline(timeline, self.shared_slots, fastest)
+                below = top + _MAP + _SIDE + _TICKS
+                panel = (
+                    AgePanel(above, side, replay, covered, ages)
+                    if ages
+                    else Panel(above, side, replay, covered)
+                )
+                view = _View(above, panel, name, whole)
+                if ages:
+                    axes = (
+                        self._axes(left, below, _MEAN_AGE),
+                        self._axes(left, below + _MEAN_AGE + _GAP, _AGES),
+                    )
+                    slots = self.shared_slots if whole else mission.horizon_slots
+                    view.add_ages(AgeCharts(*axes, replay, ages, slots, whole))
+                elif whole:
+                    view.add_timeline(self._axes(left, below, _TIMELINE), self.shared_slots, fastest)
                 self._views.append(view)
             spacing = 1.2 if len(legend) <= 9 else 0.7
             self.figure.legend(
                 handles=legend, loc="lower center", ncols=legend_columns, frameon=False, columnspacing=spacing
             )
+            top = rows * cell_in + 0.08
+            if ages:
+                self._add_scale("a task's age, in slots", age_marks.SHADES, ("1", f"{ages.stale:,}+"), top)
             if covered:
-                self._add_scale(covered, rows * cell_in + 0.08)
+                ends = f"{covered.least_mbit:g}", f"{covered.most_mbit:g}"
+                self._add_scale(covered.label, SHADES, ends, top + _SCALE * bool(ages))
 
     def show(self, time: float) -> None:
         """Move every flight to a time in slots, or to its end if that is sooner."""
@@ -97,13 +122,12 @@ class Stage:
                 self.figure.draw_artist(artist)
         return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
-    def _add_scale(self, covered: Coverage, top: float) -> None:
+    def _add_scale(self, label: str, shades: Colormap, ends: tuple[str, str], top: float) -> None:
         across, down = self.figure.get_size_inches()
         axes = self.figure.add_axes((0.5 + 0.35 / across, 1 - (top + 0.09) / down, 1.3 / across, 0.09 / down))
-        ends = covered.least_mbit, covered.most_mbit
-        axes.imshow([np.linspace(0, 1, 64)], SHADES, extent=(*ends, 0, 1), aspect="auto")
-        axes.set_xticks(ends, [f"{end:g}" for end in ends])
-        axes.set_yticks([0.5], [covered.label], color=INK)
+        axes.imshow([np.linspace(0, 1, 64)], shades, extent=(0, 1, 0, 1), aspect="auto")
+        axes.set_xticks([0, 1], ends)
+        axes.set_yticks([0.5], [label], color=INK)
         axes.tick_params(length=0, pad=2)
         axes.tick_params("y", pad=8)
         axes.spines[:].set(color=GREY, linewidth=0.4)
@@ -119,10 +143,8 @@ class Stage:
 class _View:
     """One flight's panel, with its heading and its timeline."""
 
-    def __init__(
-        self, above: Axes, side: Axes, name: str, replay: Replay, covered: Coverage | None, whole: bool
-    ) -> None:
-        self._panel = Panel(above, side, replay, covered)
+    def __init__(self, above: Axes, panel: Panel, name: str, whole: bool) -> None:
+        self._panel, replay = panel, panel.replay
         heading = f"{style.plain_label(name, 40)}: {marks.outcome(replay)}" if whole else name
         title = above.text(0.03, 1.06, heading, transform=above.transAxes, fontsize=10.5, fontweight="bold")
         # matplotlib complains of each fallback font that has no bold, even if it is not used.
@@ -131,7 +153,12 @@ class _View:
         title.set_fontsize(10.5 * min(0.96 * above.bbox.width / title.get_window_extent().width, 1))
         self._status = above.text(0.03, 1.012, "", transform=above.transAxes, color=GREY)
         self._veil: Rectangle | None = None
+        self._ages: AgeCharts | None = None
         self.moving: list[Artist] = [*self._panel.moving, self._status]
+
+    def add_ages(self, charts: AgeCharts) -> None:
+        self._ages = charts
+        self.moving += charts.moving
 
     def add_timeline(self, axes: Axes, least_slots: int, fastest_mbit: float) -> None:
         """Subcarriers by slots, darker where more was sent. What is still to come is veiled."""
@@ -157,17 +184,25 @@ class _View:
         self.moving.append(axes.add_patch(self._veil))
 
     def show(self, time: float) -> None:
-        replay, scales = self._panel.replay, self._panel.scales
+        replay = self._panel.replay
         if self._veil:
             self._veil.set_x(time + 0.5)
         time = min(time, replay.n_slots)
         slot = math.ceil(time)
         self._panel.show(time)
-        share = replay.uavs["sent_mbit"][: slot + 1].sum() / scales.total_mbit
-        done = slot >= (replay.completion_time or math.inf)
-        progress = "complete" if done else f"{min(share, 0.99) if share < 1 - 1e-9 else 1:.0%} delivered"
-        energy_kj = replay.uavs["energy_j"][slot].sum() / 1000
-        self._status.set_text(f"slot {slot:,} · {progress} · {energy_kj:,.0f} kJ")
+        if self._ages:
+            self._ages.show(slot)
+        self._status.set_text(f"slot {slot:,} · {_progress(replay, slot, self._panel.scales)}")
+
+
+def _progress(replay: Replay, slot: int, scales: marks.Scales) -> str:
+    if fresh := replay.freshness:
+        valid = fresh.delivered(slot)["valid"]
+        return f"mean age now {fresh.mean_ages[slot]:,.1f} · {(~valid).sum():,} of {len(valid):,} readings failed"
+    share = replay.uavs["sent_mbit"][: slot + 1].sum() / scales.total_mbit
+    done = slot >= (replay.completion_time or math.inf)
+    progress = "complete" if done else f"{min(share, 0.99) if share < 1 - 1e-9 else 1:.0%} delivered"
+    return f"{progress} · {replay.uavs['energy_j'][slot].sum() / 1000:,.0f} kJ"
 
 
 def _mark_stations(axes: Axes, network: Network) -> None:
@@ -186,37 +221,7 @@ def _mean_rates(replay: Replay, channels: int, slots: int) -> np.ndarray:
     sent = replay.uavs[slot, uav]
     rows = sent["station"] * replay.mission.network.subcarriers + sent["subcarrier"]
     places, limits = (rows, slot - 1), [(-0.5, channels - 0.5), (-0.5, slots - 0.5)]
-    cells = min(channels, _MOST_CELLS), min(slots, _MOST_CELLS)
+    cells = min(channels, marks.MOST_CELLS), min(slots, marks.MOST_CELLS)
     total = np.histogram2d(*places, cells, limits, weights=sent["sent_mbit"])[0]
     count = np.histogram2d(*places, cells, limits)[0]
     return total / np.where(count > 0, count, np.nan)
-
-
-def _legend(network: Network, has_lost: bool) -> list[Line2D]:
-    def mark(label: str, marker: Any, colour: str, ls: Any = "", ms: float = 8, **more: Any) -> Line2D:
-        return Line2D([], [], label=label, marker=marker, color=colour, ls=ls, ms=ms, **more)
-
-    added = [mark("battery", "_", marks.BATTERY_COLOUR, mew=2.2)] if network.battery_wh else []
-    if has_lost:
-        added.append(mark("lost here", "x", VERMILION, mew=2.2))
-    if network.n_stations > 1:
-        added.append(mark("to its station", "", INK, ls=(0, (1.5, 2.5)), lw=0.8))
-    if buildings := skyline(network, 1):
-        if buildings.tallest_m > 0:
-            added.append(mark(f"building, to {buildings.tallest_m:.0f} m", "s", marks.BUILDING_COLOURS[1]))
-        if buildings.has_no_fly:
-            added.append(mark("no-fly zone", "s", marks.NO_FLY_COLOUR, alpha=0.5, mew=0))
-    dart = [(corner.real, corner.imag) for corner in (*DART, DART[0])]
-    flying, sending, waiting, finished = marks.STATE_COLOURS
-    return [
-        mark("UAV (larger is higher)", dart, flying, mew=0, ms=10),
-        mark("sending", dart, sending, mew=0, ms=10, ls="-", lw=1),
-        mark("waiting to send", dart, waiting, mew=0, ms=10),
-        mark("finished", dart, finished, mew=0, ms=10),
-        mark("backlog", "_", VERMILION, mew=2.2),
-        mark("sensing", "<", GREEN, alpha=0.35, mew=0, ms=9),
-        mark("task's evidence", "o", GREEN, fillstyle="right", mfc=marks.PALE_GREEN, mfcalt="white"),
-        mark("sensed by all its group", "o", GREEN),
-        mark("base station", "^", INK, ms=7),
-        *added,
-    ]

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.backend_bases import Event
 from matplotlib.figure import Figure
 
+from uavsense_env.drawing.age_marks import AgeScales
 from uavsense_env.drawing.stage import Stage
 from uavsense_env.errors import InputError, unknown_name
 from uavsense_env.files.decoding import NOTES
@@ -26,7 +27,8 @@ class _Scene(NamedTuple):
     stage: Stage
 
     def goes_on_as(self, mission: Mission, flight: Flight) -> bool:
-        same_episode = self.replay.mission == mission and self.flight.fading_seed == flight.fading_seed
+        seeds = {(each.fading_seed, each.sensing_seed) for each in (self.flight, flight)}
+        same_episode = self.replay.mission == mission and len(seeds) == 1
         return same_episode and flight.slots[: self.replay.n_slots] == self.flight.slots
 
 
@@ -60,11 +62,13 @@ class Viewer:
 
     def _frame(self, mission: Mission, flight: Flight) -> np.ndarray:
         scene, self._scene = self._scene, None  # a flight that is refused must not leave half a scene
+        stage: Stage | None
         if scene and scene.goes_on_as(mission, flight):
             replay, stage = scene.replay, scene.stage
             replay.extend(flight.slots[replay.n_slots :])
         else:
-            replay = Replay(mission, flight)
+            replay, stage = Replay(mission, flight), None
+        if stage is None or stage.age_scales != AgeScales.of([replay]):  # The ages may outgrow their scales.
             stage = Stage({_TITLE: replay}, whole=False)
         self._scene = _Scene(flight, replay, stage)
         return stage.frame(replay.n_slots)

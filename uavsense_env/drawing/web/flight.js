@@ -83,6 +83,7 @@ class Flight {
       lost: Boolean(this.lost?.[now]),
       driftM: this.drift_m?.[now] ?? 0,
       task: this.task[now],
+      errand: this.errand(index, slot),
       subcarrier: this.subcarrier[now],
       station: this.station[now],
       sentMbit: this.sent_mbit[now],
@@ -90,6 +91,18 @@ class Flight {
       energyJ: between(this.energy_j),
       charge: BATTERY_J ? Math.max(1 - between(this.energy_j) / BATTERY_J, 0) : null,
     };
+  }
+
+  // What a UAV has to do with a task, beside sensing it, in words.
+  errand(index, slot) {
+    const now = this.at(slot, index);
+    const hasNext = this.task[now] !== NONE && activities[this.activity[now]] !== "sensing";
+    return hasNext ? `next is ${taskLabel(this.task[now])}` : "";
+  }
+
+  describeTask(task) {
+    const chance = (-Math.expm1(-task.evidence)).toFixed(4);
+    return `${taskLabel(task.index)}: sensed by ${task.sensed} of ${task.group.length}, chance of success ${chance}`;
   }
 
   status({ slot, uavs }) {
@@ -113,15 +126,10 @@ function describeUav(uav) {
   if (HAS_CELLS && uav.state !== "finished") parts.push(`served by station ${uav.station}`);
   if (uav.state === "sending") parts.push(`sent ${figure(uav.sentMbit)} Mbit on subcarrier ${uav.subcarrier}`);
   if (uav.backlogMbit > 0) parts.push(`${figure(uav.backlogMbit)} Mbit to send`);
-  if (!sensing && uav.task !== NONE) parts.push(`next is ${taskLabel(uav.task)}`);
+  if (uav.errand) parts.push(uav.errand);
   if (uav.driftM && uav.state !== "finished") parts.push(`in a drift of ${figure(uav.driftM)} m a slot`);
   const height = `${whole(uav.z)} m high` + (uav.roofM ? ` over a roof of ${whole(uav.roofM)} m` : "");
   const rate = `rate here ${figure(uav.rateMbit)} Mbit a slot${uav.rateNote}`;
   const energy = uav.charge === null ? `${figure(uav.energyJ / 1000)} kJ used` : `battery ${whole(100 * uav.charge)}%`;
   return `UAV ${uav.index}: ${parts.join(", ")} · ${height} · ${rate} · ${energy}`;
-}
-
-function describeTask(task) {
-  const chance = (-Math.expm1(-task.evidence)).toFixed(4);
-  return `${taskLabel(task.index)}: sensed by ${task.sensed} of ${task.group.length}, chance of success ${chance}`;
 }

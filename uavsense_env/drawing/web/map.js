@@ -101,7 +101,7 @@ class MapView {
   // earlier one is left out. The followed UAV's tasks get their numbers even on a map too crowded for labels.
   drawLabels(tasks, followed) {
     const { above } = this;
-    const gap = Math.max(1.3 * this.mark + 3, 8);
+    const gap = this.gap();
     const overlap = (a, b) => Math.abs(a.y - b.y) < 11 && Math.abs(a.x - b.x) < (a.width + b.width) / 2 + 2;
     const marks = [...masts, ...tasks].map(({ x, y }) => ({ x: above.x(x), y: above.y(y), width: this.mark }));
     const labels = [];
@@ -117,14 +117,27 @@ class MapView {
       above.label(text, fill, place.x - width / 2, place.y);
     };
     for (const mast of masts) if (mast.label) put(mast, mast.label, "ink");
-    const own = tasks.filter((task) => task.group.includes(followed.index));
-    for (const task of new Set([...own, ...tasks.filter((task) => task.label)])) put(task, task.label || `${task.index}`, "task-label");
+    for (const task of this.labelled(tasks, followed)) put(task, task.label || `${task.index}`, "task-label");
   }
 
-  // Its whole route, and a ring around it and each of its tasks.
+  gap() {
+    return Math.max(1.3 * this.mark + 3, 8);
+  }
+
+  labelled(tasks, followed) {
+    const own = tasks.filter((task) => task.group.includes(followed.index));
+    return new Set([...own, ...tasks.filter((task) => task.label)]);
+  }
+
+  // How far back the followed UAV's route goes.
+  followedSlots(slot) {
+    return slot;
+  }
+
+  // Its route, and a ring around it and each of its tasks.
   drawFollowed(uav, { slot, tasks }) {
     const { above, mark } = this;
-    above.line({ stroke: "ink", width: 2 }, this.route(uav, slot, slot));
+    above.line({ stroke: "ink", width: 2 }, this.route(uav, slot, this.followedSlots(slot)));
     above.disc({ stroke: "ink", width: 2 }, uav.x, uav.y, 1.5 * mark + 3);
     const ring = { stroke: "ink", dash: [3, 3] };
     for (const { x, y, group } of tasks) if (group.includes(uav.index)) above.disc(ring, x, y, mark + 5);

@@ -2,14 +2,16 @@
 const [play, slider, clock, speed, follow, tip] = ["play", "slider", "clock", "speed", "follow", "tip"].map((id) =>
   document.getElementById(id),
 );
-const flights = data.flights.map((packed) => new Flight(packed));
+const [FlightKind, MapKind] = data.ages ? [AgeFlight, AgeMap] : [Flight, MapView];
+const flights = data.flights.map((packed) => new FlightKind(packed));
 const longest = Number(slider.max);
 const fastestMbit = Math.max(...flights.map((flight) => flight.fastestMbit)) || 1;
 const panels = [...document.querySelectorAll(".flight")].map((article, k) => {
   const flight = flights[k];
   const timeline = new Timeline(article, flight, fastestMbit);
   const profile = new Profile(article, flight, timeline.slots);
-  return { article, flight, timeline, profile, map: new MapView(article, flight) };
+  const ages = data.ages && new AgeCharts(article, flight, timeline.slots);
+  return { article, flight, timeline, profile, ages, map: new MapKind(article, flight) };
 });
 let time = Number(slider.value);
 let animation = null;
@@ -31,6 +33,7 @@ function drawPanel(panel) {
   const runs = flight.runs(followed.index);
   Object.assign(panel, { moment, followed });
   panel.map.draw(moment, followed);
+  panel.ages?.draw(moment.slot);
   panel.profile.draw(time, followed, runs.at(-1)?.last ?? 0);
   panel.timeline.draw(time, followed, runs);
   article.querySelector(".status").textContent = flight.status(moment);
@@ -100,12 +103,14 @@ function addTip(canvas, describe) {
 }
 
 for (const panel of panels) {
-  const { map, profile, timeline } = panel;
+  const { map, profile, timeline, ages } = panel;
+  const charts = ages ? [ages.mean, ages.each] : [];
   const near = (event) => [map.nearest(panel.moment.uavs, event), map.nearest(panel.moment.tasks, event)];
   addTip(map.above.canvas, (event) => {
     const [uav, task] = near(event);
-    return [uav && describeUav(uav), task && describeTask(task)].filter(Boolean).join("; ");
+    return [uav && describeUav(uav), task && panel.flight.describeTask(task)].filter(Boolean).join("; ");
   });
+  for (const plot of charts) addTip(plot.canvas, (event) => ages.describe(plot, event));
   addTip(profile.plot.canvas, (event) => timeline.describeSlot(event, panel.followed));
   addTip(timeline.plot.canvas, (event) => timeline.describe(event, panel.followed));
   map.above.canvas.addEventListener("click", (event) => {
@@ -113,7 +118,7 @@ for (const panel of panels) {
     if (uav || !task) follow.value = uav?.index ?? "";
     draw();
   });
-  for (const { plot } of [profile, timeline]) plot.canvas.addEventListener("click", (event) => goTo(timeline.slotAt(event)));
+  for (const plot of [profile.plot, timeline.plot, ...charts]) plot.canvas.addEventListener("click", (event) => goTo(timeline.slotAt(event)));
 }
 for (const kind of ["pointerdown", "scroll"]) document.addEventListener(kind, () => point(null));
 play.addEventListener("click", toggle);

@@ -5,8 +5,9 @@ const STRIP_PX = 14;
 const SUBCARRIERS = mission.network.subcarriers;
 const MOST_CELLS = 400; // along each side; past it, neighbours share a cell
 
-function rateColour(share) {
-  const [from, to] = share < 0.5 ? ["slow", "middling"] : ["middling", "fast"];
+// The red, green and blue at a share of the way along three colours.
+function shade(names, share) {
+  const [from, to] = names.slice(share < 0.5 ? 0 : 1);
   const part = share < 0.5 ? 2 * share : 2 * share - 1;
   const level = (name, k) => parseInt(colour(name).slice(1 + 2 * k, 3 + 2 * k), 16);
   return [0, 1, 2].map((k) => level(from, k) + part * (level(to, k) - level(from, k)));
@@ -48,7 +49,7 @@ class Timeline {
     });
     const pixels = new ImageData(width, height);
     counts.forEach((count, cell) => {
-      if (count) pixels.data.set([...rateColour(totals[cell] / count / this.fastestMbit), 255], 4 * cell);
+      if (count) pixels.data.set([...shade(["slow", "middling", "fast"], totals[cell] / count / this.fastestMbit), 255], 4 * cell);
     });
     const image = Object.assign(document.createElement("canvas"), { width, height });
     image.getContext("2d").putImageData(pixels, 0, 0);
@@ -75,7 +76,10 @@ class Timeline {
       const [left, right] = [plot.x(first - 0.5), plot.x(last + 0.5)];
       plot.paint({ fill: activity }, (pen) => pen.rect(left, 2, right - left, STRIP_PX));
     }
-    for (const look of [{ stroke: "#fff", width: 3.5 }, { stroke: "ink", width: 1.5 }]) {
+    // Under age of information a UAV sends all the time, so frames round narrow cells would blot out the rest.
+    const crowded = data.ages && plot.width < 6 * this.slots;
+    const frames = [{ stroke: "#fff", width: 3.5 }, { stroke: "ink", width: 1.5 }];
+    for (const look of crowded ? [{ stroke: "ink", width: Math.min(plot.width / this.slots / 3, 1) }] : frames) {
       this.eachSent((slot, row) => plot.box(look, slot - 0.5, row - 0.5, slot + 0.5, row + 0.5), index, index);
     }
     plot.label(`UAV ${index}`, "ink", 0, 2 + STRIP_PX / 2);
