@@ -59,6 +59,8 @@ def tabulate(evaluation: Evaluation) -> Table:
     ranked = f"metric {evaluation.rank_by}" if evaluation.rank_by else "slots"
     titles = {"policy": "policy", "control": "control", "runs": "seeds", ranked: usual[ranked], "iqm": "IQM"}
     titles |= {key: usual[key] for key in ("difference", "record")} | usual
+    if evaluation.scenario.OBJECTIVE != COMPLETION and not any(each.timeouts for each in summaries.values()):
+        del titles["timeouts"]
     shown = [key for key in titles if any(key in row for row in rows)]
     count, lists = len(evaluation.seeds), " with chosen lists" if evaluation.assigned else ""
     return Table(

@@ -12,7 +12,7 @@ from uavsense_bench.jobs.packing import Packed, PackedPolicy
 from uavsense_env.files.user_code import UserCodeError, as_numbers, call, check_finite, name_of
 from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission, Uav
-from uavsense_env.model.objective import check_objective
+from uavsense_env.model.objective import COMPLETION, check_objective
 from uavsense_env.model.scenario import Scenario, checked_mission
 from uavsense_env.spaces.arguments import Columns, Physics, Reward
 
@@ -72,7 +72,7 @@ class Outcome(NamedTuple):
     missed_tasks: int | None = None
     metrics: Mapping[str, float] | None = None
     energy_kj: float | None = None
-    failed: bool | None = None  # This says that a battery ran out. It is None if there are no batteries.
+    failed: bool | None = None  # This says that a battery ran out. It is None if none can end a flight.
     lost_uav: bool = False  # A lost UAV made the flight fail.
 
 
@@ -152,7 +152,7 @@ def _scored(work: Work, seed: int, trial: Trial) -> Outcome:
         values[name] = _measure(f"metric {name} ({name_of(metric)}): {where}", metric, trial)
     score, failed = (
         getattr(trial.flight, mission.OBJECTIVE.key),
-        trial.ran_flat if mission.network.battery_wh else None,
+        trial.ran_flat if mission.network.battery_wh and mission.OBJECTIVE == COMPLETION else None,
     )
     return Outcome(
         score,

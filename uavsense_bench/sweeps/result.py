@@ -84,7 +84,11 @@ class Sweep:
         Returns:
             A matplotlib figure, which you may change and save.
         """
-        labels = [style.plain_label(name, 40) for name in self.scores]
+        means = {name: self.means(name) for name in self.scores}
+        labels = [
+            style.plain_label(name, 40) + ("" if all(mean.n for mean in line) else " (gaps: unfinished)")
+            for name, line in means.items()
+        ]
         columns = 3 if (longest := max(map(len, labels))) <= 11 else 2 if longest <= 22 else 1
         with style.own_style():
             figure = style.new_figure(_COLUMN_IN, 2.3 + 0.17 * math.ceil(len(labels) / columns), dpi=300)
@@ -95,12 +99,13 @@ class Sweep:
             )
             order, lines = np.argsort(xs), []
             for place, (name, look) in enumerate(zip(self.scores, looks.values())):
-                means, stars = self.means(name), self._starred(name)
-                shown = ([each[k] for k in order] for each in (xs, means))
-                lines.append(draw_line(axes, *shown, look, place, [stars[k] for k in order], 0.75))  # type: ignore[call-arg, arg-type]
+                line, stars = [means[name][k] for k in order], [self._starred(name)[k] for k in order]
+                lines.append(draw_line(axes, sorted(xs), line, look, place, stars, scale=0.75))
+            axes.update_datalim([(x, 0) for x in xs], updatey=False)
+            axes.autoscale_view()
             axes.set_xlabel(style.plain_label(self._x_label), color=style.INK)
             axes.set_ylabel(style.plain_label(self._y_label, 36), color=style.INK)
-            if any(any(self._starred(name)) for name in self.scores):
+            if axes.texts:  # These are the stars.
                 axes.set_title(UNFINISHED, loc="right", size=7, color=style.GREY)
             figure.legend(
                 lines,
