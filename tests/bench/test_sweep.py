@@ -197,6 +197,7 @@ def test_a_view_can_be_varied_and_unfinished_points_are_marked(tmp_path):
         (("--vary", "subcarrier=1,2"), "subcarriers"),
         (("--vary", "subcarriers=1,0"), "subcarriers"),
         (("--vary", "subcarriers=2,2.0"), "twice"),
+        (("--vary", "objective=completion,age"), "cannot share"),
         (("--vary", "subcarriers="), "one or more"),
         (("--vary", "subcarriers"), "NAME=VALUE"),
         (("--vary", "subcarriers=1", "--vary", "n_uavs=4"), "one parameter"),
@@ -211,6 +212,12 @@ def test_bad_input_is_refused_before_any_flight(uavsense, flown, flags, message)
     assert message in ran.err
 
 
+def test_the_bound_is_a_line_below_the_policies(tmp_path, no_files):
+    found = sweep("itsso", "small", vary={"data_mbit": [10, 60]}, out=tmp_path, episodes=2, gap=True)
+    (low, high), flown = found.means("lower bound"), found.means("itsso")
+    assert low.mean < high.mean <= flown[1].mean
+
+
 def test_a_damaged_point_is_refused(tmp_path, no_files):
     run = partial(sweep, "greedy", "small", vary={"subcarriers": [2]}, out=tmp_path, episodes=2)
     run()
@@ -221,17 +228,18 @@ def test_a_damaged_point_is_refused(tmp_path, no_files):
 
 
 def test_an_evaluation_as_csv_and_latex(uavsense):
-    flags = (
-        "--policy greedy --scenario small --episodes 3 --jobs 1 --gap --json e.json --csv e.csv --latex e.tex"
-    )
+    flags = "--policy greedy --scenario small --episodes 3 --jobs 1 --json e.json --csv e.csv --latex e.tex"
     assert uavsense("evaluate", *flags.split()).status == 0
     evaluation, rows = Evaluation.load("e.json"), table(Path("e.csv").read_text())
     versus = evaluation.summary("greedy").versus_reference
-    assert [row["policy"] for row in rows] == ["greedy", "itsso", "lower bound"]
+    assert [row["policy"] for row in rows] == ["greedy", "itsso"]
     assert float(rows[0]["difference_mean"]) == pytest.approx(versus.difference.mean)
     assert int(rows[0]["losses"]) == versus.losses
     assert Path("e.tex").read_text() == evaluation.to_latex()
     assert f"${versus.difference.mean:+.2f} \\pm" in evaluation.to_latex()
+    bounded = table(evaluation.replace(bound=evaluation.policies["itsso"]).to_csv())
+    assert (bounded[2]["policy"], bounded[2]["mean"]) == ("lower bound", rows[1]["mean"])
+    assert float(bounded[1]["gap_percent_mean"]) == 0
 
 
 def test_names_stay_text_in_latex():

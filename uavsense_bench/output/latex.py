@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from uavsense_env.files.safe_text import printable
 
-_NARROW = 5  # A table with more columns than this spans both columns of a page.
+_NARROW = 62  # A table that is wider than this many characters spans both columns of a page.
 _NUMBER = re.compile(r"([+-]?\d+(?:\.\d+)?)(?: ± (\d+(?:\.\d+)?))?(\*?)")
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau"
@@ -27,6 +27,7 @@ _SPELT = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
     "±": r"$\pm$",
     "×": r"$\times$",
     "∞": r"$\infty$",
@@ -65,10 +66,13 @@ def _heading(text: str) -> str:
 
 def latex_table(header: Sequence[str], rows: Sequence[Sequence[str]], caption: str) -> str:
     """Make a floating table. The first column holds names, and a heading may have several lines."""
-    kind = "table*" if len(header) > _NARROW else "table"
+    width = sum(
+        2 + max(len(line) for text in column for line in text.split("\n")) for column in zip(header, *rows)
+    )
+    kind = "table*" if width > _NARROW else "table"
     lines = [
         rf"\begin{{{kind}}}[t]",
-        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.2}",
         rf"\caption{{{escaped(caption)}}}",
         r"\smallskip",
         rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",

@@ -155,6 +155,10 @@ def _varied(vary: Any) -> tuple[str, tuple[Any, ...]]:
             f'vary: give one parameter with its values, as in {{"subcarriers": [2, 4]}}, not {shown(vary)}'
         )
     ((parameter, given),) = vary.items()
+    if parameter == "objective":
+        raise InputError(
+            "vary: the scores of different objectives cannot share a figure; sweep each by itself"
+        )
     is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
     values = tuple(each.item() if isinstance(each, np.generic) else each for each in given) if is_list else ()
     if not values:
