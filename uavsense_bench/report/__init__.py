@@ -12,7 +12,7 @@ from uavsense_bench.evaluation.tables import tabulate
 from uavsense_bench.evaluation.trial import Trial
 from uavsense_bench.output.figure_files import chosen_formats, save_chart
 from uavsense_bench.report.charts import difference_chart, finishing_chart
-from uavsense_env.drawing.page import fill_template, page_html
+from uavsense_env.drawing.page import fill_template, opening_slot, page_html
 from uavsense_env.drawing.saving import replay_of
 from uavsense_env.drawing.style import own_style
 from uavsense_env.files import PathLike, check_output, write_file
@@ -36,7 +36,7 @@ def write_report(path: PathLike, evaluation: Evaluation, trials: Mapping[str, Tr
     with own_style():
         charts = {name: (figure := draw(evaluation)) and _address(figure) for name, draw in _CHARTS.items()}
     lead = fill_template(__name__, "report.html", evaluation=evaluation, table=tabulate(evaluation), **charts)
-    write_file(path, page_html(replays, title="Policies compared", lead=lead))
+    write_file(path, page_html(replays, title="Policies compared", slot=opening_slot(replays), lead=lead))
 
 
 def save_charts(folder: PathLike, evaluation: Evaluation, formats: Iterable[str] = ()) -> None:

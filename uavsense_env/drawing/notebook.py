@@ -5,7 +5,7 @@ import io
 from collections.abc import Mapping
 
 from uavsense_env.drawing.marks import outcome
-from uavsense_env.drawing.page import page_html
+from uavsense_env.drawing.page import opening_slot, page_html
 from uavsense_env.drawing.saving import by_name, replays_of
 from uavsense_env.drawing.stage import Stage
 from uavsense_env.drawing.style import own_style, shown_name
@@ -31,7 +31,7 @@ class InlineFlights:
 
     def _repr_html_(self) -> str:
         # A frame keeps the page's styles and scripts apart from the notebook's.
-        page = page_html(self._replays, title="Replay", slot=self._slot or 0)
+        page = page_html(self._replays, title="Replay", slot=opening_slot(self._replays, self._slot))
         style = "width: 100%; height: 760px; border: 0"
         return f'<iframe title="Replay" style="{style}" srcdoc="{html.escape(str(page))}"></iframe>'
 

@@ -62,6 +62,12 @@ def fill_template(package: str, name: str, **values: Any) -> Markup:
     return Markup(templates.get_template(name).render(values))
 
 
+def opening_slot(replays: Mapping[str, Replay], chosen: int | None = None) -> int:
+    """By default a player opens at the start, or under age of information at the end, with its charts full."""
+    ends = [replay.n_slots for replay in replays.values() if replay.freshness]
+    return max(ends, default=0) if chosen is None else chosen
+
+
 def page_html(replays: Mapping[str, Replay], *, title: str, slot: int = 0, lead: Markup | None = None) -> str:
     """The page for flights over the same tasks. `lead` goes between the title and the player."""
     mission = next(iter(replays.values())).mission

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from uavsense_env.drawing.movie import save_gif, save_mp4
-from uavsense_env.drawing.page import page_html
+from uavsense_env.drawing.page import opening_slot, page_html
 from uavsense_env.drawing.stage import Stage
 from uavsense_env.drawing.style import own_style, save_figure, shown_name
 from uavsense_env.errors import InputError, shown
@@ -116,7 +116,7 @@ def save_replays(
         slot = whole_number("slot", slot, 0, max(lengths))
     if suffix == ".html":
         title = f"Replay: {', '.join(map(shown_name, replays))}"
-        write_file(path, page_html(replays, title=title, slot=slot or 0))
+        write_file(path, page_html(replays, title=title, slot=opening_slot(replays, slot)))
     elif suffix in _MOVIES:
         _MOVIES[suffix](Stage(replays, width), path)
     else:

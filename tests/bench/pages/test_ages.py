@@ -85,6 +85,7 @@ def test_a_movie_a_notebook_and_unfinished_flights_are_drawn(tmp_path):
 def test_the_player_tells_an_outcome_from_its_delivery(browser, tosses, tmp_path):
     save_flights(COIN, {"lucky": tosses[True][1], "unlucky": tosses[False][1]}, tmp_path / "a.html")
     browser.open(tmp_path / "a.html")
+    assert browser.texts("#clock") == ["slot 8 of 8"]
     canvases = (
         "panels.map(({ article }) => [...article.querySelectorAll('canvas')].map((c) => c.toDataURL()))"
     )

@@ -107,7 +107,8 @@ class MapView {
     const labels = [];
     const put = (thing, text, fill) => {
       const [x, y, width] = [above.x(thing.x), above.y(thing.y), above.pen.measureText(text).width];
-      const places = [[gap + width / 2, 0], [-gap - width / 2, 0], [0, -gap - 4], [0, gap + 4]]
+      const [beside, over] = [[[gap + width / 2, 0], [-gap - width / 2, 0]], [[0, -gap - 4], [0, gap + 4]]];
+      const places = (data.ages ? [...over, ...beside] : [...beside, ...over]) // An age may stand beside its task.
         .map(([dx, dy]) => ({ x: x + dx, y: y + dy, width }))
         .filter((box) => box.x > width / 2 && box.x < above.canvas.clientWidth - width / 2 && box.y > 5)
         .filter((box) => !labels.some((label) => overlap(box, label)));
