@@ -247,6 +247,14 @@ def test_a_choice_senses_only_when_its_task_is_the_nearest():
     assert math.dist(env.world.position_m[0], (0, 0, 25)) <= 10.01
 
 
+def test_an_early_reading_does_not_wait_for_ever():
+    flown = mission(
+        [(200, 200, 60), (0, 30, 5), (30, 0, 5)], [(200, 200, 10), (0, 30, 10), (30, 0, 10)], subcarriers=1
+    )
+    policy = as_policy(lambda observation: [0, 1, 1, 1, 2, 1], "waypoint")
+    assert fly(policy, flown).peak_age < 60
+
+
 def test_a_uav_s_own_observation_shows_nothing_of_one_out_of_view():
     team, rng = uavsense_env.team_env(1, "aoi", view_m=150, physics=events), np.random.default_rng(0)
     team.reset(seed=3)

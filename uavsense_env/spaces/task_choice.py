@@ -29,8 +29,8 @@ class _Seen(NamedTuple):
 def steer_to_tasks(observation: np.ndarray, layout: Layout, task: Any, sense: Any) -> np.ndarray:
     """Turn choices of tasks into the Box action of age of information. It knows nothing of obstacles.
 
-    Each UAV flies to the lowest altitude over its task. It bids by the weighted age that its reading is expected to
-    save for each slot of upload.
+    Each UAV flies to the lowest altitude over its task. Its bid grows with the weight and the age of its reading's
+    task and with the reading's chance, and falls with the slots that the upload needs.
 
     Args:
         observation: One flat observation, or a batch of them.
@@ -103,12 +103,16 @@ def task_index(tasks: np.ndarray, task_id: float) -> int:
 
 @inline
 def bid(row: Record, tasks: np.ndarray) -> float:
-    """Bid from 0 to 1 for the reading that a UAV is sending, or else for one that it would take now."""
+    """Bid from 0 to 1 for the reading that a UAV is sending, or else for one that it would take now.
+
+    The bid follows the task's age, and not the age that the reading would save. That does not grow while a reading
+    waits, so an early one could wait for ever.
+    """
     if row.backlog > 0:
-        task = tasks[task_index(tasks, row.reading_id)]
-        saved, left = max(task.age - row.reading_age, 0.0) * row.reading_success, row.backlog
+        task, success, left = tasks[task_index(tasks, row.reading_id)], row.reading_success, row.backlog
     else:
         task = tasks[task_index(tasks, row.nearest_id)]
-        saved, left = task.age * row.success, task.data
-    worth = task.weight * saved * TIME_SLOTS / max(math.ceil(min(left / max(row.rate, 1e-9), 1e9)), 1)
+        success, left = row.success, task.data
+    slots = max(math.ceil(min(left / max(row.rate, 1e-9), 1e9)), 1)
+    worth = task.weight * task.age * success * TIME_SLOTS / slots
     return worth / (worth + TIME_SLOTS)
