@@ -10,6 +10,7 @@ from uavsense_baselines.navigation.peaks import rates_at
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.sensing import reach_m
 from uavsense_env.model.network import Network
+from uavsense_env.model.objective import COMPLETION, check_objective
 from uavsense_env.model.scenario import Scenario
 
 # The dominant factors, by whether subcarriers are few and whether tasks are large.
@@ -65,6 +66,7 @@ def flight_saved_slots(scenario: Scenario) -> float:
     Returns:
         The slots saved.
     """
+    check_objective("flight_saved_slots", COMPLETION, scenario)
     return _slots_per_m(scenario) * float(equal_share_distance_m(scenario, scenario.uavs_per_task))
 
 
@@ -80,6 +82,7 @@ def group_size_slope(scenario: Scenario) -> float:
     Raises:
         InputError: The threshold is off.
     """
+    check_objective("group_size_slope", COMPLETION, scenario)
     q, failure = scenario.uavs_per_task, _member_failure(scenario)
     per_member_m = -failure * scenario.evidence_needed / (scenario.sensing_decay_per_m * (1 - failure) * q**2)
     return per_member_m * _slots_per_m(scenario)
@@ -97,6 +100,7 @@ def threshold_slope(scenario: Scenario) -> float:
     Raises:
         InputError: The threshold is off.
     """
+    check_objective("threshold_slope", COMPLETION, scenario)
     q, failure = scenario.uavs_per_task, _member_failure(scenario)
     per_unit_m = failure ** (1 - q) / (scenario.sensing_decay_per_m * q * (1 - failure))
     return per_unit_m * _slots_per_m(scenario)
@@ -152,6 +156,7 @@ def binding_resource(scenario: Scenario) -> Binding:
     Returns:
         What a task costs a UAV, and from that which resource dominates. `str` of it is a sentence.
     """
+    check_objective("binding_resource", COMPLETION, scenario)
     cells = (np.arange(16) + 0.5) / 16
     across = (cells - 0.5) * scenario.area_m
     heights = scenario.min_altitude_m + cells * (scenario.max_altitude_m - scenario.min_altitude_m)

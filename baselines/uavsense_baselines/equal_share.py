@@ -9,6 +9,7 @@ from uavsense_baselines.itsso.scheduling import schedule
 from uavsense_baselines.plan import Plan
 from uavsense_env.model.mission import Mission, MissionArrays
 from uavsense_env.model.network import Network
+from uavsense_env.model.objective import COMPLETION, check_objective
 
 
 def plan_equal_share(network: Network, mission: MissionArrays) -> Plan:
@@ -35,4 +36,5 @@ class EqualShare(Planner):
     """
 
     def plan(self, mission: Mission) -> Plan:
+        check_objective("EqualShare", COMPLETION, mission)
         return plan_equal_share(mission.network, mission.arrays())

@@ -18,6 +18,7 @@ from uavsense_env.kernel.motion import moved
 from uavsense_env.kernel.sensing import evidence
 from uavsense_env.kernel.state import ACTION_WIDTH, BID, SENSE, VX, VY, VZ
 from uavsense_env.model.mission import Mission, MissionArrays
+from uavsense_env.model.objective import COMPLETION, check_objective
 from uavsense_env.model.packing import constants
 from uavsense_env.rules.columns import COUNT, LENGTH_STEPS
 from uavsense_env.spaces.rows import StandardReader, rows, without_extra
@@ -61,6 +62,7 @@ class Follower:
     """
 
     def __init__(self, mission: Mission, plan: Plan) -> None:
+        check_objective("Follower", COMPLETION, mission)
         self._net, self._mission = constants(mission.network), mission.arrays()
         self._plan = checked(plan, self._net, self._mission)
         self._pilots = np.zeros(mission.n_uavs, PILOT)

@@ -6,6 +6,7 @@ from uavsense_baselines.itsso.scheduling import schedule
 from uavsense_baselines.plan import Plan
 from uavsense_env.model.mission import Mission, MissionArrays
 from uavsense_env.model.network import Network
+from uavsense_env.model.objective import COMPLETION, check_objective
 
 ALTITUDE_M = 50.0  # H_FSL
 
@@ -43,7 +44,9 @@ class Fsl(Planner):
         Returns:
             The one that FSL flies.
         """
+        check_objective("Fsl", COMPLETION, mission)
         return mission.with_network(sensing_threshold=0)
 
     def plan(self, mission: Mission) -> Plan:
+        check_objective("Fsl", COMPLETION, mission)
         return plan_fsl(mission.network, mission.arrays())

@@ -101,6 +101,27 @@ def test_the_varied_table_has_the_share_unfinished_and_a_geometric_mean():
     ]
 
 
+def test_cells_of_age_are_stored_resumed_and_tabled_with_whatever_policies_there_are(tmp_path):
+    cells = [Cell("aoi-3-30-2", policy) for policy in ("tour", "max-weight", "bound")]
+    assert [compute(tmp_path, cells, episodes) for episodes in (2, 3)] == [6, 3]
+    assert compute(tmp_path, cells[:1], 4) == 1
+    expected = evaluate(["tour", "max-weight"], cells[0].scenario, episodes=3, gap=True, jobs=1)
+    means = [f"{sum(each.values) / 3:.2f}" for each in (*expected.policies.values(), expected.bound)]
+    tables = result_tables(store.load_cells(tmp_path))
+    assert tables["age"].splitlines()[2:] == [f"| `aoi-3-30-2` | 3, 30, 2 | 3 | {' | '.join(means)} |"]
+    assert "mean age, slots | difference from `max-weight`" in tables["aoi-3-30-2"]
+
+
+def test_the_agent_of_age_is_compared_with_the_reference(monkeypatch):
+    monkeypatch.setattr("uavsense_bench.results.page._AGE_COLUMNS", ("max-weight", "ppo-aoi"))
+    ages = {("aoi", "max-weight"): (10, 20), ("aoi", "ppo-aoi"): (9, 18), ("aoi-tiny", "max-weight"): (4, 6)}
+    measured = {Cell(*cell): Scores(mean_ages=each, compute_s=(0, 0)) for cell, each in ages.items()}
+    assert result_tables(measured)["age"].replace("\u00a0", " ").splitlines()[2:] == [
+        "| `aoi` | 5, 20, 3 | 2 | 15.00 | 13.50 | -10.0 ± 0.0 |",
+        "| `aoi-tiny` | 1, 4, 1 | 2 | 5.00 | - | - |",
+    ]
+
+
 def test_the_figures_points_are_on_the_same_missions():
     measured = {
         Cell("paper", "itsso"): scores(18, 20, 90),

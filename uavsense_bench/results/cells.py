@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-from uavsense_bench.policies import POLICIES
+from uavsense_bench.policies import AGE_POLICIES, POLICIES
 from uavsense_env.errors import InputError, unknown_name
-from uavsense_env.model.scenario import SCENARIOS, RecordedScenario, Scenario
+from uavsense_env.model.scenario import AGE_SCENARIOS, SCENARIOS, RecordedScenario, Scenario
 
 BOUND = "bound"
 REFERENCE = "itsso"
@@ -28,6 +28,17 @@ VARIED = "varied"
 _VARIED_WORLDS = RecordedScenario(missions_from="uavsense_env.varied_mission")
 _VARIED_MAX_SLOTS = 2000
 
+AGE_REFERENCE = "max-weight"
+# The last three are sizes that the shipped agent of age of information never trained on.
+OF_AGE = {
+    **AGE_SCENARIOS,
+    **{
+        f"aoi-{m}-{n}-{k}": AGE_SCENARIOS["aoi"].replace(n_uavs=m, n_tasks=n, subcarriers=k)
+        for m, n, k in ((3, 30, 2), (10, 25, 4), (40, 120, 20))
+    },
+}
+
+_AGE_MISSIONS = 200  # Only `aoi` has more.
 _MISSIONS, _CURVE_MISSIONS, _VARIED_MISSIONS = 1000, 50, 300
 _FEWER_MISSIONS = {"random": 50, "anneal": 200, BOUND: 200, **dict.fromkeys(BUDGETS, 200)}
 
@@ -40,7 +51,7 @@ class Cell(NamedTuple):
 
     @property
     def scenario(self) -> Scenario:
-        return {**SCENARIOS, **UNSEEN, **SLOWER, VARIED: _VARIED_WORLDS}[self.scenario_name]
+        return {**SCENARIOS, **UNSEEN, **SLOWER, **OF_AGE, VARIED: _VARIED_WORLDS}[self.scenario_name]
 
     @property
     def max_slots(self) -> int | None:
@@ -51,6 +62,8 @@ class Cell(NamedTuple):
     def episodes(self) -> int:
         if self.scenario_name == VARIED:
             return _VARIED_MISSIONS
+        if self.scenario_name in OF_AGE:
+            return _MISSIONS if self.scenario_name == "aoi" else _AGE_MISSIONS
         return (
             _CURVE_MISSIONS if self.scenario_name in SLOWER else _FEWER_MISSIONS.get(self.policy, _MISSIONS)
         )
@@ -70,6 +83,7 @@ def all_cells() -> list[Cell]:
     return [
         *(Cell(name, policy) for name in SCENARIOS for policy in quick),
         *(Cell(name, policy) for name in UNSEEN for policy in ON_UNSEEN),
+        *(Cell(name, policy) for name in OF_AGE for policy in (*AGE_POLICIES, BOUND)),
         *(Cell(name, BOUND) for name, scenario in SCENARIOS.items() if not scenario.fading),
         *(Cell(name, "anneal") for name in SCENARIOS),
         *(Cell(name, policy) for name in SLOWER for policy in ON_CURVE),

@@ -81,7 +81,7 @@ def _with_own_fleet(seed: int) -> VariedScenario:
 def _content(cell: Cell, done: list[Any], batches: Mapping[int, list[Outcome]]) -> Evaluation | None:
     if not (new := unbroken(batches)):
         return None
-    scores, is_bound = Scores.from_outcomes(done + new), cell.policy == BOUND
+    scores, is_bound = Scores.from_outcomes(done + new, cell.scenario.OBJECTIVE), cell.policy == BOUND
     return Evaluation(
         scenario_name=cell.scenario_name,
         scenario=cell.scenario,

@@ -5,32 +5,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uavsense_baselines.age.rule import (
-    NO_TASK,
-    Rule,
-    Terrain,
-    is_stranded,
-    is_wanted,
-    place_of,
-    range_to,
-    slots_to,
-    spot_of,
-)
+from uavsense_baselines.age.rule import NO_TASK, Rule, Terrain, is_stranded, is_wanted, slots_to, spare_range
 from uavsense_env.compiler.fastmath import log
-from uavsense_env.compiler.jit import Record, compiled, inline
-from uavsense_env.rules.columns import LENGTH_STEPS, TIME_SLOTS
+from uavsense_env.compiler.jit import compiled, inline
+from uavsense_env.rules.columns import LENGTH_STEPS
 from uavsense_env.spaces.task_choice import task_index
 
 
 class Setting(NamedTuple):
-    exponent: float = 0.6
-    gain: float = 0.15
+    """The rule's numbers, as benchmarks/tune_max_weight.py found them. docs/aoi.md has the formula.
+
+    Three of them are divided by a power of the radio's load, which is the number that follows each.
+    """
+
+    age: float = 1.7  # the exponent of a task's age
+    near: float = 0.5  # the exponent of the slots to the task
+    near_load: float = 1.3
+    rival: float = 0.8  # the exponent of the nearest other UAV's slots over this one's
+    rival_load: float = 0.75
+    loss: float = 0.27  # A UAV senses if the logarithm of its chance is within this of the best.
+    loss_load: float = 0.7
+    least_load: float = 0.6
+    offset: float = 0.15  # This is added to all slots.
+    busy: float = 4.7  # A UAV counts as at least this many times its upload's slots from every task.
+    queue: float = 1.3  # No UAV senses while there are this many backlogs for each subcarrier.
 
 
 class MaxWeight(Rule):
-    """Match UAVs and tasks afresh in each slot, greedily by weight · age² / (slots away + 1)^a."""
+    """Match UAVs and tasks afresh in each slot, greedily by weighted age, nearness and the lack of a nearer UAV.
 
-    setting = Setting()
+    The busier the radio, the less nearness counts, and the closer a UAV comes before it senses.
+    """
+
+    _setting = Setting()
 
     def choose(self, fleet: np.ndarray, tasks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Decide one slot.
@@ -42,7 +49,7 @@ class MaxWeight(Rule):
         Returns:
             Each UAV's task, and whether it senses.
         """
-        return _choose(self.setting, self._terrain, fleet, tasks)
+        return _choose(self._setting, self._terrain, fleet, tasks)
 
 
 @compiled
@@ -52,33 +59,57 @@ def _choose(
     chosen, senses = np.full(fleets.shape, NO_TASK), np.zeros(fleets.shape, np.bool_)
     for b in range(len(fleets)):
         fleet, tasks = fleets[b], all_tasks[b]
-        _match(_scores(setting, terrain, fleet, tasks), chosen[b])
-        for i in range(len(fleet)):
-            j = chosen[b, i]
-            if is_stranded(fleet[i]):
+        load = max(_load(fleet, tasks), setting.least_load)
+        _match(_scores(setting, load, terrain, fleet, tasks), chosen[b])
+        for i, uav in enumerate(fleet):
+            if is_stranded(uav):
                 chosen[b, i] = NO_TASK
-            elif j != NO_TASK:
-                senses[b, i] = _gain(terrain, i, fleet[i], j, tasks[j]) < setting.gain
+            elif chosen[b, i] != NO_TASK and uav.radio_load < setting.queue:
+                loss = spare_range(uav, tasks[chosen[b, i]]) / (uav.sensing_range * LENGTH_STEPS)
+                senses[b, i] = loss < setting.loss / load**setting.loss_load
     return chosen, senses
 
 
+@inline
+def _load(fleet: np.ndarray, tasks: np.ndarray) -> float:
+    """Compare the slots in which the radio carries a reading of every UAV with those in which a UAV gets one."""
+    count = data = rate = x = y = squares = subcarriers = 0.0
+    for task in tasks:  # A row of padding adds nothing.
+        count, data, rate = count + (task.task_id > 0), data + task.data, rate + task.rate
+        x, y, squares = x + task.x, y + task.y, squares + task.x**2 + task.y**2
+    for uav in fleet:  # A row that is out of view has none.
+        subcarriers = max(subcarriers, uav.subcarriers)
+    spread = math.sqrt(max(squares / count - (x * x + y * y) / count**2, 0.0))
+    leg = 2 * LENGTH_STEPS * spread / math.sqrt(count)  # This is about a leg of a short tour.
+    return (data / max(rate, 1e-9) + 0.5) / subcarriers / (1 + leg)
+
+
 @compiled
-def _scores(setting: Setting, terrain: Terrain, fleet: np.ndarray, tasks: np.ndarray) -> np.ndarray:
-    ages = np.empty(len(tasks))
-    for j in range(len(tasks)):
-        ages[j] = tasks[j].age * TIME_SLOTS
-    for uav in fleet:
+def _scores(
+    setting: Setting, load: float, terrain: Terrain, fleet: np.ndarray, tasks: np.ndarray
+) -> np.ndarray:
+    """Work out the logarithm of each pair's score, (M, N)."""
+    near, rival = setting.near / load**setting.near_load, setting.rival / load**setting.rival_load
+    ages = np.array([task.age for task in tasks], np.float64)
+    for uav in fleet:  # A reading that is on its way lowers the age that a new one can expect to meet.
         if uav.backlog > 0:
             j = task_index(tasks, uav.reading_id)
-            ages[j] -= uav.reading_success * max(ages[j] - uav.reading_age * TIME_SLOTS, 0.0)
-    scores = np.full((len(fleet), len(tasks)), -np.inf)
-    for j in range(len(tasks)):
-        worth = math.log(tasks[j].weight * ages[j] ** 2)
+            ages[j] -= uav.reading_success * max(ages[j] - uav.reading_age, 0.0)
+    scores, away = np.full((len(fleet), len(tasks)), -np.inf), np.empty(len(fleet))
+    for j, task in enumerate(tasks):
+        first = second = np.inf
+        for i, uav in enumerate(fleet):
+            away[i] = np.inf
+            if uav.active and is_wanted(terrain, i, j, task):
+                slots = max(slots_to(terrain, uav, task), setting.busy * uav.backlog / max(uav.rate, 1e-9))
+                away[i] = log(slots + setting.offset)
+                first, second = min(first, away[i]), min(second, max(first, away[i]))
+        worth = math.log(task.weight) + setting.age * math.log(ages[j])
         for i in range(len(fleet)):
-            uav = fleet[i]
-            if uav.active and is_wanted(terrain, i, uav, j, tasks[j]):
-                slots = slots_to(terrain, uav, spot_of(terrain, i, uav, j, tasks[j]))
-                scores[i, j] = worth - setting.exponent * log(slots + 1)
+            if away[i] < np.inf:
+                other = second if away[i] == first else first
+                lead = other - away[i] if other < np.inf else 0.0
+                scores[i, j] = worth - near * away[i] + rival * lead
     return scores
 
 
@@ -111,11 +142,3 @@ def _best_task(scores: np.ndarray, taken: np.ndarray) -> int:
         if scores[j] > -np.inf and (best == NO_TASK or (-taken[j], scores[j]) > (-taken[best], scores[best])):
             best = j
     return best
-
-
-@inline
-def _gain(terrain: Terrain, i: int, uav: Record, j: int, task: Record) -> float:
-    """By how much one more slot of flight would raise the logarithm of a reading's chance."""
-    here, spot = place_of(uav), spot_of(terrain, i, uav, j, task)
-    spare = range_to(task, here) - range_to(task, spot)
-    return min(spare, 1.0) / (uav.sensing_range * LENGTH_STEPS)

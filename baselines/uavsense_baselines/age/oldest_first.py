@@ -47,11 +47,11 @@ def _choose(
                 best = -np.inf, 0.0
                 for k in range(len(tasks)):
                     rank = -float(claims[k]), float(tasks[k].weight * tasks[k].age ** 2)
-                    if rank > best and is_wanted(terrain, i, uav, k, tasks[k]):
+                    if rank > best and is_wanted(terrain, i, k, tasks[k]):
                         best, j = rank, k
                 claims[j] += j != NO_TASK
             if j != NO_TASK:
                 chosen[b, i] = NO_TASK if is_stranded(uav) else j
-                senses[b, i] = senses_overhead(terrain, i, uav, j, tasks[j])
+                senses[b, i] = senses_overhead(uav, tasks[j])
                 goals[i] = NO_TASK if senses[b, i] else j
     return chosen, senses

@@ -64,20 +64,18 @@ def _choose(
     for b in range(len(fleets)):
         for i in range(fleets.shape[1]):
             uav = fleets[b, i]
-            j = _first_wanted(terrain, i, uav, tasks[b], following[b], goals[b, i])
+            j = _first_wanted(terrain, i, tasks[b], following[b], goals[b, i])
             if j != NO_TASK and uav.active:
                 chosen[b, i] = NO_TASK if is_stranded(uav) else j
-                senses[b, i] = senses_overhead(terrain, i, uav, j, tasks[b, j])
+                senses[b, i] = senses_overhead(uav, tasks[b, j])
                 goals[b, i] = following[b, j] if senses[b, i] else j
     return chosen, senses
 
 
 @inline
-def _first_wanted(
-    terrain: Terrain, i: int, uav: np.void, tasks: np.ndarray, following: np.ndarray, j: int
-) -> int:
+def _first_wanted(terrain: Terrain, i: int, tasks: np.ndarray, following: np.ndarray, j: int) -> int:
     for _ in range(len(tasks)):
-        if is_wanted(terrain, i, uav, j, tasks[j]):
+        if is_wanted(terrain, i, j, tasks[j]):
             return j
         j = following[j]
     return NO_TASK

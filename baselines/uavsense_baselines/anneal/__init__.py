@@ -17,6 +17,7 @@ from uavsense_env.kernel.energy import power_w
 from uavsense_env.limits import MAX_SEED, whole_number
 from uavsense_env.model.mission import Mission, Task, Uav
 from uavsense_env.model.network import Network
+from uavsense_env.model.objective import COMPLETION, check_objective
 from uavsense_env.model.packing import constants
 from uavsense_env.policy import Episode, Policy, fly
 
@@ -110,6 +111,7 @@ class Anneal(Planner):
         Returns:
             The best that the budget finds.
         """
+        check_objective("Anneal", COMPLETION, mission)
         moves, deadline = self.moves, math.inf
         if self.seconds is not None:
             _compile(warm_up_mission(mission.network))

@@ -20,6 +20,7 @@ from uavsense_env.limits import whole_number
 from uavsense_env.model import feasibility
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.mission_files import MissionLike, as_mission
+from uavsense_env.model.objective import COMPLETION, check_objective
 
 __all__ = ["Assignment", "assign", "choose_lists"]
 
@@ -82,6 +83,7 @@ def choose_lists(
     progress: Progress | None = None,
 ) -> Assignment:
     """Do as `assign`, and also return the completion times by which the two sets of lists were compared."""
+    check_objective("assign", COMPLETION, mission, "its UAVs have no lists")
     Anneal(moves, seconds, seed)  # Its constructor checks these three arguments.
     network, fleet = mission.network, _able_to_fly(mission)
     sizes = given_sizes = np.array([len(group) for group in mission.groups()])

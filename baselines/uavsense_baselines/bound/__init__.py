@@ -1,4 +1,4 @@
-"""A proven lower bound on a mission's completion time. docs/bound.md has the proof."""
+"""Proven lower bounds on a mission's score. docs/bound.md and docs/age-bound.md have the proofs."""
 
 from uavsense_baselines.bound.horizons import check_boundable, lower_bound
 

@@ -1,7 +1,9 @@
 """The search for the longest horizon that can be refuted."""
 
 from collections.abc import Callable
+from typing import Any
 
+from uavsense_baselines.bound.age import age_bound
 from uavsense_baselines.bound.market import Market
 from uavsense_baselines.bound.relaxation import Relaxation
 from uavsense_env.errors import InputError
@@ -12,8 +14,11 @@ from uavsense_env.model.network import Network
 _LONGEST = 2**36  # counts of slots and of sends stay exact in floats
 
 
-def lower_bound(mission: Mission) -> int:
+def lower_bound(mission: Mission) -> Any:
     """Prove a completion time that no valid flight of a mission can beat.
+
+    Under age of information, it is a mean age that no policy can beat on average over the readings' draws. One lucky
+    flight may pass that.
 
     Rules of flight only forbid flights, and interference only lowers rates. So the bound holds under both, though it
     takes no account of them.
@@ -22,7 +27,7 @@ def lower_bound(mission: Mission) -> int:
         mission: Any mission without fading. The same mission gives the same bound.
 
     Returns:
-        The bound, in slots.
+        The bound, in slots: an int for a completion time, and a float for a mean age.
 
     Raises:
         InputError: The mission has fading.
@@ -32,6 +37,8 @@ def lower_bound(mission: Mission) -> int:
         13
     """
     check_boundable(mission.network)
+    if mission.objective == "age":
+        return age_bound(mission)
     relaxation = Relaxation(mission)
     bound = _first_unrefuted(relaxation.refutes, 1, _LONGEST, growth=1)
     if bound >= MAX_SLOTS:

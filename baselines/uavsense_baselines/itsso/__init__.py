@@ -4,6 +4,7 @@ from uavsense_baselines.follower import Planner
 from uavsense_baselines.itsso.iteration import Result, iterate
 from uavsense_baselines.plan import Plan
 from uavsense_env.model.mission import Mission
+from uavsense_env.model.objective import COMPLETION, check_objective
 
 __all__ = ["Itsso", "Result", "solve"]
 
@@ -23,6 +24,7 @@ def solve(mission: Mission) -> Result:
     Example:
         >>> solve(load_scenario("paper").mission(7)).plan.completion_time
     """
+    check_objective("ITSSO", COMPLETION, mission)
     return iterate(mission.network, mission.arrays())
 
 

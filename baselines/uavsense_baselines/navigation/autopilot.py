@@ -26,6 +26,7 @@ from uavsense_env.kernel.radio import link_mbit, serving
 from uavsense_env.kernel.state import BID, SENSE, VX, VY, VZ, MissionArrays, Point
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.network import Network
+from uavsense_env.model.objective import COMPLETION, check_objective
 from uavsense_env.model.packing import constants, packed_maps
 from uavsense_env.rules.columns import COUNT
 from uavsense_env.spaces.rows import rows, without_extra
@@ -65,7 +66,10 @@ class Autopilot:
         drift: Its estimate of each UAV's drift, which `steer` takes off the moves.
     """
 
+    _objective = COMPLETION
+
     def __init__(self, mission: Mission, step_m: float = math.inf) -> None:
+        check_objective(type(self).__name__, self._objective, mission)
         self._net, self._mission = constants(mission.network), mission.arrays()
         self._cruising = self._net.copy()
         self._cruising["step_m"] = min(step_m, self._net["step_m"])

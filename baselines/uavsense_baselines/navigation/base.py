@@ -6,7 +6,9 @@ import numpy as np
 
 from uavsense_baselines.navigation.autopilot import Autopilot
 from uavsense_baselines.navigation.drift import DriftCorrector
+from uavsense_env.errors import InputError
 from uavsense_env.model.mission import Mission
+from uavsense_env.spaces.observation import Layout
 from uavsense_env.spaces.rows import StandardReader
 
 
@@ -15,6 +17,13 @@ class ReactivePolicy(StandardReader):
 
     _autopilot: Autopilot | None = None
     _drift: DriftCorrector | None = None
+
+    def use_layout(self, layout: Layout) -> None:
+        if layout.n_tasks:  # Under `decentralised`, nothing else tells of the problem.
+            raise InputError(
+                f"{type(self).__name__} is for the problem of completion time, and not for age of information"
+            )
+        super().use_layout(layout)
 
     def _begin(self, mission: Any) -> None:
         super()._begin(mission)

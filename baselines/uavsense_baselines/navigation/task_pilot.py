@@ -7,10 +7,11 @@ import numpy as np
 
 from uavsense_baselines.navigation.autopilot import Autopilot
 from uavsense_baselines.navigation.peaks import nearest_peak
-from uavsense_baselines.navigation.spots import spots_of
 from uavsense_env.compiler.jit import kernel
 from uavsense_env.kernel.state import MissionArrays
 from uavsense_env.model.mission import Mission
+from uavsense_env.model.objective import AGE
+from uavsense_env.model.packing import flyable_ground
 from uavsense_env.rules.columns import COUNT
 from uavsense_env.spaces.observation import ROW, ROW_WIDTH
 
@@ -34,15 +35,22 @@ class TaskPilot(Autopilot):
     """The autopilot of one episode of age of information.
 
     Attributes:
-        spots: (M, N, 3): the best place from which each UAV can sense each task, or infinity if there is none.
+        reaches: (M, N) bool: the tasks that each UAV can get to, as no-fly zones may cut the airspace into parts.
     """
+
+    _objective = AGE
 
     def __init__(self, mission: Mission, step_m: float = np.inf) -> None:
         super().__init__(mission, step_m)
-        m, self.spots = mission.n_uavs, spots_of(mission)
+        network, arrays, m = mission.network, self._mission, mission.n_uavs
+        self.reaches = np.ones((m, mission.n_tasks), bool)
+        if network.height_map:
+            region_at = flyable_ground(network).region_at
+            self.reaches = region_at(*arrays.start[:, :2].T)[:, None] == region_at(*arrays.task_xy.T)
+        self._overhead = np.column_stack([arrays.task_xy, np.full(mission.n_tasks, network.min_altitude_m)])
         self._goals = np.zeros((m, 3))
         self._mission = MissionArrays(
-            np.zeros((m, 2)), np.zeros(m), self._mission.start, np.arange(m + 1), np.arange(m)
+            np.zeros((m, 2)), np.zeros(m), arrays.start, np.arange(m + 1), np.arange(m)
         )
 
     def fly_to(self, fleet: np.ndarray, task: np.ndarray, action: np.ndarray) -> np.ndarray:
@@ -57,9 +65,9 @@ class TaskPilot(Autopilot):
             The flat action.
         """
         self.observe(as_paper_rows(fleet))
-        uavs, (m, n, _) = self.uavs, self.spots.shape
-        goals = self.spots[np.arange(m), task % n]
-        for i in np.flatnonzero((task < 0) | (task >= n) | np.isinf(goals[:, 2])):
+        uavs, (m, n) = self.uavs, self.reaches.shape
+        goals = self._overhead[task % n]
+        for i in np.flatnonzero((task < 0) | (task >= n) | ~self.reaches[np.arange(m), task % n]):
             goals[i] = nearest_peak(self._net, self.peaks[i], tuple(self.positions()[i]))
         begins = uavs["sensing"] | (goals != self._goals).any(1)
         uavs["nearest_m"][begins], uavs["stalled"][begins] = np.inf, 0

@@ -43,7 +43,7 @@ def command(
     policy has changed: use --redo. Only the tables between the page's marks are rewritten.
 
     Beside the usual names, --policy takes the planner's budgets, such as anneal-x10, and --scenario takes
-    long-lists, 200-uavs, varied, and a slower spaced, such as spaced-18.
+    long-lists, 200-uavs, varied, a slower spaced, such as spaced-18, and other sizes of aoi, such as aoi-3-30-2.
     """
     from uavsense_bench.output.figure_files import chosen_formats, save_chart
     from uavsense_bench.results.cells import all_cells, choose_cells
