@@ -24,3 +24,10 @@ def test_fading_is_refused_by_file_before_any_work(tmp_path, capsys, reference_f
     code, out, err = run(capsys, reference_folder / "mission.json", tmp_path / "faded.json")
     assert (code, out) == (2, "")
     assert "faded.json: network.fading: there is no lower bound" in err
+
+
+def test_a_bound_on_age_is_named_and_rounded_down(tmp_path, capsys):
+    (mission := load_scenario("aoi").mission(0)).save(path := tmp_path / "age.json")
+    code, out, _ = run(capsys, path)
+    assert (code, out[-25:]) == (0, "on the expected mean age\n")
+    assert 0 <= lower_bound(mission) - float(out.split()[-6]) < 0.01

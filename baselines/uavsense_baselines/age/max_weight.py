@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uavsense_baselines.age.rule import NO_TASK, Rule, Terrain, is_stranded, is_wanted, slots_to, spare_range
+from uavsense_baselines.age.rule import NO_TASK, Rule, Terrain, is_wanted, slots_to, spare_range
 from uavsense_env.compiler.fastmath import log
 from uavsense_env.compiler.jit import compiled, inline
 from uavsense_env.rules.columns import LENGTH_STEPS
@@ -18,17 +18,17 @@ class Setting(NamedTuple):
     Three of them are divided by a power of the radio's load, which is the number that follows each.
     """
 
-    age: float = 1.7  # the exponent of a task's age
-    near: float = 0.5  # the exponent of the slots to the task
-    near_load: float = 1.3
-    rival: float = 0.8  # the exponent of the nearest other UAV's slots over this one's
-    rival_load: float = 0.75
-    loss: float = 0.27  # A UAV senses if the logarithm of its chance is within this of the best.
-    loss_load: float = 0.7
-    least_load: float = 0.6
-    offset: float = 0.15  # This is added to all slots.
-    busy: float = 4.7  # A UAV counts as at least this many times its upload's slots from every task.
-    queue: float = 1.3  # No UAV senses while there are this many backlogs for each subcarrier.
+    age: float = 1.5  # the exponent of a task's age
+    near: float = 0.43  # the exponent of the slots to the task
+    near_load: float = 1.8
+    rival: float = 1.1  # the exponent of the nearest other UAV's slots over this one's
+    rival_load: float = 1.0
+    loss: float = 0.54  # A UAV senses if the logarithm of its chance is within this of the best.
+    loss_load: float = 0.93
+    least_load: float = 1.1
+    offset: float = 0.32  # This is added to all slots.
+    busy: float = 6.7  # A UAV counts as at least this many times its upload's slots from every task.
+    queue: float = 0.93  # No UAV senses while there are this many backlogs for each subcarrier.
 
 
 class MaxWeight(Rule):
@@ -39,35 +39,27 @@ class MaxWeight(Rule):
 
     _setting = Setting()
 
-    def choose(self, fleet: np.ndarray, tasks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Decide one slot.
-
-        Args:
-            fleet: As for `TaskChooser.choose`.
-            tasks: Likewise.
-
-        Returns:
-            Each UAV's task, and whether it senses.
-        """
-        return _choose(self._setting, self._terrain, fleet, tasks)
+    def _fill(self, fleet: np.ndarray, tasks: np.ndarray, chosen: np.ndarray, senses: np.ndarray) -> None:
+        _choose(self._setting, self._terrain, fleet, tasks, chosen, senses)
 
 
 @compiled
 def _choose(
-    setting: Setting, terrain: Terrain, fleets: np.ndarray, all_tasks: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    chosen, senses = np.full(fleets.shape, NO_TASK), np.zeros(fleets.shape, np.bool_)
+    setting: Setting,
+    terrain: Terrain,
+    fleets: np.ndarray,
+    all_tasks: np.ndarray,
+    chosen: np.ndarray,
+    senses: np.ndarray,
+) -> None:
     for b in range(len(fleets)):
         fleet, tasks = fleets[b], all_tasks[b]
         load = max(_load(fleet, tasks), setting.least_load)
         _match(_scores(setting, load, terrain, fleet, tasks), chosen[b])
         for i, uav in enumerate(fleet):
-            if is_stranded(uav):
-                chosen[b, i] = NO_TASK
-            elif chosen[b, i] != NO_TASK and uav.radio_load < setting.queue:
+            if chosen[b, i] != NO_TASK and uav.radio_load < setting.queue:
                 loss = spare_range(uav, tasks[chosen[b, i]]) / (uav.sensing_range * LENGTH_STEPS)
                 senses[b, i] = loss < setting.loss / load**setting.loss_load
-    return chosen, senses
 
 
 @inline

@@ -2,33 +2,29 @@
 
 import numpy as np
 
-from uavsense_baselines.age.rule import NO_TASK, Rule, Terrain, is_stranded, is_wanted, senses_overhead
+from uavsense_baselines.age.rule import NO_TASK, Rule, Terrain, is_wanted, senses_overhead
 from uavsense_env.compiler.jit import compiled
 
 
 class OldestFirst(Rule):
     """Send each free UAV to the unclaimed task of greatest weight · age², and sense it from overhead."""
 
-    def choose(self, fleet: np.ndarray, tasks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Decide one slot.
+    def _begin(self, fleet: np.ndarray, tasks: np.ndarray) -> None:
+        self._goals = np.full(fleet.shape, NO_TASK)
 
-        Args:
-            fleet: As for `TaskChooser.choose`.
-            tasks: Likewise.
-
-        Returns:
-            Each UAV's task, and whether it senses.
-        """
-        if self._goals.shape != fleet.shape:
-            self._goals = np.full(fleet.shape, NO_TASK)
-        return _choose(self._terrain, fleet, tasks, self._goals)
+    def _fill(self, fleet: np.ndarray, tasks: np.ndarray, chosen: np.ndarray, senses: np.ndarray) -> None:
+        _choose(self._terrain, fleet, tasks, self._goals, chosen, senses)
 
 
 @compiled
 def _choose(
-    terrain: Terrain, fleets: np.ndarray, all_tasks: np.ndarray, all_goals: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    chosen, senses = np.full(fleets.shape, NO_TASK), np.zeros(fleets.shape, np.bool_)
+    terrain: Terrain,
+    fleets: np.ndarray,
+    all_tasks: np.ndarray,
+    all_goals: np.ndarray,
+    chosen: np.ndarray,
+    senses: np.ndarray,
+) -> None:
     for b in range(len(fleets)):
         fleet, tasks, goals = fleets[b], all_tasks[b], all_goals[b]
         claims = np.zeros(
@@ -51,7 +47,5 @@ def _choose(
                         best, j = rank, k
                 claims[j] += j != NO_TASK
             if j != NO_TASK:
-                chosen[b, i] = NO_TASK if is_stranded(uav) else j
-                senses[b, i] = senses_overhead(uav, tasks[j])
+                chosen[b, i], senses[b, i] = j, senses_overhead(uav, tasks[j])
                 goals[i] = NO_TASK if senses[b, i] else j
-    return chosen, senses

@@ -2,31 +2,22 @@
 
 import numpy as np
 
-from uavsense_baselines.age.rule import NO_TASK, Rule, Terrain, is_stranded, is_wanted, senses_overhead
+from uavsense_baselines.age.rule import NO_TASK, Rule, Terrain, is_wanted, senses_overhead
 from uavsense_env.compiler.jit import compiled, inline
 
 
 class Tour(Rule):
     """Space the UAVs along one short tour, and sense each task from overhead. Only a weight of 0 is heeded."""
 
-    def choose(self, fleet: np.ndarray, tasks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Decide one slot.
+    def _begin(self, fleet: np.ndarray, tasks: np.ndarray) -> None:
+        self._goals, self._next = np.zeros(fleet.shape, np.int64), np.zeros(tasks.shape, np.int64)
+        for b, rows in enumerate(tasks):
+            order = short_tour((rows["x"] + 1j * rows["y"])[rows["task_id"] > 0].astype(complex))
+            self._next[b, order] = np.roll(order, -1)
+            self._goals[b] = _spaced_starts(fleet[b], rows, order)
 
-        Args:
-            fleet: As for `TaskChooser.choose`.
-            tasks: Likewise.
-
-        Returns:
-            Each UAV's task, and whether it senses.
-        """
-        if self._goals.shape != fleet.shape:
-            self._goals, self._next = np.zeros(fleet.shape, np.int64), np.zeros(tasks.shape, np.int64)
-            for b, rows in enumerate(tasks):
-                count = np.count_nonzero(rows["task_id"])
-                order = short_tour((rows["x"] + 1j * rows["y"])[:count].astype(complex))
-                self._next[b, order] = np.roll(order, -1)
-                self._goals[b] = _spaced_starts(fleet[b], rows, order)
-        return _choose(self._terrain, fleet, tasks, self._next, self._goals)
+    def _fill(self, fleet: np.ndarray, tasks: np.ndarray, chosen: np.ndarray, senses: np.ndarray) -> None:
+        _choose(self._terrain, fleet, tasks, self._next, self._goals, chosen, senses)
 
 
 @compiled
@@ -52,24 +43,28 @@ def short_tour(places: np.ndarray) -> np.ndarray:
 def _spaced_starts(fleet: np.ndarray, tasks: np.ndarray, order: np.ndarray) -> np.ndarray:
     """Give each UAV its first task. These are evenly spaced among the tasks that count."""
     counted = order[tasks["weight"][order] > 0]
-    m = round(1 / fleet["uav_id"][0]) if fleet["uav_id"][0] else len(fleet)  # Later rows are padding.
+    first = np.flatnonzero(fleet["uav_id"])[0]  # Other rows may be out of view, or padding.
+    m = round((first + 1) / fleet["uav_id"][first])
     return counted[np.arange(len(fleet)) * len(counted) // m % len(counted)]
 
 
 @compiled
 def _choose(
-    terrain: Terrain, fleets: np.ndarray, tasks: np.ndarray, following: np.ndarray, goals: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    chosen, senses = np.full(fleets.shape, NO_TASK), np.zeros(fleets.shape, np.bool_)
+    terrain: Terrain,
+    fleets: np.ndarray,
+    tasks: np.ndarray,
+    following: np.ndarray,
+    goals: np.ndarray,
+    chosen: np.ndarray,
+    senses: np.ndarray,
+) -> None:
     for b in range(len(fleets)):
         for i in range(fleets.shape[1]):
             uav = fleets[b, i]
             j = _first_wanted(terrain, i, tasks[b], following[b], goals[b, i])
             if j != NO_TASK and uav.active:
-                chosen[b, i] = NO_TASK if is_stranded(uav) else j
-                senses[b, i] = senses_overhead(uav, tasks[b, j])
+                chosen[b, i], senses[b, i] = j, senses_overhead(uav, tasks[b, j])
                 goals[b, i] = following[b, j] if senses[b, i] else j
-    return chosen, senses
 
 
 @inline
