@@ -45,7 +45,7 @@ VIEW_LABELS = {
     "itsso": "`itsso`, which is central",
     "agent": "the local agent",
 }
-FIXED_POWERS_DB = (-5, 5, 10)
+FIXED_POWERS_DB = (10,)
 LOCAL = {"without": ["messages"], "imitate": "ppo", "imitation_steps": 60_000, "steps": 400_000}
 FURTHER = {"start_from": "ppo-velocity", "steps": 100_000}
 CELLS = FURTHER | {"scenarios": ["cells"], "validation_episodes": 30}
@@ -126,10 +126,14 @@ def agent_in(world):
     return evaluate({"agent": agent}, episodes=MISSIONS, **options(world))
 
 
+def power_spread_db(mission, flight):
+    return np.std([slot.effects.power_db[i] for slot in flight.slots for i in slot.subcarriers])
+
+
 def with_power(controls):
     world = options("power") if controls else {}
     agent = trained(f"power-{controls}", **CELLS, **world)
-    metrics = {"power": example("power.py:mean_power_db")} if controls else None
+    metrics = {"power": example("power.py:mean_power_db"), "spread": power_spread_db} if controls else None
     return evaluate({"agent": agent}, "cells", episodes=MISSIONS, reference=None, metrics=metrics, **world)
 
 
@@ -188,7 +192,8 @@ def power_table():
     without, control = stored("power-0"), stored("power-1")
     fixed = {0: without} | {db: stored(f"fixed{db:+}") for db in FIXED_POWERS_DB}
     runs = [("without the control", f"{db:+} for all" if db else "0", fixed[db]) for db in sorted(fixed)]
-    runs.append(("with the control", control.metric("agent", "power").text(1, signed=True), control))
+    mean, spread = (control.metric("agent", name).mean for name in ("power", "spread"))
+    runs.append(("with the control", f"{mean:+.1f}, with a standard deviation of {spread:.1f}", control))
     rows = []
     for label, power, run in runs:
         versus = summarise(run.policies["agent"], without.policies["agent"]).versus_reference

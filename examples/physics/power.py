@@ -14,5 +14,5 @@ def power(world, action):
 
 def mean_power_db(mission, flight):
     """A metric: what was added to the power, on average over the slots in which a UAV held a subcarrier."""
-    added = [slot.effects.power_db[i] for slot in flight.slots for i in slot.subcarriers if i is not None]
+    added = [slot.effects.power_db[i] for slot in flight.slots for i in slot.subcarriers]
     return sum(added) / max(len(added), 1)
