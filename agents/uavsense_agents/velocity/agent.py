@@ -14,6 +14,7 @@ from uavsense_agents.tensor_files import Arrays, write_arrays
 from uavsense_agents.velocity.inputs import INPUT_VERSION
 from uavsense_agents.velocity.network import MessageNetwork
 from uavsense_agents.weights import FORMAT, VELOCITY_VERSION, check_versions, read_weights
+from uavsense_baselines.layouts import check_layout
 from uavsense_baselines.navigation.drift import DriftCorrector
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
@@ -99,6 +100,7 @@ class VelocityAgent:
         Args:
             layout: The environment's.
         """
+        check_layout(self, COMPLETION, layout)
         if (learned := self.network.layout.controls) not in (0, layout.controls):
             raise InputError(
                 f"controls: the agent was trained with {learned}, and this world has {layout.controls}; "

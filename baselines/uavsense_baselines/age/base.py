@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from uavsense_baselines.layouts import check_layout
 from uavsense_baselines.navigation.drift import DriftCorrector
 from uavsense_baselines.navigation.task_pilot import TaskPilot, as_paper_rows
 from uavsense_env.errors import InputError
@@ -69,10 +70,7 @@ class TaskChooser:
         Raises:
             InputError: It is a layout of the paper's problem.
         """
-        if not layout.n_tasks:
-            raise InputError(
-                f"{type(self).__name__} is for the problem of age of information, and not for completion time"
-            )
+        check_layout(self, AGE, layout)
         self._layout = layout
 
     def act(self, observation: np.ndarray) -> np.ndarray:

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from uavsense_baselines.layouts import check_layout
 from uavsense_baselines.navigation.autopilot import Autopilot
 from uavsense_baselines.navigation.drift import DriftCorrector
-from uavsense_env.errors import InputError
 from uavsense_env.model.mission import Mission
+from uavsense_env.model.objective import COMPLETION
 from uavsense_env.spaces.observation import Layout
 from uavsense_env.spaces.rows import StandardReader
 
@@ -19,10 +20,7 @@ class ReactivePolicy(StandardReader):
     _drift: DriftCorrector | None = None
 
     def use_layout(self, layout: Layout) -> None:
-        if layout.n_tasks:  # Under `decentralised`, nothing else tells of the problem.
-            raise InputError(
-                f"{type(self).__name__} is for the problem of completion time, and not for age of information"
-            )
+        check_layout(self, COMPLETION, layout)
         super().use_layout(layout)
 
     def _begin(self, mission: Any) -> None:
