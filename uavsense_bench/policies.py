@@ -37,6 +37,7 @@ AGE_POLICIES: Mapping[str, str] = MappingProxyType(
         "oldest-first": "uavsense_baselines.age:OldestFirst",
         "tour": "uavsense_baselines.age:Tour",
         "max-weight": "uavsense_baselines.age:MaxWeight",
+        "ppo-aoi": "uavsense_agents.task.agent:TaskAgent.load",
     }
 )
 _SHIPPED = {**POLICIES, **AGE_POLICIES}
@@ -184,6 +185,10 @@ def _weights_reader(path: str) -> Callable[..., Policy]:
         return lambda policy_class=None: OwnAgent.load(
             path, policy_class and load_class(policy_class, "policy_class")
         )
+    if agent == "task":
+        from uavsense_agents.task.agent import TaskAgent
+
+        return partial(TaskAgent.load, path)
     if agent == "velocity":
         from uavsense_agents.velocity.agent import VelocityAgent  # loads torch
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from statistics import fmean
 
-from uavsense_agents.run import SETTINGS_FILE, Record, Run, begin_run, check_folder
+from uavsense_agents.run import SETTINGS_FILE, Record, Run, begin_run, check_folder, label_of
 from uavsense_agents.settings import RETURN, Settings
 from uavsense_agents.start import start_file
 from uavsense_bench.jobs import run_jobs
@@ -108,23 +108,25 @@ def describe(run: Run) -> str:
         run: What `train` returned.
 
     Returns:
-        Text with its untrained and trained scores beside ITSSO's, what it cost, and where its files are.
+        Text with its untrained and trained scores beside the reference rule's, what it cost, and where its files are.
     """
     record = run.record
+    (reference, means), measure = record.reference, "slots" if record.max_weight is None else "age"
     rows = [
         [
             name,
             f"{untrained:.2f}",
             f"{record.best.slots[name]:.2f}",
-            f"{record.itsso[name]:.2f}" if name in record.itsso else "timed out",
+            f"{means[name]:.2f}" if name in means else "timed out",
         ]
         for name, untrained in record.untrained.slots.items()
     ]
     memory = f", {record.peak_memory_mb:,.0f} MB" if record.peak_memory_mb else ""
     lines = [
-        f"Seed {record.seed}: mean slots on {run.settings.validation_episodes:,} validation missions",
+        f"Seed {record.seed}: mean {measure} on {run.settings.validation_episodes:,} validation missions",
         format_table(
-            ["scenario", "at the start" if run.settings.start_from else "untrained", "trained", "itsso"], rows
+            ["scenario", "at the start" if run.settings.start_from else "untrained", "trained", reference],
+            rows,
         ),
         f"{record.steps:,} steps in {record.seconds:,.0f} s ({record.cpu_seconds:,.0f} s of CPU{memory}).",
     ]
@@ -147,7 +149,9 @@ def describe(run: Run) -> str:
         lines.append("Training has not yet improved on the untrained agent; give it more steps.")
     if passed := record.passed_itsso:
         when = f"after {passed.steps:,} steps and {passed.seconds:,.0f} s" if passed.steps else "untrained"
-        lines.append(f"It was ahead of ITSSO {when}, on these missions. `evaluate` gives an interval.")
+        lines.append(
+            f"It was ahead of {label_of(reference)} {when}, on these missions. `evaluate` gives an interval."
+        )
     lines.append(
         f"The best weights, from step {record.best.steps:,}, and the learning curve are in {run.folder}"
     )

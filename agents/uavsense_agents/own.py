@@ -12,16 +12,20 @@ from stable_baselines3.common.policies import BasePolicy
 
 from uavsense_agents.tensor_files import Arrays, write_arrays
 from uavsense_agents.velocity.policy import FleetPolicy
-from uavsense_agents.weights import FORMAT, VELOCITY_VERSION, check_versions, read_weights
+from uavsense_agents.weights import FORMAT, VELOCITY_VERSION, read_described
+from uavsense_baselines.layouts import check_layout
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.files.user_code import call, name_of
 from uavsense_env.kernel.state import ACTION_WIDTH
-from uavsense_env.limits import MAX_CONTROLS, MAX_UAVS
+from uavsense_env.limits import MAX_CONTROLS, MAX_TASKS, MAX_UAVS
 from uavsense_env.model.mission import Mission
+from uavsense_env.model.objective import AGE, COMPLETION, check_objective
 from uavsense_env.model.schema import Model, Whole
 from uavsense_env.rules.columns import LIMIT
+from uavsense_env.spaces.age_columns import TASK_WIDTH
 from uavsense_env.spaces.observation import OBSERVATION_VERSION, RULE_COLUMNS, Layout
+from uavsense_env.spaces.rows import layout_of
 
 INPUT_VERSIONS = {"observation_version": OBSERVATION_VERSION}
 # In a mixed batch, a world that lacks a rule shows zeros for it, except in these columns.
@@ -33,6 +37,7 @@ class _Spaces(Model):
 
     policy_class: str
     n_uavs: Whole = Field(ge=1, le=MAX_UAVS)
+    n_tasks: Whole = Field(default=0, ge=0, le=MAX_TASKS)
     rules: tuple[Literal[tuple(RULE_COLUMNS)], ...]  # type: ignore[valid-type]
     extra_columns: Whole = Field(ge=0, le=65_536)
     controls: Whole = Field(ge=0, le=MAX_CONTROLS)
@@ -41,8 +46,8 @@ class _Spaces(Model):
 class OwnAgent:
     """Flies the likeliest action of a network that `train --policy-class` trained.
 
-    The network sees rows as it did in training: a smaller fleet is padded with zeros, and the columns of a rule that
-    it never met are left out. It flies a larger fleet if the shapes of its weights do not depend on the fleet.
+    The network sees rows as it did in training: a smaller mission is padded with zeros, and the columns of a rule
+    that it never met are left out. It flies a larger mission if the shapes of its weights do not depend on the size.
 
     Args:
         policy_class: The Stable-Baselines3 policy class.
@@ -69,8 +74,8 @@ class OwnAgent:
             dict(training or {}),
         )
         self._trained, self._trained_uavs = layout, n_uavs
-        self._network = self._built(n_uavs)
-        self._layout, self._n_uavs, self._n_rows = layout, n_uavs, n_uavs
+        self._layout, self._n_uavs, self._size = layout, n_uavs, (n_uavs, layout.n_tasks)
+        self._network = self._built(*self._size)
 
     def reset(self, mission: Mission) -> None:
         """Get ready for a mission. The network sees nothing of it.
@@ -78,10 +83,16 @@ class OwnAgent:
         Args:
             mission: Gives the size of the fleet.
         """
-        self._n_uavs, n_rows = mission.n_uavs, max(mission.n_uavs, self._trained_uavs)
-        self._layout = self._trained._replace(rules=mission.network.rules)
-        if n_rows != self._n_rows:
-            self._network, self._n_rows = self._built(n_rows), n_rows
+        name = f"this run of {name_of(self.policy_class)}"
+        check_objective(name, AGE if self._trained.n_tasks else COMPLETION, mission)
+        self._n_uavs = mission.n_uavs
+        self._fit(layout_of(mission)._replace(n_own=self._trained.n_own))
+
+    def _fit(self, layout: Layout) -> None:
+        size = max(self._n_uavs, self._trained_uavs), max(layout.n_tasks, self._trained.n_tasks)
+        if size != self._size:
+            self._network, self._size = self._built(*size), size
+        self._layout = layout
 
     def use_layout(self, layout: Layout) -> None:
         """Learn what the rows of this episode hold. `fly` calls this after `reset`.
@@ -89,6 +100,7 @@ class OwnAgent:
         Args:
             layout: The environment's.
         """
+        check_layout(self, AGE if self._trained.n_tasks else COMPLETION, layout)
         for flag, needed, given in (
             ("columns", self._trained.n_own, layout.n_own),
             ("controls", self._trained.controls, layout.controls),
@@ -98,7 +110,7 @@ class OwnAgent:
                     f"{flag}: the agent was trained with {needed} of your own, and this world has {given}; "
                     f"give it the --{flag} of its training"
                 )
-        self._layout = layout
+        self._fit(layout)
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         """Choose the action for a slot.
@@ -109,19 +121,23 @@ class OwnAgent:
         Returns:
             The flat Box action, or a batch of them.
         """
-        if np.shape(observation)[-1:] != (self._n_uavs * self._layout.width,):
+        length, end = self._layout.length(self._n_uavs), self._n_uavs * self._layout.width
+        if np.shape(observation)[-1:] != (length,):
             raise InputError(
-                f"observation: expected {self._layout.width} numbers for each of the mission's {self._n_uavs} "
-                f"UAVs, not shape {np.shape(observation)}"
+                f"observation: expected {length} numbers for the mission, not shape {np.shape(observation)}"
             )
-        rows = np.reshape(observation, (-1, self._n_uavs, self._layout.width))
-        seen = np.zeros((len(rows), self._n_rows, self._trained.width), np.float32)
+        rows, tasks = np.split(np.reshape(observation, (-1, length)), [end], 1)
+        rows = rows.reshape(len(rows), self._n_uavs, -1)
+        seen = np.zeros((len(rows), self._size[0], self._trained.width), np.float32)
         fleet, places = seen[:, : self._n_uavs], self._trained.places
         for name, place in places.items():
             is_given = name in self._layout.places and place.stop > place.start
             fleet[..., place] = rows[..., self._layout.places[name]] if is_given else _WHEN_OFF.get(name, 0)
         name = f"policy class {name_of(self.policy_class)}"
-        actions = call(name, self._network.predict, seen.reshape(len(rows), -1), None, None, True)[0]
+        tasks = np.pad(tasks, ((0, 0), (0, self._size[1] * TASK_WIDTH - tasks.shape[1])))
+        actions = call(
+            name, self._network.predict, np.hstack([seen.reshape(len(rows), -1), tasks]), None, None, True
+        )[0]
         return actions[:, : self._n_uavs * self._trained.action_width].reshape(
             *np.shape(observation)[:-1], -1
         )
@@ -142,7 +158,7 @@ class OwnAgent:
         """Flying never changes the network, so copies share it."""
         return copy.copy(self)
 
-    def _built(self, n_rows: int) -> BasePolicy:
+    def _built(self, n_rows: int, n_tasks: int) -> BasePolicy:
         name = f"policy class {name_of(self.policy_class)}"
         actions = spaces.Box(-1, 1, (n_rows * self._trained.action_width,), np.float32)
         with torch.random.fork_rng(
@@ -150,15 +166,24 @@ class OwnAgent:
         ):  # Its first weights must not use up the caller's random numbers.
             network = call(
                 name,
-                lambda: self.policy_class(self._trained.space(n_rows), actions, lambda _: 0.0, use_sde=False),
+                lambda: self.policy_class(
+                    self._trained._replace(n_tasks=n_tasks).space(n_rows),
+                    actions,
+                    lambda _: 0.0,
+                    use_sde=False,
+                ),
             )
         try:
             network.load_state_dict({key: torch.tensor(array) for key, array in self.weights.items()})
         except RuntimeError as error:
-            if n_rows > self._trained_uavs:
-                raise InputError(
-                    f"{name}: its weights are for at most {self._trained_uavs} UAVs, and the mission has {n_rows}"
-                ) from error
+            for what, most, asked in (
+                ("UAVs", self._trained_uavs, n_rows),
+                ("tasks", self._trained.n_tasks, n_tasks),
+            ):
+                if asked > most:
+                    raise InputError(
+                        f"{name}: its weights are for at most {most} {what}, and the mission has {asked}"
+                    ) from error
             raise InputError(
                 f"{name}: the stored weights do not fit it; was the class edited since training?"
             ) from error
@@ -178,17 +203,13 @@ class OwnAgent:
         Raises:
             InputError: The file is missing or damaged, or the class is missing or does not fit the weights.
         """
-        file, about, arrays = read_weights(path, "own")
-        check_versions(about, INPUT_VERSIONS, file)
-        shape, training = _Spaces.parse(about.get("network"), file), about.get("training")
-        if not isinstance(training, dict):
-            raise InputError(f"{file}: damaged: the description lacks training")
+        _, shape, training, arrays = read_described(path, "own", INPUT_VERSIONS, _Spaces)
         if policy_class is None:
             raise InputError(
                 f"the weights are for the class {shown(shape.policy_class)}, and reading them runs no code; give it "
                 f"again, as in {path}:policy_class=mine.py:MyPolicy, or to OwnAgent.load"
             )
-        layout = Layout(shape.rules, shape.extra_columns, ACTION_WIDTH + shape.controls)
+        layout = Layout(shape.rules, shape.extra_columns, ACTION_WIDTH + shape.controls, shape.n_tasks)
         return cls(policy_class, arrays, layout, shape.n_uavs, training)
 
     def save(self, path: PathLike) -> None:
@@ -203,7 +224,7 @@ class OwnAgent:
             "n_uavs": self._trained_uavs,
             "rules": layout.rules,
         }
-        shape |= {"extra_columns": layout.n_own, "controls": layout.controls}
+        shape |= {"extra_columns": layout.n_own, "controls": layout.controls, "n_tasks": layout.n_tasks}
         about = {"agent": "own", **INPUT_VERSIONS, "network": shape, "training": self.training}
         write_arrays(path, FORMAT, VELOCITY_VERSION, about, self.weights)
 

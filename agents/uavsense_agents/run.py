@@ -33,7 +33,7 @@ class Validation(Model):
     steps: Whole
     seconds: Real  # of training so far, by the clock; a resumed run adds its parts up
     cpu_seconds: Real
-    slots: dict[str, Real]  # each scenario's mean
+    slots: dict[str, Real]  # each scenario's mean completion time or mean age
     timeouts: Whole  # each is in `slots` at its slot limit
     returns: dict[str, Real] | None = None  # each scenario's mean, if the reward is not for time alone
     metrics: dict[str, dict[str, Real]] | None = None  # for each of the user's metrics, each scenario's mean
@@ -62,6 +62,7 @@ class Record(Document):
     precision: str
     versions: dict[str, str]
     itsso: dict[str, Real]  # its mean on the same missions, for each scenario on which it finished them all
+    max_weight: dict[str, Real] | None = None  # This takes the place of `itsso` under age of information.
     rank_by: str | None = None
     validations: tuple[Validation, ...] = Field(min_length=1)
 
@@ -79,6 +80,11 @@ class Record(Document):
         return statistics.fmean((validation.metrics or {})[self.rank_by].values())
 
     @property
+    def reference(self) -> tuple[str, dict[str, float]]:
+        """The name of the rule that the run is compared with, and its means."""
+        return ("itsso", self.itsso) if self.max_weight is None else ("max-weight", self.max_weight)
+
+    @property
     def untrained(self) -> Validation:
         return self.validations[0]
 
@@ -92,10 +98,10 @@ class Record(Document):
 
     @property
     def passed_itsso(self) -> Validation | None:
-        """The first validation that beat ITSSO, by the geometric mean over the scenarios."""
-        if set(self.itsso) != set(self.untrained.slots):
+        """The first validation that beat the reference, by the geometric mean over the scenarios."""
+        if set(means := self.reference[1]) != set(self.untrained.slots):
             return None
-        line = geometric_mean(list(self.itsso.values()))
+        line = geometric_mean(list(means.values()))
         return next((each for each in self.validations if not each.timeouts and each.mean_slots < line), None)
 
 
@@ -134,6 +140,11 @@ class Run(NamedTuple):
     def learning_curve(self) -> Path:
         """The picture of its validations."""
         return self.folder / CURVE_FILE
+
+
+def label_of(reference: str) -> str:
+    """What a sentence or a legend calls a reference rule."""
+    return "ITSSO" if reference == "itsso" else reference
 
 
 def geometric_mean(values: list[float]) -> float:

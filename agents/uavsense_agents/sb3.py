@@ -21,7 +21,8 @@ from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
 from uavsense_env.files.user_code import describe_failure
 from uavsense_env.model.mission import Mission
-from uavsense_env.model.scenario import SCENARIOS, Scenario
+from uavsense_env.model.objective import AGE, COMPLETION, check_objective
+from uavsense_env.model.scenario import ALL_SCENARIOS, Scenario
 from uavsense_env.policy import FunctionPolicy
 from uavsense_env.spaces.actions import UAV_WIDTHS, action_form, uav_action_space
 from uavsense_env.spaces.observation import Layout
@@ -40,6 +41,8 @@ class Sb3Policy:
         deterministic: Take the likeliest action, and do not draw one.
     """
 
+    _n_tasks = 0
+
     def __init__(
         self,
         data: Mapping[str, Any],
@@ -47,8 +50,9 @@ class Sb3Policy:
         normalize: VecNormalize | None = None,
         deterministic: bool = True,
     ) -> None:
-        self._controls = getattr(getattr(data["observation_space"], "layout", None), "controls", 0)
-        self._actions, self._n_uavs = _form_of(data["action_space"], self._controls)
+        layout = getattr(data["observation_space"], "layout", Layout())
+        self._controls, self._n_tasks = layout.controls, layout.n_tasks
+        self._actions, self._n_uavs = _form_of(data["action_space"], self._controls, self._n_tasks)
         check_wrappers(data, self._n_uavs)
         check_statistics(data, normalize, self._n_uavs)
         self._network, self._deterministic = _network(data, weights), deterministic
@@ -91,6 +95,7 @@ class Sb3Policy:
         return type(self._network).predict is BasePolicy.predict
 
     def reset(self, mission: Mission | None) -> None:
+        check_objective("the model", AGE if self._n_tasks else COMPLETION, mission)
         if isinstance(self._network, FleetPolicy) and self._n_uavs > 1:
             temperature = TEMPERATURE if self._deterministic else 1.0
             self._flown: VelocityAgent | FunctionPolicy = VelocityAgent(
@@ -99,7 +104,11 @@ class Sb3Policy:
             self._flown.reset(mission)
             return
         if self._n_uavs not in (1, n_uavs := mission.n_uavs if mission else 1):
-            fitting = [name for name, each in SCENARIOS.items() if each.n_uavs == self._n_uavs]
+            fitting = [
+                name
+                for name, each in ALL_SCENARIOS.items()
+                if each.n_uavs == self._n_uavs and each.n_tasks * (each.objective == "age") == self._n_tasks
+            ]
             raise InputError(
                 f"the model flies {self._n_uavs} UAVs, and the mission has {n_uavs}; score it on the "
                 f"scenario that it was trained on{f', such as {fitting[0]!r}' if fitting else ''}, or train another"
@@ -131,8 +140,8 @@ class Sb3Policy:
         if observation.shape[-1:] != expected:
             raise InputError(
                 f"the model takes observations of shape {expected}, and these are {observation.shape[-1:]}; give "
-                "it the rules of flight and the columns= (or --columns) that it was trained with, or reshape "
-                "them through as_policy"
+                "it the sizes, the rules of flight and the columns= (or --columns) that it was trained with, or "
+                "reshape them through as_policy"
             )
         if self._statistics:
             mean, deviation, bound = self._statistics
@@ -162,16 +171,14 @@ def _network(data: Mapping[str, Any], weights: Mapping[str, Any]) -> BasePolicy:
     return network
 
 
-def _form_of(space: spaces.Space, controls: int) -> tuple[str, int]:
+def _form_of(space: spaces.Space, controls: int, n_tasks: int) -> tuple[str, int]:
     """The `actions=` and the number of UAVs that give this action space."""
     for name, width in ({"box": UAV_WIDTHS["box"] + controls} if controls else UAV_WIDTHS).items():
-        if space == uav_action_space(name, controls):
+        if space == uav_action_space(name, controls, n_tasks):
             return name, 1
         n_uavs = int(np.prod(space.shape or 0)) // width
-        if (
-            n_uavs
-            and space == action_form(name, Scenario.model_construct(n_uavs=n_uavs), controls=controls).space
-        ):
+        sizes: Any = {"n_uavs": n_uavs} | ({"objective": "age", "n_tasks": n_tasks} if n_tasks else {})
+        if n_uavs and space == action_form(name, Scenario.model_construct(**sizes), controls=controls).space:
             return name, n_uavs
     raise InputError(
         f"the model's action space, {shown(space)}, is none of this environment's; if a wrapper changed it, "

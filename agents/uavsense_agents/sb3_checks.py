@@ -48,7 +48,7 @@ def check_statistics(data: Mapping[str, Any], normalize: VecNormalize | None, n_
     if data.get("_last_original_obs") is None or issubclass(data["policy_class"], FleetPolicy):
         return
     if data.get("_last_obs") is not None:
-        if not _are_our_rows(data["_last_obs"], n_uavs):
+        if not _are_our_rows(data["_last_obs"], n_uavs, data["observation_space"]):
             raise InputError(_NEEDS_STATISTICS)
     # Otherwise `load(path, env=...)` or `set_env` has discarded the observation that would tell.
     elif normalize is None and "buffer_size" not in data:
@@ -76,7 +76,7 @@ def _observation_wrapper(envs: VecEnv | None) -> str | None:
 def _was_given_our_rows(data: Mapping[str, Any], n_uavs: int) -> bool:
     """Judge by the last raw observation. If a trained model has kept none, its space must have our bounds."""
     space = data["observation_space"]
-    if (
+    if not _is_of_age(space) and (
         not isinstance(space, gym.spaces.Box)
         or space.low.size % n_uavs
         or space.low.size < n_uavs * ROW_WIDTH
@@ -84,13 +84,22 @@ def _was_given_our_rows(data: Mapping[str, Any], n_uavs: int) -> bool:
         return False
     for name in ("_last_original_obs", "_last_obs"):
         if data.get(name) is not None:
-            return _are_our_rows(data[name], n_uavs)
+            return _are_our_rows(data[name], n_uavs, space)
+    if _is_of_age(space):  # A wrapper that changes the space does not keep its layout.
+        return True
     bounds = [space.low.ravel()[:ROW_WIDTH], space.high.ravel()[:ROW_WIDTH]]
     return not data.get("num_timesteps") or np.allclose(bounds, [_ROW.low, _ROW.high])
 
 
-def _are_our_rows(observations: np.ndarray, n_uavs: int) -> bool:
+def _is_of_age(space: gym.Space) -> bool:
+    return getattr(space, "layout", Layout()).n_tasks > 0
+
+
+def _are_our_rows(observations: np.ndarray, n_uavs: int, space: Any) -> bool:
     """Whether the environment could have given this batch: it is within the bounds, and `active` is 0 or 1."""
+    if _is_of_age(space):
+        inside = (observations >= space.low) & (observations <= space.high)
+        return bool(inside.all() and np.isin(space.layout.tables(observations)[0]["active"], (0, 1)).all())
     rows = observations.reshape(len(observations) * n_uavs, -1)[:, :ROW_WIDTH]
     inside = (rows >= _ROW.low) & (rows <= _ROW.high)
     return bool(inside.all() and np.isin(rows[:, OFFSET["active"]], (0, 1)).all())

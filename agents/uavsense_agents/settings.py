@@ -9,12 +9,14 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from uavsense_agents.settings_file import as_data, is_code, name_of_scenario, read_values, write
 from uavsense_agents.start import lasting_name, shape_of, start_file, with_shape
+from uavsense_agents.task.features import N_INPUTS, OPTIONS
 from uavsense_agents.waypoint.features import N_FEATURES
 from uavsense_env.errors import InputError, shown, unknown_name
 from uavsense_env.files import PathLike
 from uavsense_env.files.user_code import names_code
 from uavsense_env.limits import MAX_BATCH_BYTES, MAX_CONTROLS, MAX_MEMORY, MAX_SLOTS
 from uavsense_env.maps.base import maps_beside
+from uavsense_env.model.objective import AGE, COMPLETION, check_objective
 from uavsense_env.model.scenario import SCENARIOS, RecordedScenario, Scenario, load_scenario
 from uavsense_env.model.schema import Model, Real, Whole
 from uavsense_env.policy import Policy
@@ -24,7 +26,7 @@ Ingredient = Literal[
     "messages", "link-forecast", "learned-bids", "cut-off", "masks", "greedy-start", "orthogonal-steps"
 ]
 RETURN = "return"  # This names the sum of the reward among the metrics.
-AgentName = Literal["waypoint", "velocity", "own"]
+AgentName = Literal["waypoint", "velocity", "task", "own"]
 _Width = Annotated[Whole, Field(ge=1, le=1024)]
 
 # Where the velocity agent's defaults differ from those in the class.
@@ -41,30 +43,59 @@ _VELOCITY_DEFAULTS = {
     "validations": 8,
     "validation_episodes": 100,
 }
-# The user's own class gets gentler steps, as most networks need.
-_OWN_DEFAULTS = {
-    **_VELOCITY_DEFAULTS,
-    "learning_rate": 1e-3,
-    "epochs": 3,
-    "minibatch": 256,
-    "clip_range": 0.2,
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "velocity": _VELOCITY_DEFAULTS,
+    "task": {
+        "scenarios": ("aoi",),
+        "steps": 600_000,
+        "envs": 128,
+        "rollout_slots": 16,
+        "learning_rate": 7e-3,
+        "gamma": 0.92,
+        "entropy_weight": 0.008,
+        "widths": (32, 32),
+        "validations": 8,
+        "validation_episodes": 50,
+    },
+    # The user's own class gets gentler steps, as most networks need.
+    "own": {
+        **_VELOCITY_DEFAULTS,
+        "minibatch": 256,
+        "epochs": 3,
+        "learning_rate": 1e-3,
+        "clip_range": 0.2,
+        "gae_lambda": 0.9,
+        "entropy_weight": 0.0,
+        "value_weight": 0.5,
+        "widths": (64, 64),
+    },
 }
-_OWN_DEFAULTS |= {"gae_lambda": 0.9, "entropy_weight": 0.0, "value_weight": 0.5, "widths": (64, 64)}
-_DEFAULTS = {"velocity": _VELOCITY_DEFAULTS, "own": _OWN_DEFAULTS}
 # Where they differ again in a run that starts from stored weights, which large steps would undo.
 _FINE_TUNING_DEFAULTS: dict[str, dict[str, Any]] = {
     "waypoint": {"learning_rate": 1e-3},
+    "task": {"learning_rate": 1e-3},
     "own": {"learning_rate": 3e-4},
     "velocity": {"learning_rate": 8e-4, "gamma": 0.99, "minibatch": 256, "entropy_weight": 0.005},
 }
-_VELOCITY_INGREDIENTS = ("messages", "orthogonal-steps")
+_INGREDIENTS = {"velocity": ("messages", "orthogonal-steps"), "task": ("orthogonal-steps",)}
+# The built-in steering of these agents cannot keep the other rules.
+_TRAINABLE_RULES = {"waypoint": ("radio",), "task": ("radio", "stations", "max_climb_mps", "battery_wh")}
+
+
+def _is_of_age(scenarios: Any) -> bool:
+    try:
+        return bool(scenarios) and load_scenario(as_mix(scenarios)[0]).OBJECTIVE == AGE
+    except InputError:  # The field's own check reports it.
+        return False
 
 
 class Settings(Model):
     """What decides a training run's result. Where two defaults are given, the second is the velocity agent's.
 
     Attributes:
-        agent: "waypoint" chooses among built-in moves, and "velocity" learns velocities. `policy_class` makes it "own".
+        agent: "waypoint" chooses among built-in moves, and "velocity" learns velocities. A scenario of age of
+            information makes it "task", which has [its own defaults](training.md#the-task-agent). `policy_class`
+            makes it "own".
         policy_class: A Stable-Baselines3 policy class for PPO, to train on the Box action in place of our networks.
             It has [its own defaults](training.md#your-own-network). A file keeps only its name.
         start_from: A shipped agent's name, a run's folder or a weights file, to fine-tune. It decides `agent`, `widths`
@@ -177,6 +208,8 @@ class Settings(Model):
             given = {**given, "start_from": lasting_name(source)}
             if not {"agent", "widths"} <= given.keys():  # A run's own file has both, so it needs no source.
                 given = with_shape(start_file(given["start_from"]), given)
+        if "agent" not in given and _is_of_age(given.get("scenarios")):
+            given = {"agent": "task", **given}
         agent = str(given.get("agent"))
         return {
             **_DEFAULTS.get(agent, {}),
@@ -231,6 +264,13 @@ class Settings(Model):
         return self
 
     @model_validator(mode="after")
+    def _check_problem(self) -> Self:
+        problem = {"task": AGE, "own": self.scenarios[0].OBJECTIVE}.get(self.agent, COMPLETION)
+        for each in (*self.scenarios, *self.validate_on):
+            check_objective(f"scenarios: the {self.agent} agent of this run", problem, each)
+        return self
+
+    @model_validator(mode="after")
     def _check_agent(self) -> Self:
         if (self.agent == "own") != (self.policy_class is not None):
             raise ValueError(
@@ -241,28 +281,28 @@ class Settings(Model):
                 if getattr(self, name) != type(self).model_fields[name].default:
                     raise ValueError(f"{name}: it is for our own networks, and not for a policy_class")
             return self
-        if self.agent == "velocity":
-            for name in set(self.without) - set(_VELOCITY_INGREDIENTS):
+        if known := _INGREDIENTS.get(self.agent):
+            for name in set(self.without) - set(known):
                 raise ValueError(
-                    f"without: the velocity agent has no {name}; it has {' and '.join(_VELOCITY_INGREDIENTS)}"
+                    f"without: the {self.agent} agent has no {name}; it has {' and '.join(known)}"
                 )
             if self.precision == "bfloat16":
-                raise ValueError("precision: the velocity agent trains in float32")
+                raise ValueError(f"precision: the {self.agent} agent trains in float32")
+        if self.agent == "velocity":
             return self
+        other = "--policy-class" if self.agent == "task" else "--agent velocity"
         if self.imitate:
-            raise ValueError("imitate: only the velocity agent can; add --agent velocity")
+            advice = "; add --agent velocity" * (self.agent == "waypoint")
+            raise ValueError(f"imitate: only the velocity agent can{advice}")
         if self.controls:
-            raise ValueError("controls: only the velocity agent can learn them; add --agent velocity")
-        for rule in [
-            rule
-            for each in (*self.scenarios, *self.validate_on)
-            for rule in each.rules_in_use()
-            if rule != "radio"
-        ]:
-            raise ValueError(
-                f"scenarios: this agent's built-in steering knows nothing of {rule}, so it cannot be trained under "
-                "that rule; train it without, as it flies under any rule, or use --agent velocity"
-            )
+            raise ValueError(f"controls: the {self.agent} agent cannot learn them; add {other}")
+        # The task agent's validation has the autopilot.
+        for each in (*self.scenarios, *(self.validate_on if self.agent == "waypoint" else ())):
+            for rule in [rule for rule in each.rules_in_use() if rule not in _TRAINABLE_RULES[self.agent]]:
+                raise ValueError(
+                    f"scenarios: this agent's built-in steering knows nothing of {rule}, so it cannot be trained under "
+                    f"that rule; train it without, as it flies under any rule, or use {other}"
+                )
         return self
 
     @model_validator(mode="after")
@@ -274,7 +314,8 @@ class Settings(Model):
                 f"minibatch: {self.minibatch:,} does not divide envs × rollout_slots, {self.rollout_steps:,}"
             )
         n_uavs = max(scenario.n_uavs for scenario in self.scenarios)
-        numbers = self.rollout_steps * N_FEATURES + 2 * max(self.minibatch, self.envs) * sum(self.widths)
+        inputs, rows = (N_INPUTS, OPTIONS) if self.agent == "task" else (N_FEATURES, 1)
+        numbers = self.rollout_steps * inputs + 2 * rows * max(self.minibatch, self.envs) * sum(self.widths)
         if 4 * n_uavs * numbers > MAX_BATCH_BYTES:
             raise ValueError(
                 f"envs: a rollout of {self.rollout_steps:,} steps with {n_uavs:,} UAVs needs "

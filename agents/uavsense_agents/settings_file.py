@@ -12,21 +12,14 @@ from uavsense_env.files import PathLike, check_output, read_toml, write_file
 from uavsense_env.files.user_code import name_of, names_code, without_options
 from uavsense_env.maps.base import maps_by_name
 from uavsense_env.model.mission_files import is_folder
-from uavsense_env.model.scenario import SCENARIOS, Scenario, parameters
+from uavsense_env.model.scenario import ALL_SCENARIOS, SCENARIOS, Scenario, parameters
 from uavsense_env.model.schema import Model, without_header
 
 _HEADER: dict[str, Any] = {"format": "uavsense-training", "version": 1}
 _MIXES = ("scenarios", "validate_on")
 # A file leaves these out while they have these values, which stand for "not in use".
-_OFF: dict[str, Any] = {
-    "reward": "plain",
-    "columns": None,
-    "physics": None,
-    "controls": 0,
-    "memory": 0,
-    "view_m": None,
-}
-_OFF |= {"max_slots": None, "start_from": None, "policy_class": None, "metrics": {}, "rank_by": None}
+_OFF: dict[str, Any] = {"reward": "plain", "controls": 0, "memory": 0, "metrics": {}}
+_OFF |= dict.fromkeys(("columns", "physics", "view_m", "max_slots", "start_from", "policy_class", "rank_by"))
 # The waypoint agent's file leaves these out while they have their defaults, as release 0.1.0 would refuse them.
 _OPTIONAL = (
     "agent",
@@ -96,7 +89,7 @@ def name_of_scenario(scenario: Scenario) -> str | None:
     """Its name, if it is one of the named scenarios."""
     if scenario.has_own_missions:
         return None
-    return next((name for name, known in SCENARIOS.items() if dict(known) == dict(scenario)), None)
+    return next((name for name, known in ALL_SCENARIOS.items() if dict(known) == dict(scenario)), None)
 
 
 def _named(code: Any) -> Any:
@@ -111,7 +104,7 @@ def _changes(scenario: Scenario) -> dict[str, Any]:
 
 
 def _beside(path: PathLike, given: Any) -> Any:
-    if not isinstance(given, str) or given in SCENARIOS or names_code(given):
+    if not isinstance(given, str) or given in ALL_SCENARIOS or names_code(given):
         return given
     beside = Path(path).parent / given
     return os.fspath(beside) if beside.suffix or is_folder(beside) else given

@@ -9,7 +9,7 @@ from uavsense_env.errors import InputError, shown, unknown_name
 from uavsense_env.files import PathLike
 
 START_FILE = "start.safetensors"
-_SHIPPED = {"ppo": "waypoint", "ppo-velocity": "velocity"}
+_SHIPPED = {"ppo": "waypoint", "ppo-velocity": "velocity", "ppo-aoi": "task"}
 # Leaving one of these ingredients out changes the network, and not only how it is trained.
 _OF_THE_NETWORK = ("messages", "link-forecast", "learned-bids", "masks")
 

@@ -3,16 +3,19 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from uavsense_agents.tensor_files import Arrays, read_arrays
 from uavsense_env.errors import InputError, shown
 from uavsense_env.files import PathLike
+from uavsense_env.model.schema import Model
 
 WEIGHTS_FILE = "weights.safetensors"
 FORMAT, WAYPOINT_VERSION, VELOCITY_VERSION = "uavsense-weights", 1, 2
 
 _MAX_BYTES = 2**26
+
+Shape = TypeVar("Shape", bound=Model)
 
 
 def read_weights(path: PathLike, agent: str | None = None) -> tuple[Path, dict[str, Any], Arrays]:
@@ -25,6 +28,18 @@ def read_weights(path: PathLike, agent: str | None = None) -> tuple[Path, dict[s
             f"{file}: it holds the agent {shown(held)}, not {agent!r}; uavsense_bench.load_policy reads any"
         )
     return file, about, arrays
+
+
+def read_described(
+    path: PathLike, agent: str, versions: Mapping[str, int], shape: type[Shape]
+) -> tuple[Path, Shape, dict[str, Any], Arrays]:
+    """Read a file of version 2: the file, the shape of its network, how that was trained, and its arrays."""
+    file, about, arrays = read_weights(path, agent)
+    check_versions(about, versions, file)
+    network, training = shape.parse(about.get("network"), file), about.get("training")
+    if not isinstance(training, dict):
+        raise InputError(f"{file}: damaged: the description lacks training")
+    return file, network, training, arrays
 
 
 def check_versions(about: Mapping[str, Any], versions: Mapping[str, int], source: PathLike) -> None:

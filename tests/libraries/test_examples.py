@@ -7,8 +7,8 @@ import pytest
 import ray
 from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
 
-from uavsense_bench import evaluate
-from uavsense_env import validation_seeds
+from uavsense_bench import evaluate, load_policy
+from uavsense_env import fly, validation_seeds
 
 
 @pytest.fixture
@@ -36,6 +36,15 @@ def finished(policy):
 )
 def test_an_example_learns_to_finish_missions(example, name, arguments):
     assert finished(example(name)["train"](**arguments)) >= 5
+
+
+@pytest.mark.parametrize(
+    ("name", "scenario", "steps"), [("sb3_dqn", "aoi-tiny", 60_000), ("torchrl_qmix", "aoi", 50_000)]
+)
+def test_a_value_based_example_learns_to_keep_tasks_fresh(example, name, scenario, steps):
+    """A fleet that never senses has a mean age of 101.5."""
+    policy = load_policy(example(name)["train"](steps=steps))
+    assert sum(fly(policy, scenario=scenario, seed=seed).mean_age for seed in validation_seeds(5)) / 5 < 60
 
 
 def test_tianshou_trains_through_time_outs_and_its_policy_is_scored(example):

@@ -16,6 +16,16 @@ def test_the_specs_describe_the_data(actions):
     assert env.observation_spec["agents", "observation"].shape == (3, 2, 71)
 
 
+@pytest.mark.parametrize("actions", ["box", "waypoint", "discrete"])
+def test_the_specs_describe_age_of_information_too(actions):
+    env = UavSenseTorchEnv(3, "aoi", actions=actions, horizon_slots=2)
+    env.check_env_specs(break_when_any_done="both")
+    rollout = env.rollout(2)
+    assert rollout["next", "truncated"][:, 1].all() and not rollout["next", "terminated"].any()
+    returns = rollout["next", "agents", "reward"][:, :, 0, 0].sum(1)
+    np.testing.assert_allclose(-returns, rollout["next", "info", "mean_age"][:, 1, 0], rtol=1e-6)
+
+
 def test_rules_of_flight_add_their_cost():
     env = UavSenseTorchEnv(3, "tiny", max_slots=2, separation_m=5)
     env.check_env_specs(break_when_any_done="both")

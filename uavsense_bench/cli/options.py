@@ -7,7 +7,8 @@ import typer
 from uavsense_bench.settings import parse_settings
 
 POLICY_HELP = (
-    "random, greedy, itsso, equal-share, fsl, anneal, ppo, ppo-velocity, a training run's folder, a weights file, "
+    "random, greedy, itsso, equal-share, fsl, anneal, ppo, ppo-velocity; for age of information oldest-first, tour, "
+    "max-weight, ppo-aoi; or a training run's folder, a weights file, "
     "sb3:model.zip, file.py:name or module:name. Options follow a colon, as in anneal:seconds=2,seed=1. "
     "After decentralised:, each UAV flies its own copy."
 )

@@ -39,6 +39,7 @@ _FIXED = {
     "anneal": Style(GREEN, "D"),
     "ppo": Style(VERMILION, "*"),
     "ppo-velocity": Style(PURPLE, "d"),
+    "ppo-aoi": Style(VERMILION, "*"),
     "nc": Style(ORANGE, "P"),
     "bound": Style(INK, "_"),
 }

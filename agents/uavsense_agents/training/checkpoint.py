@@ -9,10 +9,11 @@ from stable_baselines3 import PPO
 
 from uavsense_agents import own
 from uavsense_agents.run import Record
+from uavsense_agents.task import agent as task
 from uavsense_agents.tensor_files import Arrays, read_arrays, write_arrays
+from uavsense_agents.training.model import FeatureView
 from uavsense_agents.training.old_checkpoints import upgraded, with_links_split
 from uavsense_agents.training.velocity import ScaledRewards
-from uavsense_agents.training.waypoint import FleetView
 from uavsense_agents.velocity.agent import INPUT_VERSIONS
 from uavsense_agents.waypoint.agent import Layer, check_inputs, input_versions, layer_arrays, layers_from
 from uavsense_agents.weights import check_versions
@@ -21,7 +22,7 @@ from uavsense_env.files import PathLike
 from uavsense_env.limits import MAX_BATCH_BYTES
 
 _FORMAT, _VERSION = "uavsense-checkpoint", 3
-_INPUT_VERSIONS = {"velocity": INPUT_VERSIONS, "own": own.INPUT_VERSIONS}
+_INPUT_VERSIONS = {"velocity": INPUT_VERSIONS, "task": task.INPUT_VERSIONS, "own": own.INPUT_VERSIONS}
 
 Weights = list[Layer] | Arrays  # the waypoint agent's, or any other's
 
@@ -97,8 +98,8 @@ class Checkpoint(NamedTuple):
         return cls(record, best, upgraded(arrays) if "worlds" in about else arrays)
 
 
-def _view(model: PPO) -> FleetView | ScaledRewards:
-    return cast(FleetView | ScaledRewards, model.env)
+def _view(model: PPO) -> FeatureView | ScaledRewards:
+    return cast(FeatureView | ScaledRewards, model.env)
 
 
 def _part(arrays: Arrays, prefix: str) -> Mapping[str, np.ndarray]:

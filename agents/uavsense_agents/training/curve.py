@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from uavsense_agents.run import RETURN, Record, Run, geometric_mean
+from uavsense_agents.run import RETURN, Record, Run, geometric_mean, label_of
 from uavsense_env.files import PathLike
 
 
@@ -22,7 +22,8 @@ def draw_learning_curve(runs: Sequence[Run] | Mapping[str, Sequence[Run]], path:
     axes = style.tidy(figure.add_subplot())
     groups = runs if isinstance(runs, Mapping) else {"PPO": runs}
     first, *_ = everyone = [run for group in groups.values() for run in group]
-    looks = style.policy_styles(["itsso", "ppo", *groups])
+    reference, means = first.record.reference
+    looks = style.policy_styles([reference, "ppo", *groups])
     for k, (name, group) in enumerate(groups.items()):
         _draw_seeds(
             axes, [run.record for run in group], style.plain_label(name), looks[name if k else "ppo"].color
@@ -32,9 +33,9 @@ def draw_learning_curve(runs: Sequence[Run] | Mapping[str, Sequence[Run]], path:
         list(first.record.untrained.slots),
         first.settings.scenarios[0].OBJECTIVE,
     )
-    if set(record.itsso) == set(names) and not record.rank_by:
-        line = geometric_mean(list(record.itsso.values()))
-        axes.axhline(line, color=looks["itsso"].color, linestyle="--", label="ITSSO")
+    if set(means) == set(names) and not record.rank_by:
+        line = geometric_mean(list(means.values()))
+        axes.axhline(line, color=looks[reference].color, linestyle="--", label=label_of(reference))
         best = [run.record.best.mean_slots for run in everyone]
         if axes.get_ylim()[1] > 3 * max(line, *best):  # Early time-outs would flatten the rest of the curves.
             axes.set_ylim(0.9 * min(line, *best), 1.6 * max(line, *best))
@@ -42,7 +43,7 @@ def draw_learning_curve(runs: Sequence[Run] | Mapping[str, Sequence[Run]], path:
     what = names[0] if len(names) == 1 else joined
     axes.set_title(f"{first.settings.validation_episodes:,} validation missions: {style.plain_label(what)}")
     measure = style.plain_label(record.rank_by or f"{objective.label} ({objective.unit})")
-    axes.set(xlabel="Training steps", ylabel=f"Mean {measure}")
+    axes.set(xlabel="Training steps", ylabel=f"Mean {measure.removeprefix('mean ')}")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.legend(frameon=False, loc="best")
     style.save_figure(figure, path)

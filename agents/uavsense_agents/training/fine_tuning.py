@@ -9,6 +9,7 @@ from stable_baselines3 import PPO
 from uavsense_agents.own import OwnAgent
 from uavsense_agents.settings import Settings
 from uavsense_agents.start import with_shape
+from uavsense_agents.task.agent import TaskAgent
 from uavsense_agents.velocity.agent import VelocityAgent
 from uavsense_agents.waypoint.agent import Agent
 from uavsense_env.errors import InputError
@@ -38,6 +39,9 @@ def start_from(file: PathLike, model: PPO, settings: Settings) -> None:
         for layer, arrays in zip(network.layers, hidden):
             _take(layer, dict(zip(("weight", "bias"), map(torch.tensor, arrays))))
         network.head.weight[: len(bias)], network.head.bias[: len(bias)] = map(torch.tensor, (weight, bias))
+        return
+    if settings.agent == "task":
+        _take(network, TaskAgent.load(file).network.state_dict())
         return
     source = VelocityAgent.load(file).network.to(model.device)
     for rule in source.layout.rules:  # What it knows of the rules that this run lacks is kept as it is.

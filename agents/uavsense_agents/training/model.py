@@ -8,11 +8,13 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.policies import BasePolicy
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from uavsense_agents.settings import Settings
 from uavsense_agents.settings_file import name_of_scenario
 from uavsense_agents.vec_env import UavSenseVecEnv
+from uavsense_env.engine.simulator import Simulator
 from uavsense_env.errors import InputError, shown
 
 _FEATURES = ("height_map", "radio_map", "stations", "separation_m")
@@ -27,6 +29,33 @@ def training_worlds(settings: Settings) -> UavSenseVecEnv:
         threads=settings.threads,
         **settings.world_options(),
     )
+
+
+class FeatureView(VecEnvWrapper):
+    """Gives features in place of observations. A subclass also turns its policy's decisions into actions."""
+
+    simulator: Simulator
+    _kept: Any = None
+    _reward_scale = 1.0
+
+    def _features(self, observations: np.ndarray) -> tuple[Any, np.ndarray]:
+        """Return what the next step needs of the observations, and their features."""
+        raise NotImplementedError
+
+    def see(self, observations: Any) -> np.ndarray:
+        self._kept, seen = self._features(observations)
+        return seen
+
+    def reset(self) -> np.ndarray:
+        return self.see(self.venv.reset())
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        for b in np.flatnonzero(ended).tolist():
+            last = infos[b].pop("terminal_observation")
+            if infos[b]["TimeLimit.truncated"]:  # PPO reads it only then.
+                infos[b]["terminal_observation"] = self._features(last)[1]
+        return self.see(observations), rewards / self._reward_scale, ended, infos
 
 
 def build_model(policy: type[BasePolicy], worlds: VecEnv, settings: Settings, **policy_kwargs: Any) -> PPO:
@@ -54,9 +83,14 @@ def build_model(policy: type[BasePolicy], worlds: VecEnv, settings: Settings, **
 
 
 def _kinds(settings: Settings) -> list[np.ndarray]:
-    """Group the worlds' indices by scenario name. Unnamed scenarios are grouped by their first of `_FEATURES`."""
+    """Group the worlds' indices by scenario name. Unnamed scenarios are grouped by their first of `_FEATURES`.
+
+    Under age of information, each scenario is a group, as its rewards have their own size.
+    """
     names = [
-        name_of_scenario(each) or next((name for name in _FEATURES if getattr(each, name)), "")
+        str(settings.scenarios.index(each))
+        if each.objective == "age"
+        else name_of_scenario(each) or next((name for name in _FEATURES if getattr(each, name)), "")
         for each in settings.scenarios
     ]
     by_world = np.resize(names, settings.envs)

@@ -1,5 +1,7 @@
 """The settings of the runs that made the shipped weights."""
 
+import numpy as np
+
 from uavsense_agents.run import SETTINGS_FILE
 from uavsense_agents.settings import Settings
 from uavsense_agents.training.varied_worlds import (
@@ -15,11 +17,13 @@ from uavsense_env.model.scenario import Scenario, ScenarioLike, load_scenario
 
 
 def recipe_of(policy: str) -> Settings:
-    """The settings that repeat the training of `ppo` or of `ppo-velocity`."""
+    """The settings that repeat the training of `ppo`, `ppo-velocity` or `ppo-aoi`."""
     if policy == "ppo":
         return Settings.load(SHIPPED / SETTINGS_FILE)
+    if policy == "ppo-aoi":
+        return _of_age()
     if policy != "ppo-velocity":
-        raise InputError(unknown_name("recipe", policy, ("ppo", "ppo-velocity")))
+        raise InputError(unknown_name("recipe", policy, ("ppo", "ppo-velocity", "ppo-aoi")))
     worlds: list[ScenarioLike] = [
         *["paper"] * 72,
         *[_smaller("paper", 12)] * 16,
@@ -56,6 +60,55 @@ def recipe_of(policy: str) -> Settings:
         validations=6,
         validation_episodes=40,
         checkpoint_s=60,
+    )
+
+
+def _of_age() -> Settings:
+    """Fleets are small, as a slot then costs less. `aoi-large` is neither trained nor validated on."""
+    city = load_scenario("aoi-city", height_map=None, separation_m=0)
+    small_or_slow: list[ScenarioLike] = ["aoi-tiny", city, city.replace(radio_map=None)]
+    worlds: list[ScenarioLike] = [
+        *["aoi"] * 26,
+        *["aoi-weighted", "aoi-scarce"] * 10,
+        *small_or_slow * 2,
+        *[_crowded(5, 250, 15), _crowded(8, 300, 18)] * 12,
+        *[_crowded(14, 420, 22)] * 12,
+        *map(_random_age, [*range(20)] * 2),
+    ]
+    return Settings(
+        scenarios=worlds,  # type: ignore[arg-type]
+        steps=2_500_000,
+        minibatch=512,
+        gamma=0.93,
+        entropy_weight=0.005,
+        widths=(48, 48),
+        validate_on=["aoi", "aoi-weighted", "aoi-scarce", "aoi-tiny", "aoi-city", _crowded(14, 420, 22)],  # type: ignore[arg-type]
+        validations=4,
+        validation_episodes=16,
+        checkpoint_s=60,
+    )
+
+
+def _crowded(fleet: int, area_m: float, tx_power_dbm: float) -> Scenario:
+    """Tasks are about a step apart. The weaker radio makes uploads as slow as in a wider area."""
+    sizes = {"n_uavs": fleet, "n_tasks": 4 * fleet, "subcarriers": round(0.6 * fleet)}
+    return load_scenario("aoi", area_m=area_m, tx_power_dbm=tx_power_dbm, **sizes)
+
+
+def _random_age(seed: int) -> Scenario:
+    random = np.random.default_rng(seed)
+    fleet, is_slow = int(random.integers(2, 9)), random.random() < 0.25
+    return load_scenario(
+        "aoi",
+        n_uavs=fleet,
+        n_tasks=round(fleet * random.uniform(1.5, 4.5 if is_slow else 7)),
+        subcarriers=max(round(fleet * random.uniform(0.3, 0.9)), 1),
+        area_m=float(random.choice([250, 350, 500, 500, 650])),
+        max_speed_mps=25.0 if is_slow else 50.0,
+        min_altitude_m=float(random.choice([10, 10, 20, 35])),
+        data_mbit=float(random.choice([10, 20, 20, 30])),
+        heavy_share=float(random.choice([0, 0, 0.1, 0.3])),
+        heavy_weight=float(random.choice([4, 16, 40])),
     )
 
 

@@ -26,7 +26,7 @@ from uavsense_agents.training.curve import draw_learning_curve
 from uavsense_agents.training.fine_tuning import start_from
 from uavsense_agents.training.imitation import Imitation, check_teachers
 from uavsense_agents.training.learners import AnyAgent, agent_with, untrained_model, weights_of
-from uavsense_agents.training.validation import itsso_mean, measure
+from uavsense_agents.training.validation import measure, reference_means
 from uavsense_agents.training.waypoint import uses_bfloat16
 from uavsense_agents.weights import WEIGHTS_FILE
 from uavsense_env.errors import InputError, OutputError
@@ -144,14 +144,9 @@ class _Trainer(BaseCallback):
 
     def _first_checkpoint(self) -> Checkpoint:
         settings, weights = self._settings, weights_of(self._ppo)
-        scenarios = settings.named_scenarios().items()
-        itsso = {
-            name: itsso_mean(scenario, settings.validation_episodes, **settings.world_options())
-            for name, scenario in scenarios
-        }
         record = Record(
             seed=settings.seed,
-            itsso={name: mean for name, mean in itsso.items() if mean is not None},
+            **reference_means(settings),
             rank_by=settings.rank_by,
             validations=(self._validation(weights),),
             **self._facts(),
@@ -252,16 +247,17 @@ class _Trainer(BaseCallback):
             self._board.add_scalar(name, value, model.num_timesteps)
 
     def _log_validation(self, record: Record) -> None:
-        """Each scenario gets one chart, with a line for the agent and one for ITSSO."""
+        """Each scenario gets one chart, with a line for the agent and one for the reference rule."""
         latest, objective = record.validations[-1], self._settings.scenarios[0].OBJECTIVE
+        reference, means = record.reference
         for name, slots in latest.slots.items():
             self._board.add_scalar(f"{objective.key}/{name}/ppo", slots, latest.steps)
-            if name in record.itsso:
-                self._board.add_scalar(f"{objective.key}/{name}/itsso", record.itsso[name], latest.steps)
+            if name in means:
+                self._board.add_scalar(f"{objective.key}/{name}/{reference}", means[name], latest.steps)
         for name, value in (latest.returns or {}).items():
             self._board.add_scalar(f"return/{name}", value, latest.steps)
-        for metric, means in (latest.metrics or {}).items():
-            for name, value in means.items():
+        for metric, values in (latest.metrics or {}).items():
+            for name, value in values.items():
                 self._board.add_scalar(f"metrics/{metric}/{name}", value, latest.steps)
         if latest.steps == 0:
             charts = {name: ["Multiline", [f"{objective.key}/{name}/"]] for name in latest.slots}

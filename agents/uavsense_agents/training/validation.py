@@ -1,12 +1,15 @@
 """Scoring an agent during training, on missions that neither training nor evaluation flies."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from uavsense_agents.settings import Settings
 from uavsense_agents.training.each_world import EachWorld
+from uavsense_baselines.age import MaxWeight
 from uavsense_baselines.greedy import Greedy
 from uavsense_baselines.itsso import Itsso
 from uavsense_env.engine.recorder import Recorder
@@ -15,6 +18,7 @@ from uavsense_env.errors import shown
 from uavsense_env.files.user_code import UserCodeError, as_numbers, call, name_of
 from uavsense_env.model.flight import Flight
 from uavsense_env.model.mission import Mission
+from uavsense_env.model.objective import AGE
 from uavsense_env.model.scenario import Scenario
 from uavsense_env.policy import Policy, begin_policy, fly
 from uavsense_env.seeds import training_seed, validation_seeds
@@ -28,7 +32,7 @@ _SAMPLE_EPISODES = 32
 class ValidationScore(NamedTuple):
     """How an agent did on some missions."""
 
-    slots: float  # the mean length of an episode
+    slots: float  # the mean length of an episode, or the mean age
     timeouts: int  # a failure counts as one
     mean_return: float
 
@@ -66,9 +70,12 @@ def measure(
 
     seeds = validation_seeds(episodes)
     ends, returns = fly_in_batches(agent, scenario, seeds, on_flight=note if metrics else None, **options)
-    result = ValidationScore(
-        float(ends["slot"].mean()), int((~ends["complete"]).sum()), float(returns.mean())
-    )
+    if scenario.OBJECTIVE == AGE:
+        result = ValidationScore(float((ends["age_sum"] / ends["slot"]).mean()), 0, float(returns.mean()))
+    else:
+        result = ValidationScore(
+            float(ends["slot"].mean()), int((~ends["complete"]).sum()), float(returns.mean())
+        )
     return result, {name: float(np.mean(each)) for name, each in values.items()}
 
 
@@ -95,10 +102,10 @@ def fly_in_batches(
 def fly_all(
     policy: Policy, simulator: Simulator, seeds: Sequence[int], recorders: Sequence[Recorder] = ()
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each world's last outcome, and (slots, B) rewards. The policy must take batches, and keep no state."""
+    """Each world's last outcome, and (slots, B) rewards."""
     observations, rewards = simulator.reset(seeds), []
-    begin_policy(policy, simulator.mission(), simulator.layout)
-    actions = policy.act(observations)
+    act = _acting(policy, simulator)
+    actions = act(observations, np.ones(len(seeds), bool))
     while True:
         observations = simulator.step(
             np.ascontiguousarray(
@@ -111,20 +118,70 @@ def fly_all(
         flying = ~(simulator.outcomes["terminated"] | simulator.outcomes["truncated"])
         if not flying.any():
             return simulator.outcomes, np.array(rewards)
-        actions[flying] = policy.act(observations[flying])
+        actions[flying] = act(observations[flying], flying)
+
+
+def _acting(policy: Policy, simulator: Simulator) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """Make a function from the observations of the worlds that are flying, and a mask of those, to their actions.
+
+    In the paper's problem, the policy must take batches and keep no state. Under age of information, each world has
+    its own copy, and so its own autopilot.
+    """
+    if not simulator.layout.n_tasks:
+        begin_policy(policy, simulator.mission(), simulator.layout)
+        return lambda observations, _: policy.act(observations)
+    copies = [copy.deepcopy(policy) for _ in range(simulator.n_worlds)]
+    for b, each in enumerate(copies):
+        begin_policy(each, simulator.mission(b), simulator.layout)
+
+    def act(observations: np.ndarray, flying: np.ndarray) -> np.ndarray:
+        chosen = list(compress(copies, flying))
+        if hasattr(policy, "act_together"):
+            return policy.act_together(chosen, observations)
+        return np.stack([each.act(observation) for each, observation in zip(chosen, observations)])
+
+    return act
 
 
 def typical_reward(settings: Settings) -> tuple[float, float]:
-    """The mean and the root mean square of a slot's reward under the greedy rule. PPO is tuned for -1 and 1."""
+    """The mean and the root mean square of a slot's reward under a simple rule. PPO is tuned for -1 and 1."""
     simulator = Simulator(settings.scenarios[:1], _SAMPLE_EPISODES, threads=1, **settings.world_options())
-    observations = simulator.reset([training_seed(settings.seed, b) for b in range(_SAMPLE_EPISODES)])
+    seeds = [training_seed(settings.seed, b) for b in range(_SAMPLE_EPISODES)]
+    earned = (
+        fly_all(MaxWeight(), simulator, seeds)[1]
+        if simulator.layout.n_tasks
+        else _greedy_rewards(simulator, seeds)
+    )
+    slots = simulator.outcomes["slot"].sum()
+    return float(earned.sum() / slots), float(np.sqrt((earned**2).sum() / slots)) or 1.0
+
+
+def _greedy_rewards(simulator: Simulator, seeds: Sequence[int]) -> np.ndarray:
+    observations = simulator.reset(seeds)
     greedy, flying, rewards = EachWorld([Greedy()], simulator), np.arange(_SAMPLE_EPISODES), []
     while len(flying):
         observations = simulator.step(greedy.act(observations, flying))
         rewards.append(simulator.outcomes["reward"].copy())
         flying = np.flatnonzero(~(simulator.outcomes["terminated"] | simulator.outcomes["truncated"]))
-    earned, slots = np.array(rewards), simulator.outcomes["slot"].sum()
-    return float(earned.sum() / slots), float(np.sqrt((earned**2).sum() / slots)) or 1.0
+    return np.array(rewards)
+
+
+def reference_means(settings: Settings) -> dict[str, Any]:
+    """Score the problem's reference rule on the validation missions, as the fields of a run's record."""
+    scenarios, episodes, options = (
+        settings.named_scenarios().items(),
+        settings.validation_episodes,
+        settings.world_options(),
+    )
+    if settings.scenarios[0].OBJECTIVE == AGE:
+        return {
+            "itsso": {},
+            "max_weight": {
+                name: score(MaxWeight(), each, episodes, **options).slots for name, each in scenarios
+            },
+        }
+    means = {name: itsso_mean(each, episodes, **options) for name, each in scenarios}
+    return {"itsso": {name: mean for name, mean in means.items() if mean is not None}}
 
 
 def itsso_mean(scenario: Scenario, episodes: int, **options: Any) -> float | None:

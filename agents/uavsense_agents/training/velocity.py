@@ -1,4 +1,4 @@
-"""The environments in which the velocity agent trains: short episodes, and rewards of about -1 a slot."""
+"""The worlds of every run but the waypoint agent's: short episodes, and rewards of about -1 a slot."""
 
 import math
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from uavsense_baselines.greedy import Greedy
 from uavsense_env.engine.simulator import Simulator
 from uavsense_env.model.scenario import Scenario
 from uavsense_env.policy import fly
+from uavsense_env.rules.columns import TIME_SLOTS
 from uavsense_env.seeds import training_seed
 from uavsense_env.spaces.arguments import REWARDS
 
@@ -30,8 +31,14 @@ class ScaledRewards(VecEnvWrapper):
         self.simulator, self._cost_weight = worlds.simulator, settings.cost_weight
         self._landed_weight = settings.landed_weight
         self.scale = 1.0 if reward in ("plain", "shaped") else typical_reward(settings)[1]
+        is_age = self.simulator.layout.n_tasks > 0
+        if (
+            is_age and reward == "plain"
+        ):  # A slot then earns minus the mean age, in the unit of the observation.
+            self.scale = TIME_SLOTS / min(settings.max_slots or math.inf, settings.scenarios[0].horizon_slots)
         # A failure is charged all the slots until the time-out, which would swamp every other reward.
-        self._worst = -1 / (1 - settings.gamma) if reward in REWARDS and settings.gamma < 1 else -math.inf
+        is_clipped = reward in REWARDS and settings.gamma < 1 and not is_age
+        self._worst = -1 / (1 - settings.gamma) if is_clipped else -math.inf
         distinct = {id(each): each for each in settings.scenarios}
         limits = {key: _slot_limit(each, settings) for key, each in distinct.items()}
         self.slot_limits = [limits[id(each)] for each in settings.scenarios]
@@ -72,8 +79,8 @@ def cut_episodes(simulator: Simulator, slot_limits: Sequence[int]) -> None:
 
 def _slot_limit(scenario: Scenario, settings: Settings) -> int:
     """Choose where to cut episodes. An untrained fleet seldom finishes, and learns little from waiting to time out."""
-    if settings.max_slots:
-        return settings.max_slots
+    if settings.max_slots or scenario.objective == "age":
+        return settings.max_slots or 0
     times = [
         fly(
             Greedy(), scenario=scenario, seed=training_seed(0, k), record=False, **settings.world_options()

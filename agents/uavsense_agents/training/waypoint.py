@@ -1,15 +1,12 @@
 """How the waypoint agent trains: the environment as its policy sees it, and its model."""
 
-from typing import Any
-
 import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn, VecEnvWrapper
 
 from uavsense_agents.settings import Settings
-from uavsense_agents.training.model import build_model, training_worlds
+from uavsense_agents.training.model import FeatureView, build_model, training_worlds
 from uavsense_agents.training.validation import typical_reward
 from uavsense_agents.vec_env import UavSenseVecEnv
 from uavsense_agents.waypoint.features import N_FEATURES, features
@@ -20,7 +17,7 @@ _MESSAGES = ("duty", "first_duty", "lead", "rival_late", "no_duty", "duty_via_bs
 _LINK_FORECAST = ("rate_after", "completes", "waste")
 
 
-class FleetView(VecEnvWrapper):
+class FleetView(FeatureView):
     """Gives features in place of observations, and takes decisions in place of actions."""
 
     def __init__(self, worlds: UavSenseVecEnv, masks: bool, reward_scale: float = 1.0) -> None:
@@ -31,11 +28,6 @@ class FleetView(VecEnvWrapper):
             spaces.Box(-HUGE, HUGE, (DECISION_WIDTH, m), np.float32),
         )
         self.simulator, self._masks, self._reward_scale = worlds.simulator, masks, reward_scale
-        self._observations = np.empty(0, np.float32)
-
-    def see(self, observations: Any) -> np.ndarray:
-        self._observations, seen = self._features(observations)
-        return seen
 
     def _features(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The standard observations, and their features followed by the user's columns."""
@@ -43,20 +35,9 @@ class FleetView(VecEnvWrapper):
         seen = features(standard, masks=self._masks)
         return standard, np.concatenate([seen, own], -1) if own.size else seen
 
-    def reset(self) -> np.ndarray:
-        return self.see(self.venv.reset())
-
     def step_async(self, actions: np.ndarray) -> None:
         moves, bids, _ = actions.swapaxes(0, 1)
-        self.venv.step_async(to_action(self._observations, moves, bids))
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, infos = self.venv.step_wait()
-        for b in np.flatnonzero(ended).tolist():
-            last = infos[b].pop("terminal_observation")
-            if infos[b]["TimeLimit.truncated"]:  # PPO reads it only then
-                infos[b]["terminal_observation"] = self._features(last)[1]
-        return self.see(observations), rewards / self._reward_scale, ended, infos
+        self.venv.step_async(to_action(self._kept, moves, bids))
 
 
 def build_ppo(settings: Settings) -> PPO:

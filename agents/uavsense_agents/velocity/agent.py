@@ -4,16 +4,17 @@ import math
 import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import torch
 from pydantic import Field
 
+from uavsense_agents.networks import NetworkShape, arrays_of, with_arrays
 from uavsense_agents.tensor_files import Arrays, write_arrays
 from uavsense_agents.velocity.inputs import INPUT_VERSION
 from uavsense_agents.velocity.network import MessageNetwork
-from uavsense_agents.weights import FORMAT, VELOCITY_VERSION, check_versions, read_weights
+from uavsense_agents.weights import FORMAT, VELOCITY_VERSION, read_described
 from uavsense_baselines.layouts import check_layout
 from uavsense_baselines.navigation.drift import DriftCorrector
 from uavsense_env.errors import InputError, shown
@@ -22,7 +23,7 @@ from uavsense_env.kernel.state import ACTION_WIDTH
 from uavsense_env.limits import MAX_CONTROLS, MAX_SEED, whole_number
 from uavsense_env.model.mission import Mission
 from uavsense_env.model.objective import COMPLETION, check_objective
-from uavsense_env.model.schema import Flag, Model, Whole
+from uavsense_env.model.schema import Flag, Whole
 from uavsense_env.spaces.observation import OBSERVATION_VERSION, RULE_COLUMNS, Layout
 
 SHIPPED = Path(__file__).parent / "shipped"  # the folder of the run that trained `ppo-velocity`
@@ -30,12 +31,10 @@ INPUT_VERSIONS = {"observation_version": OBSERVATION_VERSION, "input_version": I
 TEMPERATURE = 0.3
 
 
-class _Shape(Model):
+class _Shape(NetworkShape):
     """What a weights file says of its network."""
 
     rules: tuple[Literal[tuple(RULE_COLUMNS)], ...]  # type: ignore[valid-type]
-    extra_columns: Whole = Field(ge=0, le=65_536)
-    widths: tuple[Annotated[Whole, Field(ge=1, le=1024)], ...] = Field(min_length=1, max_length=8)
     messages: Flag
     controls: Whole = Field(default=0, ge=0, le=MAX_CONTROLS)
 
@@ -198,11 +197,9 @@ class VelocityAgent:
         Raises:
             InputError: The file is missing or damaged, or holds another kind of agent.
         """
-        file, about, arrays = read_weights(SHIPPED if path is None else path, "velocity")
-        check_versions(about, INPUT_VERSIONS, file)
-        shape, training = _Shape.parse(about.get("network"), file), about.get("training")
-        if not isinstance(training, dict):
-            raise InputError(f"{file}: damaged: the description lacks training")
+        file, shape, training, arrays = read_described(
+            SHIPPED if path is None else path, "velocity", INPUT_VERSIONS, _Shape
+        )
         network = network_with(
             arrays,
             Layout(shape.rules, shape.extra_columns, ACTION_WIDTH + shape.controls),
@@ -226,26 +223,8 @@ class VelocityAgent:
         write_arrays(path, FORMAT, VELOCITY_VERSION, about, arrays_of(network))
 
 
-def arrays_of(network: torch.nn.Module) -> Arrays:
-    """A copy of a network's weights."""
-    return {name: tensor.numpy(force=True).copy() for name, tensor in network.state_dict().items()}
-
-
 def network_with(
     arrays: Arrays, layout: Layout, widths: tuple[int, ...], messages: bool, source: PathLike
 ) -> MessageNetwork:
     """A network on the CPU that has these weights. Error messages start with `source`."""
-    if not all(array.dtype == np.float32 and np.isfinite(array).all() for array in arrays.values()):
-        raise InputError(f"{source}: damaged: the weights must be finite float32 numbers")
-    with torch.random.fork_rng(devices=[]):  # Its first weights must not use up the caller's random numbers.
-        network = MessageNetwork(layout, widths, messages)
-    try:
-        network.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
-    except RuntimeError as error:
-        raise InputError(
-            f"{source}: damaged: the weights do not fit the network that it describes"
-        ) from error
-    for layer in network.modules():
-        if isinstance(layer, torch.nn.Linear):  # A column-major weight multiplies a few rows twice as fast.
-            layer.weight.data = layer.weight.data.T.contiguous().T
-    return network.requires_grad_(False)
+    return with_arrays(lambda: MessageNetwork(layout, widths, messages), arrays, source)

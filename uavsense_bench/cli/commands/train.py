@@ -54,7 +54,9 @@ def command(
     agent: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="waypoint (the default) picks among built-in moves; velocity learns to fly."
+            metavar="NAME",
+            help="waypoint (the default) picks among built-in moves; velocity learns to fly. "
+            "Age of information has its own, task.",
         ),
     ] = None,
     imitate: Annotated[
@@ -62,7 +64,7 @@ def command(
         typer.Option(metavar="POLICY", help="Imitate this policy before PPO. It needs --agent velocity."),
     ] = None,
     recipe: Annotated[
-        str | None, typer.Option(metavar="POLICY", help="Repeat the run behind ppo or ppo-velocity.")
+        str | None, typer.Option(metavar="POLICY", help="Repeat the run behind ppo, ppo-velocity or ppo-aoi.")
     ] = None,
     physics: PhysicsOption = None,
     controls: ControlsOption = None,
@@ -87,7 +89,7 @@ def command(
         typer.Option(metavar="METRIC", help="Keep the weights with the least of it, or the most return."),
     ] = None,
 ) -> None:
-    """Train a PPO agent, and compare it with ITSSO on validation missions."""
+    """Train a PPO agent, and compare it with ITSSO or max-weight on validation missions."""
     from uavsense_agents.run import CURVE_FILE, stored_settings
     from uavsense_agents.settings import Settings
     from uavsense_agents.training.recipes import recipe_of
@@ -113,7 +115,7 @@ def command(
     agent, start_from = changes.pop("agent", agent), changes.pop("start_from", start_from)
     root = out or _default_folder(resume)
     runs = {}
-    own = {
+    own: dict[str, Any] = {
         "scenarios": [load_any_scenario(each) for each in scenario or ()] or None,
         "reward": load_reward(reward) if reward else None,
         **world_options(columns, physics, controls, memory, view_m),
@@ -135,6 +137,8 @@ def command(
             "start_from": start_from,
         }
         deciding = {name: given[name] for name in _DECIDE_DEFAULTS if given[name] is not None}
+        if not deciding and own["scenarios"] and own["scenarios"][0].objective == "age":
+            deciding = {"agent": "task"}
         if recipe or settings:
             base = recipe_of(recipe) if recipe else Settings.load(settings, **deciding)  # type: ignore[arg-type]
         else:
