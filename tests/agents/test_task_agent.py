@@ -121,10 +121,12 @@ def test_the_shipped_weights_are_the_recipes_and_are_small():
     assert (SHIPPED / "weights.safetensors").stat().st_size < 1e6
 
 
-@pytest.mark.parametrize("sizes", [{}, {"n_uavs": 14, "n_tasks": 70, "subcarriers": 8}])
-def test_the_shipped_agent_beats_max_weight(shipped, sizes):
-    scenario = load_scenario("aoi", horizon_slots=100, **sizes)
-    assert score(shipped, scenario, 4).slots < score(MaxWeight(), scenario, 4).slots
+@pytest.mark.parametrize(
+    ("sizes", "episodes"), [({}, 20), ({"n_uavs": 16, "n_tasks": 70, "subcarriers": 9}, 3)]
+)
+def test_the_shipped_agent_beats_max_weight(shipped, sizes, episodes):
+    scenario = load_scenario("aoi", **sizes)
+    assert score(shipped, scenario, episodes).slots < score(MaxWeight(), scenario, episodes).slots
 
 
 def test_a_batch_and_each_uav_alone_fly_as_the_fleet_does(shipped):
