@@ -38,7 +38,7 @@ OF_AGE = {
     },
 }
 
-_AGE_MISSIONS = 200  # Only `aoi` has more.
+_AGE_MISSIONS = {**dict.fromkeys(OF_AGE, 100), **dict.fromkeys(AGE_SCENARIOS, 200), "aoi": 1000}
 _MISSIONS, _CURVE_MISSIONS, _VARIED_MISSIONS = 1000, 50, 300
 _FEWER_MISSIONS = {"random": 50, "anneal": 200, BOUND: 200, **dict.fromkeys(BUDGETS, 200)}
 
@@ -63,7 +63,7 @@ class Cell(NamedTuple):
         if self.scenario_name == VARIED:
             return _VARIED_MISSIONS
         if self.scenario_name in OF_AGE:
-            return _MISSIONS if self.scenario_name == "aoi" else _AGE_MISSIONS
+            return _AGE_MISSIONS[self.scenario_name]
         return (
             _CURVE_MISSIONS if self.scenario_name in SLOWER else _FEWER_MISSIONS.get(self.policy, _MISSIONS)
         )
