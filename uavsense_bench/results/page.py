@@ -86,7 +86,9 @@ def _age(measured: Measured) -> str:
     policies = [each for each in _AGE_COLUMNS if any(Cell(name, each) in measured for name in OF_AGE)]
     compared, rows = ["ppo-aoi"] * ("ppo-aoi" in policies), []
     for name in _age_scenarios(measured):
-        found = {each: measured[Cell(name, each)].values for each in policies if Cell(name, each) in measured}
+        found = {
+            each: measured[Cell(name, each)].table()[0] for each in policies if Cell(name, each) in measured
+        }
         count, scenario = min(map(len, found.values())), OF_AGE[name]
         means = [f"{estimate(found[each][:count]).mean:.2f}" if each in found else "-" for each in policies]
         gaps = [

@@ -88,7 +88,8 @@ def _kinds(
     ground_m: np.ndarray,
     data_mbit: np.ndarray,
 ) -> list[tuple[float, float, float, float]]:
-    kinds, most = [], durations[-1]
+    kinds: list[tuple[float, float, float, float]] = []
+    most = durations[-1]
     for j in range(len(ground_m)):
         first = len(kinds)
         for s in range(len(shells_m) - 1):
