@@ -8,7 +8,7 @@ from uavsense_agents.vec_env import UavSenseVecEnv
 from uavsense_bench import evaluate
 
 
-def train(scenario="aoi-tiny", steps=600_000):
+def train(scenario="aoi-tiny", steps=400_000):
     torch.set_num_threads(1)
     envs = VecNormalize(UavSenseVecEnv(32, scenario, actions="discrete"), gamma=0.9)
     replay = {

@@ -10,7 +10,7 @@ from uavsense_agents.settings import Settings
 from uavsense_bench import training
 from uavsense_bench.ablation import Study
 from uavsense_bench.ablation.study import VARIANTS
-from uavsense_env import HeightMap, load_scenario
+from uavsense_env import HeightMap, InputError, load_scenario
 
 TINY = """
 scenarios = ["small"]
@@ -127,6 +127,12 @@ def test_bad_options_start_nothing(train, arguments, message):
     ran = train(*arguments)
     assert ran.status == 2 and message in ran.err
     assert not Path("runs").exists()
+
+
+@pytest.mark.parametrize("given", [{"agent": "task"}, {"start_from": "ppo"}, {"max_slots": 9}, {"view_m": 0}])
+def test_a_study_refuses_settings_that_its_scores_would_not_follow(given):
+    with pytest.raises(InputError, match="a study t"):
+        Study(settings=Settings(**given))
 
 
 def test_ablate_measures_only_what_is_missing(train, uavsense, monkeypatch):

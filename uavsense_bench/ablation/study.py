@@ -65,6 +65,13 @@ class Study(Document):
             raise ValueError("a study takes one scenario, not a mix")
         if settings.user_code():
             raise ValueError("a study takes the built-in missions, reward and columns")
+        if settings.agent == "task":
+            raise ValueError("a study takes the waypoint or the velocity agent, in the paper's problem")
+        for name in ("start_from", "max_slots", "view_m", "controls", "rank_by"):
+            if getattr(settings, name) != Settings.model_fields[name].default:
+                raise ValueError(
+                    f"a study trains from scratch, and scores in the default world; leave {name} out"
+                )
         if settings.imitate:
             raise ValueError("a study takes a run of PPO alone, and adds imitation as a variant")
         return settings
