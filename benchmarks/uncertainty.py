@@ -126,14 +126,10 @@ def agent_in(world):
     return evaluate({"agent": agent}, episodes=MISSIONS, **options(world))
 
 
-def power_spread_db(mission, flight):
-    return np.std([slot.effects.power_db[i] for slot in flight.slots for i in slot.subcarriers])
-
-
 def with_power(controls):
     world = options("power") if controls else {}
     agent = trained(f"power-{controls}", **CELLS, **world)
-    metrics = {"power": example("power.py:mean_power_db"), "spread": power_spread_db} if controls else None
+    metrics = {"power": example("power.py:mean_power_db")} if controls else None
     return evaluate({"agent": agent}, "cells", episodes=MISSIONS, reference=None, metrics=metrics, **world)
 
 
@@ -164,6 +160,10 @@ MEASURES = {
 }
 
 
+def is_stored(name):
+    return (FOLDER / f"{name}.json").exists()
+
+
 def stored(name):
     return Evaluation.load(FOLDER / f"{name}.json")
 
@@ -175,25 +175,24 @@ def slots(evaluation, policy):
 def weather_table():
     columns = []
     for world in MARGINS:
-        shipped, cells = stored(world), {}
-        for name in shipped.policies:
-            policy, _, margin = name.partition(", margin ")
-            unit = "m/s" if world == "gusts" else "dB"
-            cells[f"`{policy}`" + ", forewarned" * bool(margin)] = slots(
-                shipped, name
-            ) + f" ({margin} {unit})" * bool(margin)
-        columns.append(cells | {"`ppo-velocity`, trained there": slots(stored(f"{world}-agent"), "agent")})
-    return markdown_table(
-        ["policy", *MARGINS], [[name, *(each[name] for each in columns)] for name in columns[0]]
-    )
+        cells, unit = {}, "m/s" if world == "gusts" else "dB"
+        for run in map(stored, filter(is_stored, (f"{world}-agent", world))):
+            for name in run.policies:
+                policy, _, margin = name.partition(", margin ")
+                label = "`ppo-velocity`, trained there" if name == "agent" else f"`{policy}`"
+                cells[label + ", forewarned" * bool(margin)] = slots(
+                    run, name
+                ) + f" ({margin} {unit})" * bool(margin)
+        columns.append(cells)
+    rows = [[name, *(each.get(name, "-") for each in columns)] for name in sorted(set().union(*columns))]
+    return markdown_table(["policy", *MARGINS], rows)
 
 
 def power_table():
     without, control = stored("power-0"), stored("power-1")
-    fixed = {0: without} | {db: stored(f"fixed{db:+}") for db in FIXED_POWERS_DB}
+    fixed = {0: without} | {db: stored(f"fixed{db:+}") for db in FIXED_POWERS_DB if is_stored(f"fixed{db:+}")}
     runs = [("without the control", f"{db:+} for all" if db else "0", fixed[db]) for db in sorted(fixed)]
-    mean, spread = (control.metric("agent", name).mean for name in ("power", "spread"))
-    runs.append(("with the control", f"{mean:+.1f}, with a standard deviation of {spread:.1f}", control))
+    runs.append(("with the control", control.metric("agent", "power").text(1, signed=True), control))
     rows = []
     for label, power, run in runs:
         versus = summarise(run.policies["agent"], without.policies["agent"]).versus_reference
@@ -237,9 +236,9 @@ if __name__ == "__main__":
         sys.exit(f"nothing is called {', '.join(unknown)}; choose from {', '.join(MEASURES)}")
     FOLDER.mkdir(exist_ok=True)
     with contextlib.chdir(ROOT):  # The stored files then name the examples by relative paths.
-        for name in sys.argv[1:] or [name for name in MEASURES if not (FOLDER / f"{name}.json").exists()]:
+        for name in sys.argv[1:] or [name for name in MEASURES if not is_stored(name)]:
             print(name, evaluation := MEASURES[name](), sep="\n", flush=True)
             evaluation.save(FOLDER / f"{name}.json")
-    if all((FOLDER / f"{name}.json").exists() for name in MEASURES):
+    if all(map(is_stored, MEASURES)):
         write_page(ROOT / "docs" / "results.md", tables())
         save_figure(draw_views(), FOLDER / "views.png")

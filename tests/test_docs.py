@@ -143,6 +143,12 @@ def test_the_table_of_stock_learners_is_the_stored_results():
     )
 
 
+def test_the_tables_of_the_uncertain_world_are_the_stored_results():
+    page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+    for name, table in runpy.run_path(f"{ROOT}/benchmarks/uncertainty.py")["tables"]().items():
+        assert f"<!-- table: {name} -->\n\n{table}\n\n" in page
+
+
 def test_the_readme_lists_every_page():
     table = prose(PAGES[0]).partition("## Manual")[2]  # the site's navigation is made from it
     assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in table] == []
