@@ -40,7 +40,7 @@ class EachTask(torch.nn.Module):
         return torch.cat([values, values.mean(-1, keepdim=True) + self.to_station], -1)
 
 
-def train(scenario="aoi", steps=200_000):
+def train(scenario="aoi", steps=120_000):
     torch.set_num_threads(1)
     torch.manual_seed(0)
     # Short episodes keep the ages small while the policy is still poor.
@@ -59,6 +59,7 @@ def train(scenario="aoi", steps=200_000):
     loss = QMixerLoss(greedy, mixer, action_space="categorical", loss_function="smooth_l1")
     loss.make_value_estimator(gamma=0.9)
     adam, target = torch.optim.Adam(loss.parameters(), 5e-3), SoftUpdate(loss, tau=0.03)
+    schedule = torch.optim.lr_scheduler.LinearLR(adam, 1, 0, steps // 256)
     replay = ReplayBuffer(storage=LazyTensorStorage(20_000), batch_size=64)
     explore = EGreedyModule(spec, 0.8, 0.05, steps // 2, action_key=ACTION)
     collector = Collector(
@@ -79,6 +80,7 @@ def train(scenario="aoi", steps=200_000):
             adam.step()
             target.step()
         explore.step(256)
+        schedule.step()
     return as_policy(lambda seen: network(torch.as_tensor(seen)).argmax(-1), "discrete", per_uav=True)
 
 
