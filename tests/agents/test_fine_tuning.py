@@ -86,3 +86,13 @@ def test_a_source_that_does_not_fit_is_refused_before_anything_is_written(given,
     with pytest.raises(InputError, match=message):
         training.train(tmp_path / "run", Settings(**given, **SHORT), progress=False)
     assert not (tmp_path / "run").exists()
+
+
+def test_the_published_runs_have_the_default_settings(project_root):
+    for name, given in (
+        ("fine-tuned", {"start_from": "ppo-velocity"}),
+        ("from-scratch", {"agent": "velocity"}),
+    ):
+        run = Run.load(project_root / "docs" / "results" / "fine-tuning" / name)
+        assert run.settings == Settings(scenarios=["strict"], validation_episodes=200, **given)
+        assert run.record.steps == run.settings.total_steps
