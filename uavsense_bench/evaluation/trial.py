@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from uavsense_bench.policies import PolicyLike, load_policy, policy_name
-from uavsense_env.compiler.loads import code_loads
+from uavsense_env.compiler.events import code_loads
 from uavsense_env.errors import InputError
 from uavsense_env.files.user_code import UserCodeError, describe_failure
 from uavsense_env.kernel.sensing import evidence

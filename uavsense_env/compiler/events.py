@@ -53,6 +53,9 @@ def watch_compiling() -> None:
     event.register("numba:compile", _Announcer())
 
 
-def compilations() -> Any:
-    """A context manager whose `buffer` is empty unless numba compiled or loaded something within it."""
-    return event.install_recorder("numba:compiler_lock")
+def code_loads() -> Any:
+    """A context manager whose `buffer` is empty unless numba compiled or loaded something within it.
+
+    It watches LLVM's lock. The compiler's own lock is also taken by each new environment, to look up its code.
+    """
+    return event.install_recorder("numba:llvm_lock")

@@ -367,16 +367,13 @@ def constant_values(network: Network) -> dict[str, float]:
     return {
         **{name: getattr(network, name) for name in _CONSTANTS},
         "half_area_m": network.area_m / 2,
-        "diagonal_m": math.hypot(
-            network.area_m, network.area_m, network.max_altitude_m
-        ),  # No task is further off.
+        # No task is further off than this.
+        "diagonal_m": math.hypot(network.area_m, network.area_m, network.max_altitude_m),
         "decay_per_m": network.sensing_decay_per_m,
         "carrier_db": carrier_db(network.carrier_hz),
         "budget_db": network.tx_power_dbm - network.noise_dbm,
-        "mbit_per_nat": network.bandwidth_hz
-        * network.slot_s
-        / 1e6
-        / math.log(2),  # for each unit of ln(1 + SNR)
+        # A subcarrier carries this much in a slot for each unit of ln(1 + SNR).
+        "mbit_per_nat": network.bandwidth_hz * network.slot_s / 1e6 / math.log(2),
         "full_3gpp": network.channel == "3gpp",
         "limits_moves": bool(set(network.flight_rules) - {"return_home", "battery_wh"}),
         **{name: getattr(craft, name) for name in ("profile_w", "induced_w", "weight_n")},

@@ -27,9 +27,8 @@ def _choose(
 ) -> None:
     for b in range(len(fleets)):
         fleet, tasks, goals = fleets[b], all_tasks[b], all_goals[b]
-        claims = np.zeros(
-            len(tasks), np.int64
-        )  # A UAV claims the task that it is bound for, and the one it sends.
+        # A UAV claims the task that it is bound for, and the one it sends.
+        claims = np.zeros(len(tasks), np.int64)
         for i in range(len(fleet)):
             if goals[i] != NO_TASK and not (fleet[i].active and tasks[goals[i]].weight > 0):
                 goals[i] = NO_TASK

@@ -32,10 +32,8 @@ from uavsense_env.rules.columns import COUNT
 from uavsense_env.spaces.rows import rows, without_extra
 
 SLOW_UPLOAD_SLOTS = 30  # An upload that would take longer is carried to a peak, if that halves its time.
-_FAINT_SHARE, _LAST_BID = (
-    0.01,
-    -0.999,
-)  # A stranded UAV with this share of its peak's rate bids after all others.
+# A stranded UAV with this share of its peak's rate bids after all others.
+_FAINT_SHARE, _LAST_BID = 0.01, -0.999
 _PATIENCE = 2  # A UAV is stuck once it has been held up this often without coming any nearer.
 
 
