@@ -146,7 +146,7 @@ def test_attributes_give_sizes_and_what_is_left_out_is_noted(make, caplog):
         (geojson((WEIR, {}), (WEIR, {"size": "big"})), {}, "feature 2: size: 'big' .* --column size="),
         (geojson(({"type": "Point", "coordinates": [-33.9, 18.4]}, {})), {}, "feature 1: .* swapped"),
         (KML, {"base_station": None}, "need --base-station"),
-        (KML, {"columns": {"x": "a"}}, "only name and size"),
+        (KML, {"columns": {"x": "a"}}, "only name, size and weight"),
         (PLAIN, {"layer": "a"}, "only a workbook or a map file"),
         (PLAIN, {"crs": "EPSG:1"}, "unknown coordinate system 'EPSG:1'"),
         (SAME["beside a grid"], {"base_station": None}, "need --base-station"),
