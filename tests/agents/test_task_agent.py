@@ -129,6 +129,12 @@ def test_the_shipped_agent_beats_max_weight(shipped, sizes, episodes):
     assert score(shipped, scenario, episodes).slots < score(MaxWeight(), scenario, episodes).slots
 
 
+@pytest.mark.xfail(strict=True, reason="Few of the worlds that trained ppo-aoi have a single UAV.")
+def test_the_shipped_agent_beats_max_weight_with_one_uav(shipped):
+    scenario = load_scenario("aoi-tiny", n_tasks=12)
+    assert score(shipped, scenario, 50).slots < score(MaxWeight(), scenario, 50).slots
+
+
 def test_a_batch_and_each_uav_alone_fly_as_the_fleet_does(shipped):
     scenario, seeds = SMALL.replace(horizon_slots=30), validation_seeds(3)
     ages = [fly(shipped, scenario=scenario, seed=seed, view_m=120).mean_age for seed in seeds]

@@ -22,6 +22,7 @@ from uavsense_env.spaces.observation import OBSERVATION_VERSION
 
 SHIPPED = Path(__file__).parent / "shipped"  # the folder of the run that trained `ppo-aoi`
 INPUT_VERSIONS = {"observation_version": OBSERVATION_VERSION, "input_version": INPUT_VERSION}
+_TWIN_STEPS = 0.01  # In training, noise parts the UAVs that are in one place.
 # These inputs allow the two options of a UAV's nearest task.
 _AT_NEAREST = [k * len(OPTION_INPUTS) + OPTION_INPUTS.index("allowed") for k in (SENSE, NEAREST)]
 
@@ -98,7 +99,7 @@ class TaskAgent(TaskChooser):
             )
         if not np.isfinite(values).all():
             raise InputError("observation: it holds NaN or infinity")
-        inputs, tasks = options(values, layout)
+        inputs, tasks = options(values, layout, _TWIN_STEPS)
         fleet = layout.tables(values)[0].reshape(inputs.shape[:2])
         inputs[..., _AT_NEAREST] *= ~_gives_way(fleet, layout.view_m)[..., None]
         with torch.inference_mode():

@@ -74,6 +74,11 @@ N_INPUTS = OPTIONS_WIDTH + len(UAV_INPUTS)
 _TINY = 1e-3
 
 
+class _Sight(NamedTuple):
+    view_m: float
+    twin_steps: float
+
+
 class _Tables(NamedTuple):
     """What is worked out for one world, and then for each of its UAVs in turn."""
 
@@ -86,25 +91,28 @@ class _Tables(NamedTuple):
     worth: np.ndarray  # (N,): as this UAV knows it
 
 
-def options(observation: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+def options(
+    observation: np.ndarray, layout: Layout, twin_steps: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
     """Describe the options in one flat observation, or in a batch.
 
     Returns each UAV's inputs, (B, M, ...): its options', its own, and the user's columns. With them comes each option's
     task, (B, M, OPTIONS), which is -1 for the station. A lost UAV's inputs are all zeros.
+    A UAV takes none with a higher index for a rival, if that is nearer than `twin_steps`. So twins decide differently.
     """
     standard, own = layout.split(np.asarray(observation, np.float32))
     n_worlds, n_uavs = standard[..., 0].size, own.shape[-2]
     inputs = np.zeros((n_worlds, n_uavs, N_INPUTS + layout.n_own), np.float32)
     chosen = np.full((n_worlds, n_uavs, OPTIONS), -1)
-    view_m = math.inf if layout.view_m is None else float(layout.view_m)
-    _fill(np.ascontiguousarray(standard).reshape(n_worlds, -1), layout.n_tasks, view_m, inputs, chosen)
+    sight = _Sight(math.inf if layout.view_m is None else float(layout.view_m), twin_steps)
+    _fill(np.ascontiguousarray(standard).reshape(n_worlds, -1), layout.n_tasks, sight, inputs, chosen)
     inputs[..., N_INPUTS:] = np.arcsinh(own).reshape(n_worlds, n_uavs, layout.n_own)
     return inputs, chosen
 
 
 @compiled
 def _fill(
-    observations: np.ndarray, n_tasks: int, view_m: float, inputs: np.ndarray, chosen: np.ndarray
+    observations: np.ndarray, n_tasks: int, sight: _Sight, inputs: np.ndarray, chosen: np.ndarray
 ) -> None:
     m, end = inputs.shape[1], observations.shape[1] - n_tasks * TASK_WIDTH
     for b in range(len(inputs)):
@@ -113,12 +121,12 @@ def _fill(
         n = n_tasks
         while n > 1 and tasks[n - 1].task_id == 0:
             n -= 1
-        _fill_world(fleet, tasks[:n], view_m, inputs[b], chosen[b])
+        _fill_world(fleet, tasks[:n], sight, inputs[b], chosen[b])
 
 
 @compiled
 def _fill_world(
-    fleet: np.ndarray, tasks: np.ndarray, view_m: float, inputs: np.ndarray, chosen: np.ndarray
+    fleet: np.ndarray, tasks: np.ndarray, sight: _Sight, inputs: np.ndarray, chosen: np.ndarray
 ) -> None:
     m, n = len(fleet), len(tasks)
     line, grid = np.empty((4, n), np.float32), np.empty((2, m, n), np.float32)
@@ -137,7 +145,7 @@ def _fill_world(
         if fleet[i].active:
             row = spaced_records(inputs[i, OPTIONS_WIDTH:], 1, _UAV)[0]
             row.mean_age, row.log_age, row.spread = mean_age, math.log(usual), math.sqrt(squares) / usual - 1
-            _look_round(fleet, tasks, tables, i, view_m, row)
+            _look_round(fleet, tasks, tables, i, sight, row)
             _describe_uav(fleet[i], tasks, tables, row)
             _shortlist(fleet[i], tasks, tables, i, chosen[i])
             rows = spaced_records(inputs[i, :OPTIONS_WIDTH], OPTIONS, _OPTION)
@@ -193,20 +201,21 @@ def _guess_claims(uav: Record, tasks: np.ndarray, tables: _Tables, i: int) -> No
 
 @inline
 def _look_round(
-    fleet: np.ndarray, tasks: np.ndarray, tables: _Tables, i: int, view_m: float, row: Record
+    fleet: np.ndarray, tasks: np.ndarray, tables: _Tables, i: int, sight: _Sight, row: Record
 ) -> None:
     """Find the UAVs in view, what their readings will do, and how many of them bid more."""
     uav, own_bid, senders, higher = fleet[i], bid(fleet[i], tasks), 0, 0
-    view = view_m / (LENGTH_STEPS * STEP_M * uav.step)
+    view = sight.view_m / (LENGTH_STEPS * STEP_M * uav.step)
     _reset_worth(tasks, tables)
     for k in range(len(fleet)):
         other = fleet[k]
-        tables.seen[k] = (
-            other.active > 0 and _length(_length(other.x - uav.x, other.y - uav.y), other.z - uav.z) <= view
-        )
+        apart = _length(_length(other.x - uav.x, other.y - uav.y), other.z - uav.z)
+        tables.seen[k] = other.active > 0 and apart <= view
         if tables.seen[k] and other.backlog > 0:
             _forget_age(other, tasks, tables)
             senders, higher = senders + 1, higher + (bid(other, tasks) > own_bid)
+        if apart * LENGTH_STEPS < sight.twin_steps and other.uav_id > uav.uav_id:
+            tables.seen[k] = False
     tables.seen[i] = False
     row.outbid = _soft(uav.radio_load * higher / max(senders, 1))
 
