@@ -183,7 +183,7 @@ def test_a_resumed_run_ends_as_an_unbroken_one(agent, tmp_path):
 
 
 def test_only_the_velocity_agent_takes_controls():
-    with pytest.raises(InputError, match="controls: only the velocity agent"):
+    with pytest.raises(InputError, match="controls: the waypoint agent cannot"):
         Settings(controls=1)
 
 

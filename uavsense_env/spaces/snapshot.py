@@ -90,7 +90,7 @@ class Snapshot:
             stream: Give each use its own number, to make their draws independent.
 
         Returns:
-            (B, *shape).
+            An array with the axis of the worlds, followed by `shape`.
         """
         return self._draws(shape, stream, normal=True)
 
@@ -102,7 +102,7 @@ class Snapshot:
             stream: As for `random_normal`.
 
         Returns:
-            (B, *shape).
+            An array with the axis of the worlds, followed by `shape`.
         """
         return self._draws(shape, stream, normal=False)
 

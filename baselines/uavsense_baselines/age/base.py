@@ -23,10 +23,9 @@ class TaskChooser:
     how a UAV flies under `decentralised`, and how a batch is flown, after `use_layout`.
 
     Example:
-        class Nearest(TaskChooser):
+        class AllToTheOldest(TaskChooser):
             def choose(self, fleet, tasks):
-                gaps = np.hypot(*(tasks[axis][:, None] - fleet[axis][..., None] for axis in "xy"))
-                return (tasks["age"][:, None] / (0.1 + gaps)).argmax(-1), True
+                return tasks["age"].argmax(-1)[:, None], True
     """
 
     _mission: Mission | None = None

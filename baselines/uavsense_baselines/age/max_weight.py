@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uavsense_baselines.age.rule import NO_TASK, Rule, Terrain, is_wanted, slots_to, spare_range
+from uavsense_baselines.age.rule import NO_TASK, CompiledRule, Terrain, is_wanted, slots_to, spare_range
 from uavsense_env.compiler.fastmath import log
 from uavsense_env.compiler.jit import compiled, inline
 from uavsense_env.rules.columns import LENGTH_STEPS
@@ -31,7 +31,7 @@ class Setting(NamedTuple):
     queue: float = 0.93  # No UAV senses while there are this many backlogs for each subcarrier.
 
 
-class MaxWeight(Rule):
+class MaxWeight(CompiledRule):
     """Match UAVs and tasks afresh in each slot, greedily by weighted age, nearness and the lack of a nearer UAV.
 
     The busier the radio, the less nearness counts, and the closer a UAV comes before it senses.

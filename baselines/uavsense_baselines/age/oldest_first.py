@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from uavsense_baselines.age.rule import NO_TASK, Rule, Terrain, is_wanted, senses_overhead
+from uavsense_baselines.age.rule import NO_TASK, CompiledRule, Terrain, is_wanted, senses_overhead
 from uavsense_env.compiler.jit import compiled
 
 
-class OldestFirst(Rule):
+class OldestFirst(CompiledRule):
     """Send each free UAV to the unclaimed task of greatest weight · age², and sense it from overhead."""
 
     def _begin(self, fleet: np.ndarray, tasks: np.ndarray) -> None:

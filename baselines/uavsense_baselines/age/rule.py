@@ -22,7 +22,7 @@ class Terrain(NamedTuple):
     climb: float  # A UAV climbs or descends this far in a slot.
 
 
-class Rule(TaskChooser):
+class CompiledRule(TaskChooser):
     """A chooser that knows which tasks each UAV can get to, and carries a hopeless upload towards the station."""
 
     _terrain = Terrain(np.zeros((0, 0), bool), 1.0)
@@ -30,7 +30,7 @@ class Rule(TaskChooser):
 
     def reset(self, mission: Mission | None) -> None:
         super().reset(mission)
-        self._terrain, self._stranded = Rule._terrain, None
+        self._terrain, self._stranded = CompiledRule._terrain, None
         if mission and self._pilot:
             network = mission.network
             climb = (network.max_climb_mps or math.inf) / network.max_speed_mps

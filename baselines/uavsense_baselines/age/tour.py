@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from uavsense_baselines.age.rule import NO_TASK, Rule, Terrain, is_wanted, senses_overhead
+from uavsense_baselines.age.rule import NO_TASK, CompiledRule, Terrain, is_wanted, senses_overhead
 from uavsense_env.compiler.jit import compiled, inline
 
 
-class Tour(Rule):
+class Tour(CompiledRule):
     """Space the UAVs along one short tour, and sense each task from overhead. Only a weight of 0 is heeded."""
 
     def _begin(self, fleet: np.ndarray, tasks: np.ndarray) -> None:
