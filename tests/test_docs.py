@@ -191,6 +191,14 @@ def test_the_readmes_scores_are_the_results_pages():
     assert quoted == {key: published.get(key, "-") for key in quoted}
 
 
+def test_the_readmes_mean_ages_are_the_results_pages():
+    quoted = re.findall(r"^\| (`aoi[\w-]*`) (\|.*\|)$", prose(PAGES[0]), re.MULTILINE)
+    published = prose(ROOT / "docs" / "results.md").splitlines()
+    assert quoted
+    for name, cells in quoted:
+        assert any(line.startswith(f"| {name} |") and cells in line for line in published)
+
+
 def test_the_table_of_the_rules_columns_is_the_codes():
     lines = [
         f"| `{rule}` | `{c.name}`{f' ×{c.width}' * (c.width > 1)} | {c.unit} | {c.meaning} | {view_of(c)} |"
