@@ -9,6 +9,7 @@ import numpy as np
 from uavsense_env.errors import InputError
 from uavsense_env.kernel.state import ACTION_WIDTH
 from uavsense_env.model.mission import Mission
+from uavsense_env.policy import from_torch
 from uavsense_env.spaces.actions import check_shape, with_controls
 from uavsense_env.spaces.each_uav import each_uav
 from uavsense_env.spaces.observation import Layout
@@ -47,8 +48,8 @@ class Decentralised:
         # Under age of information, a policy may fly all the UAVs that it sees. Its own is the first.
         flies_all = self._layout.n_tasks and hasattr(self.function, "act")
         for i, (each, row) in enumerate(zip(self._copies, rows)):
-            action = getattr(each, "act", each)(row.copy())  # A view would lead back to the other rows.
-            action = action.detach().cpu().numpy() if hasattr(action, "detach") else action
+            # A view of the row would lead back to the other rows.
+            action = from_torch(getattr(each, "act", each)(row.copy()))
             if flies_all and np.size(action) >= n_uavs * ACTION_WIDTH > self._layout.action_width:
                 action = np.reshape(action, (n_uavs, -1))[0]
             action = with_controls(action, 1, self._layout.controls)

@@ -113,9 +113,7 @@ class FunctionPolicy:
         seen = np.array(observation)  # Steering needs the original as it is, whatever the function does.
         if self.per_uav and self._source.objective == "age":
             seen = each_uav(self._layout or layout_of(self._source, seen), seen)[..., : self.n_uavs, :]
-        action = self.function(seen.reshape(*lead, self.n_uavs, -1) if self.per_uav else seen)
-        is_tensor = hasattr(action, "detach")
-        return action.detach().cpu().numpy() if is_tensor else action
+        return from_torch(self.function(seen.reshape(*lead, self.n_uavs, -1) if self.per_uav else seen))
 
     def _to_box(self, action: Any, observation: np.ndarray) -> np.ndarray:
         if self.per_uav:
@@ -124,6 +122,11 @@ class FunctionPolicy:
             shape = () if self.actions == "discrete" else (UAV_WIDTHS[self.actions] + controls,)
             action = check_shape(action, (self.n_uavs, *shape), (), self.n_uavs, name).ravel()
         return self._form.to_box(with_controls(action, self.n_uavs, self._controls), (), lambda: observation)
+
+
+def from_torch(action: Any) -> Any:
+    """Turn a torch tensor into a NumPy array, and leave anything else as it is."""
+    return action.detach().cpu().numpy() if hasattr(action, "detach") else action
 
 
 def as_policy(

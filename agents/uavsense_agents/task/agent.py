@@ -38,9 +38,8 @@ class TaskAgent(TaskChooser):
         >>> fly(TaskAgent.load(), scenario="aoi", seed=1).mean_age
     """
 
-    _choices: (
-        np.ndarray
-    )  # (B, M, 2): each UAV's task and whether it senses, in the order of the UAVs' indices
+    # This holds each UAV's task and whether it senses, as (B, M, 2), in the order of the UAVs' indices.
+    _choices: np.ndarray
 
     def __init__(self, network: OptionNetwork, training: Mapping[str, Any] | None = None) -> None:
         self.network, self.training = network, dict(training or {})
